@@ -1,0 +1,58 @@
+"""Integrating spectra over frequency bands."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from spectrode.dsp.arrays import Array, Doubles, Floats, Indices
+from spectrode.dsp.jit import kernel, reads, writes
+
+
+def band_weights(frequencies: Doubles, bands: Iterable[tuple[float, float]]) -> Doubles:
+    """Band x frequency: the hertz that each bin adds to each band.
+
+    A bin counts by the share of its width that lies in the band, so neighbouring bands add up,
+    and a band over all frequencies gives the variance.
+    """
+    spacing = frequencies[1] - frequencies[0]
+    starts = np.maximum(frequencies - spacing / 2, frequencies[0])
+    stops = np.minimum(frequencies + spacing / 2, frequencies[-1])
+    lows, highs = np.array(list(bands), np.float64).T[:, :, None]
+    overlap = np.minimum(highs, stops) - np.maximum(lows, starts)
+    weights: Doubles = np.maximum(overlap, 0)
+    if frequencies[0] == 0:
+        weights[:, 0] *= 2  # DC is half as wide, but its density is not doubled
+    return weights
+
+
+@kernel(
+    reads("float32", 2), reads("float64", 2), reads("int64", 2), writes("float64", 2), reorder=True
+)
+def _integrate(spectra: Floats, weights: Doubles, limits: Indices, power: Doubles) -> None:
+    for row in range(len(spectra)):
+        for band in range(len(weights)):
+            first, stop = limits[band, 0], limits[band, 1]
+            values, widths = spectra[row, first:stop], weights[band, first:stop]
+            total = 0.0
+            for k in range(len(values)):
+                total += values[k] * widths[k]
+            power[row, band] = total
+
+
+class BandIntegrator:
+    """Power in bands. A matrix product would round differently for different chunk sizes."""
+
+    def __init__(self, frequencies: Doubles, bands: Iterable[tuple[float, float]]) -> None:
+        self._weights = band_weights(frequencies, bands)
+        used = self._weights > 0
+        stops = len(frequencies) - used[:, ::-1].argmax(axis=1)
+        self._limits = np.stack([used.argmax(axis=1), stops], axis=1).astype(np.int64)
+        self._integrate = _integrate.compiled
+
+    def __call__(self, spectra: Array) -> Doubles:
+        """From ... x frequency to ... x band."""
+        bands, bins = self._weights.shape
+        rows = np.ascontiguousarray(spectra, np.float32).reshape(-1, bins)
+        power = np.empty((*spectra.shape[:-1], bands))
+        self._integrate(rows, self._weights, self._limits, power.reshape(-1, bands))
+        return power

@@ -1,0 +1,1 @@
+"""Vector building blocks: the only compiled code that kernels call across files."""
