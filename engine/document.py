@@ -1,0 +1,150 @@
+"""A config as YAML: parsing, line numbers, `${VAR}` and `--set`."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.constructor import DuplicateKeyError
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from spectrode.engine.errors import ConfigError, explain, suggest
+
+_TOP_KEYS = ("nodes", "plugins")
+_VARIABLE = re.compile(r"\$\{(\w+)\}")
+# `{path: ${FILE}}` is not valid YAML, so variables wear these private-use brackets while parsed.
+_MASKED = re.compile("\ue000(\\w+)\ue001")
+
+
+def error_at(place: str, message: str, node: str | None = None) -> ConfigError:
+    error = ConfigError(message, node)
+    error.place = place
+    return error
+
+
+@dataclass
+class Entry:
+    """One node of a config. Places and folders are by key; the key None is the node itself."""
+
+    values: dict[str, Any] = field(default_factory=dict)
+    places: dict[str | None, str] = field(default_factory=dict)
+    folders: dict[str, Path] = field(default_factory=dict)
+
+
+class Document:
+    """The content of a config file, with where each part of it came from."""
+
+    def __init__(self, path: Path, folder: Path) -> None:
+        self.folder = folder
+        self.entries: dict[str, Entry] = {}
+        self._path = path
+        top = _parse(_read(path), str(path))
+        if not isinstance(top, Mapping):
+            raise error_at(f"{path}:1", "a config is a mapping.\nStart it with a line `nodes:`.")
+        for key in top:
+            if key not in _TOP_KEYS:
+                advice = suggest(str(key), _TOP_KEYS, "top-level keys")
+                raise error_at(self._place(top, key), f"unknown key '{key}'.\n{advice}")
+        if not isinstance(top.get("nodes"), Mapping) or not top["nodes"]:
+            raise error_at(
+                self._place(top, "nodes"),
+                "the config has no nodes.\nUnder `nodes:`, write one `id: {type: ...}` per line.",
+            )
+        self.plugins_place = self._place(top, "plugins")
+        plugins = _plain(top.get("plugins") or [], self.plugins_place)
+        self.plugins = list(map(str, plugins if isinstance(plugins, list) else [plugins]))
+        for name, node in top["nodes"].items():
+            self._set_node(str(name), node, self._place(top["nodes"], name), from_file=True)
+
+    def _place(self, mapping: Any, key: object, otherwise: str = "") -> str:
+        position = (mapping.lc.data or {}).get(key)  # keys from a YAML merge have none
+        return f"{self._path}:{position[0] + 1}" if position else otherwise or f"{self._path}:1"
+
+    def _set_node(self, name: str, node: Any, place: str, from_file: bool) -> None:
+        if not isinstance(node, Mapping):
+            raise error_at(place, "a node is a mapping.\nWrite `id: {type: ..., ...}`.", name)
+        entry = self.entries[name] = Entry(places={None: place})
+        for key, value in node.items():
+            entry.values[str(key)] = value
+            entry.places[str(key)] = self._place(node, key, place) if from_file else place
+            entry.folders[str(key)] = self.folder if from_file else Path()
+
+    def override(self, assignment: str) -> None:
+        """Apply `id.key=value`. `id={...}` replaces or adds a node, and `id=null` removes it."""
+        place = f"--set {assignment}"
+        target, equals, text = assignment.partition("=")
+        if not equals:
+            raise error_at(place, "there is no value.\nWrite id.key=value.")
+        name, *keys = target.strip().split(".")
+        value = _parse(text, place)
+        if not keys and value is not None:
+            self._set_node(name, value, place, from_file=False)
+            return
+        if name not in self.entries:
+            raise error_at(place, f"'{name}' is no node.\n{suggest(name, self.entries, 'nodes')}")
+        if not keys:
+            del self.entries[name]
+            return
+        entry = self.entries[name]
+        entry.values = _replaced(entry.values, keys, value)
+        entry.places[keys[0]], entry.folders[keys[0]] = place, Path()
+
+    def values(self, name: str) -> dict[str, Any]:
+        """A node's keys as plain values, with the environment filled in."""
+        entry = self.entries[name]
+        return {key: _plain(value, entry.places[key], name) for key, value in entry.values.items()}
+
+
+def _replaced(mapping: Any, keys: list[str], value: Any) -> dict[str, Any]:
+    copy = dict(mapping) if isinstance(mapping, Mapping) else {}
+    copy[keys[0]] = _replaced(copy.get(keys[0]), keys[1:], value) if keys[1:] else value
+    return copy
+
+
+def _read(path: Path) -> str:
+    try:
+        content = path.read_bytes()
+        return content.decode(
+            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        )
+    except OSError as error:
+        raise ConfigError(explain(error)) from None
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise error_at(f"{path}:{line}", "this is not UTF-8 text.\nSave it as UTF-8.") from None
+
+
+def _parse(text: str, origin: str) -> Any:
+    try:
+        return YAML().load(_VARIABLE.sub("\ue000\\1\ue001", text))
+    except YAMLError as error:
+        place, problem = origin, str(error)
+        if isinstance(error, MarkedYAMLError) and error.problem_mark is not None:
+            problem = str(error.problem).split(" with value")[0]
+            if not origin.startswith("--set"):
+                place += f":{error.problem_mark.line + 1}"
+        advice = "Check brackets, quotes and indentation (spaces, not tabs), here and just above."
+        if isinstance(error, DuplicateKeyError):
+            advice = "Remove or rename one of them."
+        raise error_at(place, f"this is not valid YAML: {problem}.\n{advice}") from None
+
+
+def _plain(value: Any, place: str, node: str | None = None) -> Any:
+    def look_up(variable: re.Match[str]) -> str:
+        if variable[1] not in os.environ:
+            message = (
+                f"the environment variable {variable[1]} is not set.\nSet it, or write a value."
+            )
+            raise error_at(place, message, node)
+        return os.environ[variable[1]]
+
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item, place, node) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item, place, node) for item in value]
+    if isinstance(value, str):
+        return _MASKED.sub(look_up, str(value))
+    return float(value) if isinstance(value, float) else value

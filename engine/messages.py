@@ -1,0 +1,130 @@
+"""The three kinds of message: signals, spikes and events."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+@dataclass(slots=True, eq=False)
+class Message:
+    """A piece of a stream. The engine fills in everything but the content."""
+
+    times: Array
+    """Stream time of each row, in seconds, in rising order."""
+    since: float = field(default=-math.inf, kw_only=True)
+    """Where the stream began, or resumed after its last gap."""
+    until: float = field(default=-math.inf, kw_only=True)
+    """The stream is complete up to and including this time."""
+    gap: bool = field(default=False, kw_only=True)
+    """Something was lost between the previous message and this one."""
+    arrived: float = field(default=0.0, kw_only=True)
+    """`time.perf_counter()` when the input behind this message reached its source."""
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def take(self, rows: slice | Array) -> Self:
+        """The content of some rows, as a new message."""
+        raise NotImplementedError
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """The content of several messages, as one."""
+        raise NotImplementedError
+
+    def freeze(self) -> None:
+        """Make the arrays read-only, since several nodes may hold them."""
+        self.times.setflags(write=False)
+
+    def stamped(self, since: float, until: float, gap: bool, arrived: float) -> Self:
+        """Set the engine's fields, in place."""
+        self.since, self.until, self.gap, self.arrived = since, until, gap, arrived
+        return self
+
+
+@dataclass(slots=True, eq=False)
+class Signal(Message):
+    """Regular rows."""
+
+    data: Array
+    """Time x channel x further axes."""
+
+    def with_data(self, data: Array) -> "Signal":
+        """Other data at the same times. With fewer rows, at the last of them."""
+        return Signal(self.times[len(self.times) - len(data) :], data)
+
+    def take(self, rows: slice | Array) -> "Signal":
+        return Signal(self.times[rows], self.data[rows])
+
+    @classmethod
+    def join(cls, parts: Sequence["Signal"]) -> "Signal":
+        filled = [part for part in parts if len(part)] or parts  # an empty one may lack the dtype
+        return Signal(_joined(filled, "times"), _joined(filled, "data"))
+
+    def freeze(self) -> None:
+        self.times.setflags(write=False)
+        self.data.setflags(write=False)
+
+
+@dataclass(slots=True, eq=False)
+class Spikes(Message):
+    """Spike times."""
+
+    units: Array
+    """For each spike, an index into the description's `units`."""
+
+    def take(self, rows: slice | Array) -> "Spikes":
+        return Spikes(self.times[rows], self.units[rows])
+
+    @classmethod
+    def join(cls, parts: Sequence["Spikes"]) -> "Spikes":
+        return Spikes(_joined(parts, "times"), _joined(parts, "units"))
+
+    def freeze(self) -> None:
+        self.times.setflags(write=False)
+        self.units.setflags(write=False)
+
+
+@dataclass(slots=True, eq=False)
+class Events(Message):
+    """Labelled moments. Lists are accepted for any of the arrays."""
+
+    labels: Array
+    values: Mapping[str, Array] = field(default_factory=dict)
+    """For each name in the description's `values`, a number or a text per event."""
+
+    def __post_init__(self) -> None:
+        self.times = np.asarray(self.times, np.float64)
+        self.labels = np.asarray(self.labels, object)
+        self.values = {name: np.asarray(column) for name, column in self.values.items()}
+
+    def rows(self) -> list[dict[str, Any]]:
+        """Each event as a dictionary of `time`, `label` and its values."""
+        columns = {"time": self.times, "label": self.labels, **self.values}
+        lists = [column.tolist() for column in columns.values()]
+        return [dict(zip(columns, row, strict=True)) for row in zip(*lists, strict=True)]
+
+    def take(self, rows: slice | Array) -> "Events":
+        values = {name: column[rows] for name, column in self.values.items()}
+        return Events(self.times[rows], self.labels[rows], values)
+
+    @classmethod
+    def join(cls, parts: Sequence["Events"]) -> "Events":
+        filled = [part for part in parts if len(part)] or parts
+        names = filled[0].values
+        values = {name: np.concatenate([part.values[name] for part in filled]) for name in names}
+        return Events(_joined(filled, "times"), _joined(filled, "labels"), values)
+
+    def freeze(self) -> None:
+        for array in (self.times, self.labels, *self.values.values()):
+            array.setflags(write=False)
+
+
+def _joined(parts: Sequence[Message], name: str) -> Array:
+    return np.concatenate([getattr(part, name) for part in parts])

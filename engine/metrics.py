@@ -1,0 +1,46 @@
+"""Each node's counters."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+_KEPT = 4096
+
+
+@dataclass(slots=True)
+class Metrics:
+    """What a node has done so far. Any thread may read it."""
+
+    state: str = "new"
+    """A word or two for the status display, such as `running` or `waiting`."""
+    rows: int = 0
+    """Rows, spikes or events sent on the default port; for a sink, taken."""
+    calls: int = 0
+    seconds: float = 0.0
+    """Time spent inside the node."""
+    dropped: int = 0
+    """Rows lost before or in this node."""
+    gaps: int = 0
+    late: int = 0
+    """Spikes or events that came after their stream had moved past them."""
+    until: float = -math.inf
+    """The stream time that the node has reached."""
+    _latencies: list[float] = field(default_factory=list, repr=False)
+    _results: int = field(default=0, repr=False)
+
+    def count(self, rows: int, latency: float) -> None:
+        """Note a result, `latency` seconds after its input reached the source."""
+        self.rows += rows
+        if self._results < _KEPT:
+            self._latencies.append(latency)
+        else:
+            self._latencies[self._results % _KEPT] = latency
+        self._results += 1
+
+    def latency(self, *percentiles: float) -> list[float]:
+        """Percentiles of the last 4,096 latencies, in seconds; NaN before the first."""
+        if not self._latencies:
+            return [math.nan] * len(percentiles)
+        ordered = np.sort(self._latencies)
+        return [float(ordered[round(p / 100 * (len(ordered) - 1))]) for p in percentiles]

@@ -1,0 +1,63 @@
+"""The event loop and the signal handling of a process that runs a graph."""
+
+import asyncio
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Coroutine, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from types import FrameType
+from typing import Any
+
+
+@contextlib.contextmanager
+def _stopping_on_signals(stop: Callable[[], None] | None) -> Iterator[None]:
+    """The first Ctrl-C or SIGTERM calls `stop`. A third gets the usual, abrupt treatment."""
+    if stop is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    received = 0
+
+    def restore() -> None:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+    def on_signal(number: int, frame: FrameType | None) -> None:
+        nonlocal received
+        received += 1
+        stop()
+        if received == 2:  # an impatient second press must not cost the files being finished
+            restore()
+
+    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    numbers = [getattr(signal, name) for name in names]
+    previous = {
+        number: signal.signal(number, on_signal)
+        for number in numbers
+        # `nohup` ignores SIGHUP on purpose.
+        if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN
+    }
+    try:
+        yield
+    finally:
+        restore()
+
+
+def run_main(main: Coroutine[Any, Any, None], stop: Callable[[], None] | None) -> None:
+    """Run `main` on a new event loop, also from a notebook, where one is running already."""
+
+    def run() -> None:
+        # The selector loop is the one on which MQTT works on Windows too.
+        with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+            runner.run(main)
+
+    try:
+        nested = asyncio.get_running_loop().is_running()
+    except RuntimeError:
+        nested = False
+    with _stopping_on_signals(stop):
+        if nested:
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(run).result()
+        else:
+            run()

@@ -1,0 +1,70 @@
+"""Node settings: one class that is a node's schema, its validation and its reference page."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, PositiveInt, ValidationError
+
+from spectrode.engine.errors import ConfigError, suggest
+
+
+def _ordered(band: tuple[float, float]) -> tuple[float, float]:
+    if not 0 <= band[0] < band[1]:
+        raise ValueError(f"[{band[0]:g}, {band[1]:g}] is no band.\nWrite [low, high], in Hz.")
+    return band
+
+
+Band = Annotated[tuple[float, float], AfterValidator(_ordered)]
+"""[low, high], in Hz."""
+
+
+class NodeSettings(BaseModel):
+    """The base of every node's `Settings`. A docstring under a field documents it."""
+
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    thread: bool = False
+    """Run this node, and all that follows it, on a worker thread, off the trigger path."""
+    queue: PositiveInt = 4096
+    """Messages that may wait for this node, if it is on a thread, is an asynchronous sink, or
+    merges inputs. Beyond that the oldest are dropped and counted, and a gap is marked."""
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> Self:
+        """Validate, with errors in the user's terms."""
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            # A misspelt key is the likely cause of a missing one, so it goes first.
+            problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+            key = str(problem["loc"][0]) if problem["loc"] else None
+            raise ConfigError(cls._explain(problem, key), key=key) from None
+
+    @classmethod
+    def _explain(cls, problem: Mapping[str, Any], key: str | None) -> str:
+        if problem["type"] == "value_error":
+            return f"{key}: {problem['ctx']['error']}" if key else str(problem["ctx"]["error"])
+        if key is None or key not in cls.model_fields:
+            return f"unknown setting '{key}'.\n{suggest(str(key), cls.model_fields, 'settings')}"
+        meaning = f"{key}: " + " ".join((cls.model_fields[key].description or "?").split())
+        if problem["type"] == "missing" and len(problem["loc"]) == 1:
+            return f"the setting '{key}' is missing.\nAdd {meaning}"
+        reason = problem["msg"].removeprefix("Input ")
+        return f"{key} cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}.\n{meaning}"
+
+    def with_paths(self, folders: Mapping[str, Path]) -> Self:
+        """A copy in which each path setting is taken from its folder in `folders`."""
+        paths = {
+            key: folders[key] / value.expanduser()
+            for key, value in self
+            if isinstance(value, Path) and key in folders
+        }
+        return self.model_copy(update=paths)

@@ -1,0 +1,139 @@
+"""Descriptions of streams, which are resolved through the graph before the first sample."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar, TypeAlias
+
+import numpy as np
+
+from spectrode.engine.messages import Array, Events, Signal, Spikes
+
+
+def channel_names(count: int, labels: Sequence[str] = ()) -> tuple[str, ...]:
+    """Distinct names from `labels`. Channels without one are numbered: ch0, ch1, ..."""
+    names: dict[str, None] = {}
+    for index, label in enumerate(labels if len(labels) == count else [""] * count):
+        name = label.strip() or f"ch{index}"
+        while name in names:
+            name = f"{name}#{index}"
+        names[name] = None
+    return tuple(names)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalInfo:
+    """Describes a stream of `Signal`s."""
+
+    kind: ClassVar[str] = "signal"
+
+    rate: float
+    """Rows per second."""
+    channels: Sequence[str]
+    unit: str | Sequence[str] = ""
+    """One text for all channels, or one for each if they differ. Empty if unknown."""
+    axes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    """The axes after time and channel, in order, each with its coordinates."""
+    delay: float = 0.0
+    """Seconds from the centre of what a row describes to the row's time."""
+    span: float = 0.0
+    """Seconds of the source's signal behind one row; 0 for plain samples."""
+    made_with: Mapping[str, Any] = field(default_factory=dict)
+    """The settings that shaped these numbers, as JSON values. Models are checked against them."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "channels", tuple(self.channels))
+        axes = {name: tuple(np.asarray(values).tolist()) for name, values in self.axes.items()}
+        object.__setattr__(self, "axes", axes)
+        units = (self.unit,) if isinstance(self.unit, str) else tuple(self.unit)
+        object.__setattr__(self, "unit", units[0] if len(set(units)) == 1 else units)
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        """Each channel's unit."""
+        return (self.unit,) * len(self.channels) if isinstance(self.unit, str) else tuple(self.unit)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one row."""
+        return (len(self.channels), *map(len, self.axes.values()))
+
+    @property
+    def frequencies(self) -> Array:
+        """The frequency axis of a spectrogram, in Hz."""
+        if list(self.axes) != ["frequency"]:
+            raise ValueError(
+                f"input must be a spectrogram, but is {self}.\nPut a spectrogram node before it."
+            )
+        return np.array(self.axes["frequency"], np.float64)
+
+    def columns(self) -> list[str]:
+        """A name for each number of a flattened row, such as `C3/gamma`."""
+        axes = [
+            [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values]
+            for values in self.axes.values()
+        ]
+        return ["/".join(parts) for parts in itertools.product(self.channels, *axes)]
+
+    def replace(self, **changes: Any) -> "SignalInfo":
+        """A copy with some fields changed."""
+        return replace(self, **changes)
+
+    def noting(self, node: str, **settings: Any) -> "SignalInfo":
+        """A copy with `settings` added to `made_with`, as `node.setting`."""
+        while any(key.startswith(f"{node}.") for key in self.made_with):
+            node += "'"  # the same kind of node, further down the chain
+        noted = {f"{node}.{key}": value for key, value in settings.items()}
+        return replace(self, made_with={**self.made_with, **noted})
+
+    def empty(self) -> Signal:
+        """A message without rows."""
+        return Signal(np.empty(0), np.empty((0, *self.shape), np.float32))
+
+    def __str__(self) -> str:
+        axes = "".join(f" x {len(values)} {name}" for name, values in self.axes.items())
+        unit = " in " + ", ".join(filter(None, dict.fromkeys(self.units))) if self.unit else ""
+        return f"a {self.rate:g} Hz signal of {len(self.channels)} channels{axes}{unit}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpikesInfo:
+    """Describes a stream of `Spikes`."""
+
+    kind: ClassVar[str] = "spikes"
+
+    units: Sequence[str]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "units", tuple(self.units))
+
+    def empty(self) -> Spikes:
+        """A message without spikes."""
+        return Spikes(np.empty(0), np.empty(0, np.int64))
+
+    def __str__(self) -> str:
+        return f"spikes of {len(self.units)} units"
+
+
+@dataclass(frozen=True, kw_only=True)
+class EventsInfo:
+    """Describes a stream of `Events`."""
+
+    kind: ClassVar[str] = "events"
+
+    values: Sequence[str] = ()
+    """The names of the values that each event carries."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", tuple(self.values))
+
+    def empty(self) -> Events:
+        """A message without events."""
+        return Events(np.empty(0), np.empty(0), {name: np.empty(0) for name in self.values})
+
+    def __str__(self) -> str:
+        return f"events with {', '.join(self.values)}" if self.values else "events"
+
+
+Info: TypeAlias = SignalInfo | SpikesInfo | EventsInfo
+KINDS = frozenset({SignalInfo.kind, SpikesInfo.kind, EventsInfo.kind})
