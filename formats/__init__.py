@@ -1,0 +1,3 @@
+"""Reading and writing recordings, tables and models."""
+
+__all__: list[str] = []

@@ -1,0 +1,35 @@
+"""Care for what users have stored."""
+
+import itertools
+import logging
+import os
+from pathlib import Path
+
+from spectrode.formats.stored import FormatError
+
+log = logging.getLogger("spectrode")
+
+
+def set_aside(path: Path) -> None:
+    """Rename an existing `run.npz` to `run.1.npz`, or the next free number."""
+    if path.is_file() or (path.is_dir() and path.suffix == ".partial"):
+        names = (path.with_name(f"{path.stem}.{n}{path.suffix}") for n in itertools.count(1))
+        kept = path.rename(next(name for name in names if not name.exists()))
+        log.info("kept the earlier %s as %s", path, kept.name)
+
+
+def check_writable(path: Path) -> None:
+    """Fail now if writing `path` is bound to fail later. Missing folders will be made."""
+    if path.is_dir():
+        raise ValueError(f"path {path} is a folder.\nName a file.")
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise ValueError(f"path {path} cannot be written: {folder} is no writable folder.")
+
+
+def check_version(found: int, supported: int) -> None:
+    if found > supported:
+        raise FormatError(
+            f"it has format version {found}, and this release reads up to {supported}.\n"
+            "Upgrade Spectrode."
+        )

@@ -1,0 +1,91 @@
+"""What a reader is asked for, and what it returns, whatever the format."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Kind: TypeAlias = Literal["signal", "spikes", "events"]
+
+
+class FormatError(ValueError):
+    """A file cannot be read as asked. The first line gives the cause, the rest a way out."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's word on what to read, and on what the file leaves open."""
+
+    kind: Kind = "signal"
+    variable: str | None = None
+    rate: float | None = None
+    time_axis: int | None = None
+
+
+class Rows(Protocol):
+    """An array that may still be on disk. A slice of rows reads them."""
+
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+    def __getitem__(self, rows: slice, /) -> Array: ...
+
+
+@dataclass(frozen=True)
+class StoredSignal:
+    rows: Rows
+    """Time x channel x further axes."""
+    rate: float | None = None
+    times: Array | None = None
+    """A stamp per row, where the file has a clock."""
+    channels: Sequence[str] = ()
+    unit: str | Sequence[str] = ""
+    description: Mapping[str, Any] = field(default_factory=dict)
+    """Further fields of the stream's description, in files that Spectrode wrote."""
+
+
+@dataclass(frozen=True)
+class StoredSpikes:
+    times: Array
+    units: Array
+    """For each spike, an index into `names`."""
+    names: Sequence[str]
+    end: float | None = None
+    """The last moment that was recorded, where the file says."""
+
+    @classmethod
+    def from_ids(cls, times: Array, ids: Array | None = None) -> "StoredSpikes":
+        """From spikes in any order, each with its unit's number or name."""
+        if ids is None:
+            return cls(np.sort(times).astype(np.float64), np.zeros(len(times), np.int64), ["0"])
+        order = np.argsort(times, kind="stable")
+        names, units = np.unique(ids[order], return_inverse=True)
+        return cls(times[order].astype(np.float64), units, [as_label(n) for n in names.tolist()])
+
+
+@dataclass(frozen=True)
+class StoredEvents:
+    times: Array
+    labels: Array
+    values: Mapping[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def in_order(
+        cls, times: Array, labels: Sequence[Any] | None, values: Mapping[str, Array]
+    ) -> "StoredEvents":
+        """From events in any order. Without labels, each is called `event`."""
+        order = np.argsort(times, kind="stable")
+        names = ["event"] * len(times) if labels is None else list(map(as_label, labels))
+        columns = {name: column[order] for name, column in values.items()}
+        return cls(times[order].astype(np.float64), np.array(names, object)[order], columns)
+
+
+Stored: TypeAlias = StoredSignal | StoredSpikes | StoredEvents
+
+
+def as_label(value: Any) -> str:
+    """A code as text, the same whether it was stored as 3 or as 3.0."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

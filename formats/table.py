@@ -1,0 +1,130 @@
+"""Delimited text, as programs, people and spreadsheets write it."""
+
+import codecs
+import csv
+import io
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from spectrode.formats.stored import Array, FormatError
+
+_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
+_BOMS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def _decode(content: bytes) -> str:
+    encoding = next((name for bom, name in _BOMS.items() if content.startswith(bom)), "utf-8-sig")
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = content[: error.start].count(b"\n") + 1
+        raise FormatError(f"line {line} is not UTF-8 text.\nSave the file as UTF-8.") from None
+    if "\0" in text:
+        raise FormatError("it is not UTF-8 text.\nSave the file as UTF-8.")
+    return text.replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
+
+
+def _split(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """Line numbers and trimmed cells, without blank lines and comments."""
+    if delimiter == " ":
+        lines = [line.strip() for line in lines]
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    try:
+        for cells in reader:
+            cells = [cell.strip() for cell in cells]
+            if (any(cells) and not cells[0].startswith("#")) or cells[:1] == ["#N/A"]:
+                yield reader.line_num, cells
+    except csv.Error as error:
+        raise FormatError(f"line {reader.line_num}: {error}.") from None
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """The first that cuts most lines. Commas come late, since they may be decimal ones."""
+    for delimiter in "\t;|, ":
+        rows = [cells for _, cells in _split(lines[:200], delimiter)]
+        cut = [cells for cells in rows if len(cells) > 1]
+        if 2 * len(cut) > len(rows) or (cut and len(rows) == 2 and delimiter != " "):
+            return delimiter
+    return ","
+
+
+def _is_value(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+class Table:
+    """The cells of a text file, under their column names if it has any."""
+
+    def __init__(self, path: Path) -> None:
+        lines = io.StringIO(_decode(path.read_bytes()), newline=None).readlines()
+        if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
+            delimiter, lines[0] = declared[1], "\n"
+        else:
+            delimiter = _delimiter(lines)
+        rows = list(_split(lines, delimiter))
+        if not rows:
+            raise FormatError("it is empty.")
+        # The names are the last line without numbers above the data. Above them is a title.
+        first = next(
+            (index for index, (_, cells) in enumerate(rows[:50]) if any(map(_is_value, cells))), 1
+        )
+        self.names = rows[first - 1][1] if first else []
+        self._lines = [line for line, _ in rows[first:]]
+        self._rows = [cells for _, cells in rows[first:]]
+        self._trim(len(self.names) or Counter(map(len, self._rows)).most_common(1)[0][0])
+        self._decimal_comma = delimiter != "," and not any(
+            "." in cell and _is_value(cell) for cells in self._rows for cell in cells
+        )
+
+    def _trim(self, width: int) -> None:
+        """Drop empty columns without a name, and insist that the other cells are there."""
+        names = self.names or [""] * width
+        used = [
+            index
+            for index, name in enumerate(names)
+            if name or any(any(cells[index : index + 1]) for cells in self._rows)
+        ]
+        for line, cells in zip(self._lines, self._rows, strict=True):
+            if len(cells) <= used[-1] or any(cells[width:]):
+                raise FormatError(
+                    f"line {line} has {len(cells)} cells, but the table has {width} columns.\n"
+                    "Mend the line. Decimal commas need semicolons or tabs between the cells."
+                )
+        self.columns = used
+        """The indices of the columns that hold anything."""
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
+
+    def texts(self, column: int) -> list[str]:
+        return [cells[column] for cells in self._rows]
+
+    def is_numeric(self, column: int) -> bool:
+        return all(_is_value(cell) or cell.lower() in _MISSING for cell in self.texts(column))
+
+    def numbers(self, column: int, required: bool = False) -> Array:
+        """A column as floats. Missing cells are NaN, unless `required`."""
+        values = np.empty(len(self._rows))
+        for row, cell in enumerate(self.texts(column)):
+            try:
+                values[row] = float(cell.replace(",", ".") if self._decimal_comma else cell)
+                usable = not required or math.isfinite(values[row])
+            except ValueError:
+                values[row], usable = math.nan, cell.lower() in _MISSING and not required
+            if not usable:
+                where = f"'{self.name(column)}'" if self.name(column) else str(column + 1)
+                raise FormatError(
+                    f"line {self._lines[row]}, column {where}: '{cell}' is not a number.\n"
+                    "Write plain numbers such as 1234.5, without units or thousands separators."
+                )
+        return values

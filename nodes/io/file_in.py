@@ -1,0 +1,186 @@
+"""The `file_in` node."""
+
+import asyncio
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import PositiveFloat, PositiveInt, model_validator
+
+from spectrode.engine import (
+    Events,
+    EventsInfo,
+    NodeSettings,
+    Output,
+    Signal,
+    SignalInfo,
+    Source,
+    Spikes,
+    SpikesInfo,
+)
+from spectrode.engine.messages import Message
+from spectrode.engine.streams import Info, channel_names
+from spectrode.formats.reading import read
+from spectrode.formats.stored import Kind, Request, StoredEvents, StoredSignal, StoredSpikes
+from spectrode.nodes.io.units import short_unit
+
+_LIVE_CHUNK = 0.01  # seconds, when paced
+_FAST_CHUNK = 2**17  # values, when flat out
+
+
+class FileIn(Source):
+    """Reads a signal, spikes or events from an npy, npz, MAT or CSV file.
+
+    Time starts at 0 where the file has no clock. Where it has one, its gaps stay gaps.
+    """
+
+    class Settings(NodeSettings):
+        path: Path
+        """The file."""
+        kind: Kind = "signal"
+        """What to read from it."""
+        variable: str | None = None
+        """The array or column to read, where there is a choice."""
+        rate: PositiveFloat | None = None
+        """Samples per second, where the file does not say. With spikes: they are counts per bin."""
+        time_axis: Literal[0, 1] | None = None
+        """0 for arrays of time x channel, 1 for channel x time. Judged by the shape if unset."""
+        channels: list[str] | None = None
+        """Names for a signal's channels, in place of the file's. To pick some, use `select`."""
+        unit: str | None = None
+        """A signal's unit, after `gain`."""
+        gain: float = 1.0
+        """A factor for a signal's values, such as microvolts per count."""
+        start: float | None = None
+        """Skip what comes before this time."""
+        stop: float | None = None
+        """End before this time. Spikes and events otherwise end with the last one."""
+        chunk: PositiveInt | None = None
+        """Samples per message; for spikes and events, milliseconds. It never changes a result."""
+        speed: PositiveFloat | None = None
+        """1 is real time. Flat out if unset."""
+
+        @model_validator(mode="after")
+        def _has_a_span(self) -> Self:
+            if self.start is not None and self.stop is not None and self.stop <= self.start:
+                raise ValueError(f"stop {self.stop:g} s is not after start {self.start:g} s.")
+            return self
+
+    settings: Settings
+
+    @property
+    def ports(self) -> Mapping[str, frozenset[str]]:
+        return {"out": frozenset({self.settings.kind})}
+
+    async def open(self) -> Info:
+        s = self.settings
+        request = Request(s.kind, s.variable, s.rate, s.time_axis)
+        self._stored = stored = await asyncio.to_thread(read, s.path, request)
+        if isinstance(stored, StoredSignal):
+            return self._open_signal(stored)
+        last = float(stored.times[-1]) if len(stored.times) else 0.0
+        if isinstance(stored, StoredSpikes) and stored.end is not None:
+            last = stored.end
+        self.start_time = min([0.0, *stored.times[:1]]) if s.start is None else s.start
+        self.stop_time = last if s.stop is None else math.nextafter(s.stop, -math.inf)
+        if isinstance(stored, StoredSpikes):
+            return SpikesInfo(units=stored.names)
+        return EventsInfo(values=list(stored.values))
+
+    def _open_signal(self, stored: StoredSignal) -> SignalInfo:
+        s, (length, count, *further) = self.settings, stored.rows.shape
+        assert stored.rate is not None
+        self._rate = rate = stored.rate
+        if s.channels is not None and len(s.channels) != count:
+            raise ValueError(
+                f"channels gives {len(s.channels)} names, but the file has {count} channels.\n"
+                "Name them all. To pick some, add a select node."
+            )
+
+        def row_at(time: float) -> int:
+            if stored.times is None:
+                return min(max(math.ceil(time * rate - 1e-6), 0), length)
+            return int(np.searchsorted(np.maximum.accumulate(stored.times), time))
+
+        def time_at(row: int) -> float:
+            return row / rate if stored.times is None else float(stored.times[row])
+
+        first = 0 if s.start is None else row_at(s.start)
+        self._rows = range(first, length if s.stop is None else row_at(s.stop))
+        if self._rows:
+            self.start_time, self.stop_time = time_at(first), time_at(self._rows[-1])
+        elif length:
+            raise ValueError(
+                f"start and stop leave no sample.\nThe file runs from {time_at(0):g} s "
+                f"to {time_at(length - 1):g} s."
+            )
+        units = [stored.unit] if isinstance(stored.unit, str) else stored.unit
+        axes = {f"axis{index + 2}": range(size) for index, size in enumerate(further)}
+        return SignalInfo(
+            rate=rate,
+            channels=channel_names(count, s.channels or stored.channels),
+            unit=[short_unit(unit) for unit in ([s.unit] if s.unit is not None else units)],
+            **{"axes": axes, **stored.description},
+        )
+
+    @property
+    def fits_float32(self) -> bool:
+        """Whether single precision holds the samples exactly. Known after `open`."""
+        stored = self._stored
+        dtype = stored.rows[:0].dtype if isinstance(stored, StoredSignal) else np.float32
+        return self.settings.gain == 1 and np.can_cast(dtype, np.float32)
+
+    async def run(self, output: Output) -> None:
+        stored = self._stored
+        messages = (
+            self._samples(stored) if isinstance(stored, StoredSignal) else self._ticks(stored)
+        )
+        for message in messages:
+            await output.pace(message.until, self.settings.speed)
+            output.send(message)
+
+    def _samples(self, stored: StoredSignal) -> Iterator[Message]:
+        s, rate = self.settings, self._rate
+        fast = min(_FAST_CHUNK // math.prod(stored.rows.shape[1:]), round(10 * rate))
+        chunk = s.chunk or max(1, round(_LIVE_CHUNK * rate * s.speed) if s.speed else fast)
+        if stored.times is not None:
+            from spectrode.dsp.sample_clock import SampleClock
+
+            clock = SampleClock(rate)
+        for first in self._rows[::chunk]:
+            rows = slice(first, min(first + chunk, self._rows.stop))
+            data = stored.rows[rows]
+            data = np.array(data) if s.gain == 1 else np.multiply(data, s.gain, dtype=np.float64)
+            if stored.times is None:
+                times = np.arange(rows.start, rows.stop) / rate
+                yield Signal(times, data, until=times[-1])
+                continue
+            for part in clock.push(stored.times[rows], data, final=rows.stop == self._rows.stop):
+                if part.jumped_back:
+                    raise ValueError(f"{s.path}: its clock jumps back to {part.times[0]:g} s.")
+                if part.lost:
+                    self.metrics.dropped += part.lost
+                    self.log.warning(
+                        "%d samples are missing before %.3f s", part.lost, part.times[0]
+                    )
+                yield Signal(part.times, part.rows, until=part.times[-1], gap=part.lost > 0)
+
+    def _ticks(self, stored: StoredSpikes | StoredEvents) -> Iterator[Message]:
+        s, stop = self.settings, self.stop_time
+        assert stop is not None
+        whole: Message
+        if isinstance(stored, StoredSpikes):
+            whole = Spikes(stored.times, stored.units)
+        else:
+            whole = Events(stored.times, stored.labels, stored.values)
+        tick = s.chunk / 1000 if s.chunk else _LIVE_CHUNK * s.speed if s.speed else 1.0
+        start = max(self.start_time, self.timeline.origin)
+        first = int(np.searchsorted(whole.times, self.start_time))
+        for index in range(1, max(1, math.ceil((stop - start) / tick)) + 2):
+            until = min(start + index * tick, stop)
+            last = max(first, int(np.searchsorted(whole.times, until, side="right")))
+            message, first = whole.take(slice(first, last)), last
+            message.until = until
+            yield message

@@ -1,0 +1,1 @@
+"""Nodes that prepare signals for analysis."""

@@ -1,0 +1,66 @@
+"""The `select` node."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+import numpy as np
+from pydantic import StrictInt
+
+from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.engine.errors import suggest
+
+Choice = StrictInt | str
+
+
+def find_channels(names: Sequence[str], choices: Sequence[Choice], setting: str) -> list[int]:
+    """The indices that positions, names and patterns pick, in the order given, each once."""
+    picked: list[int] = []
+    for choice in choices:
+        if isinstance(choice, int):
+            if not 0 <= choice < len(names):
+                raise ValueError(
+                    f"{setting} names position {choice}, but there are {len(names)} channels.\n"
+                    f"Positions run from 0 to {len(names) - 1}; quote a name that is a number."
+                )
+            picked.append(choice)
+        elif choice in names:
+            picked.append(names.index(choice))
+        elif found := [index for index, name in enumerate(names) if fnmatchcase(name, choice)]:
+            picked += found
+        else:
+            advice = suggest(choice, names, "channels")
+            raise ValueError(f"{setting} names '{choice}', which the input lacks.\n{advice}")
+    return list(dict.fromkeys(picked))
+
+
+class Select(Processor):
+    """Keeps some channels of a signal, or some units of spikes."""
+
+    class Settings(NodeSettings):
+        channels: list[Choice] | None = None
+        """Positions from 0, names, or patterns such as `"A*"`, in order; all if unset."""
+        exclude: tuple[Choice, ...] = ()
+        """Channels to leave out, written the same way."""
+
+    settings: Settings
+
+    def prepare(self, stream: SignalInfo | SpikesInfo) -> SignalInfo | SpikesInfo:
+        names = stream.channels if isinstance(stream, SignalInfo) else stream.units
+        wanted = range(len(names)) if self.settings.channels is None else self.settings.channels
+        unwanted = find_channels(names, self.settings.exclude, "exclude")
+        kept = [i for i in find_channels(names, wanted, "channels") if i not in unwanted]
+        if not kept:
+            raise ValueError("channels and exclude leave no channel.\nKeep at least one.")
+        self._kept = np.array(kept)
+        self._new_index = np.full(len(names), -1)
+        self._new_index[kept] = range(len(kept))
+        if isinstance(stream, SpikesInfo):
+            return SpikesInfo(units=[names[i] for i in kept])
+        units = stream.units
+        return stream.replace(channels=[names[i] for i in kept], unit=[units[i] for i in kept])
+
+    def process(self, stream: Signal | Spikes) -> Signal | Spikes:
+        if isinstance(stream, Signal):
+            return stream.with_data(stream.data.take(self._kept, axis=1))
+        units = self._new_index[stream.units]
+        return Spikes(stream.times[units >= 0], units[units >= 0])

@@ -1,0 +1,82 @@
+"""The `band_power` node."""
+
+from typing import Literal
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+
+from spectrode.dsp.bands import BandIntegrator
+from spectrode.dsp.moments import Moments
+from spectrode.dsp.tapers import sample_count
+from spectrode.engine import Band, NodeSettings, Processor, Signal, SignalInfo
+
+_LEAST_POWER = float(np.finfo(np.float32).tiny)
+
+
+class BandPower(Processor):
+    """Power in named frequency bands, integrated from a spectrogram: time x channel x band."""
+
+    class Settings(NodeSettings):
+        bands: dict[str, Band] = Field(min_length=1)
+        """Band name to [low, high], in Hz."""
+        scale: Literal["absolute", "relative", "log", "zscore"] = "absolute"
+        """`absolute`: unit². `relative`: the share of all power in the spectrogram's range.
+        `log`: decibels. `zscore`: decibels, in standard deviations from the calibration's mean."""
+        calibration: PositiveFloat = 10.0
+        """`zscore` only: the first seconds of frames, which set the baseline and give no output."""
+
+    settings: Settings
+
+    def prepare(self, spectrogram: SignalInfo) -> SignalInfo:
+        frequencies, scale = spectrogram.frequencies, self.settings.scale
+        _check_bands(self.settings.bands, spectrogram)
+        whole = [(frequencies[0], frequencies[-1])] if scale == "relative" else []
+        self._integrate = BandIntegrator(frequencies, [*self.settings.bands.values(), *whole])
+        if scale == "zscore":
+            self._needed = sample_count(
+                "calibration", self.settings.calibration, spectrogram.rate, 2
+            )
+            self._moments = Moments((len(spectrogram.channels), len(self.settings.bands)))
+        powers = [
+            u.removesuffix("/Hz") if "/Hz" in u else u and f"{u} Hz" for u in spectrogram.units
+        ]
+        decibels = [f"dB re {unit}" if unit else "dB" for unit in powers]
+        unit = {"absolute": powers, "relative": ["1"], "log": decibels, "zscore": ["SD"]}[scale]
+        bands = {name: list(band) for name, band in self.settings.bands.items()}
+        described = spectrogram.replace(axes={"band": list(bands)}, unit=unit)
+        return described.noting("band_power", bands=bands, scale=scale)
+
+    def process(self, frames: Signal) -> Signal:
+        power, scale = self._integrate(frames.data), self.settings.scale
+        if scale == "absolute":
+            return frames.with_data(power)
+        with np.errstate(invalid="ignore"):  # a flat or spoilt channel has no shares, and gives NaN
+            if scale == "relative":
+                return frames.with_data(power[..., :-1] / power[..., -1:])
+            decibels = 10 * np.log10(np.maximum(power, _LEAST_POWER))
+        if scale == "log":
+            return frames.with_data(decibels)
+        if missing := self._needed - self._moments.rows:
+            self._moments.add(decibels[:missing])
+            self._baseline = self._moments.mean, self._moments.deviation
+            self.metrics.state = "calibrating" if missing > len(decibels) else "running"
+        return frames.with_data((decibels[missing:] - self._baseline[0]) / self._baseline[1])
+
+
+def _check_bands(bands: dict[str, tuple[float, float]], spectrogram: SignalInfo) -> None:
+    frequencies = spectrogram.frequencies
+    if len(frequencies) < 2:
+        raise ValueError("input has one frequency only.\nWiden the spectrogram's range.")
+    bottom, top, spacing = frequencies[0], frequencies[-1], frequencies[1] - frequencies[0]
+    nyquist = spectrogram.made_with.get("spectrogram.rate", np.inf) / 2
+    for name, (low, high) in bands.items():
+        if high > nyquist:
+            raise ValueError(
+                f"bands: '{name}' reaches {high:g} Hz, above the Nyquist frequency of "
+                f"{nyquist:g} Hz.\nEnd it at {top:.4g} Hz or below."
+            )
+        if low <= bottom - spacing or high >= top + spacing or low >= top or high <= bottom:
+            raise ValueError(
+                f"bands: '{name}', {low:g} to {high:g} Hz, is not within the spectrogram's "
+                f"{bottom:.4g} to {top:.4g} Hz.\nNarrow the band, or widen fmin and fmax there."
+            )
