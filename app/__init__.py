@@ -1,0 +1,3 @@
+"""The command line, training and evaluation."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+from spectrode.app.cli import main
+
+main()

@@ -1,0 +1,112 @@
+"""Showing a running graph: a live table in a terminal, plain log lines elsewhere."""
+
+import contextlib
+import logging
+import math
+import threading
+from collections.abc import Iterator, Mapping
+
+from rich.console import Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from spectrode.app.terminal import notes
+from spectrode.engine import Graph, Source
+from spectrode.engine.node import Node
+
+log = logging.getLogger("spectrode")
+
+_LINE_EVERY = 10.0
+_STATE_STYLES = {"running": "green", "done": "dim", "new": "dim", "failed": "bold red"}
+
+
+def progress(nodes: Mapping[str, Node], limit: float | None = None) -> float | None:
+    """The share that is done of the sources that have an end, or of the time up to `limit`."""
+    shares = []
+    for node in nodes.values():
+        if isinstance(node, Source) and not node.live and node.metrics.until > -math.inf:
+            stops = [stop for stop in (node.stop_time, limit) if stop is not None]
+            if stops and min(stops) > node.start_time:
+                done = (node.metrics.until - node.start_time) / (min(stops) - node.start_time)
+                shares.append(1.0 if node.metrics.state == "done" else min(done, 1.0))
+    return min(shares, default=None)
+
+
+def _milliseconds(seconds: float) -> str:
+    return "" if math.isnan(seconds) else f"{seconds * 1000:.2f}"
+
+
+def _table(nodes: Mapping[str, Node]) -> Table:
+    table = Table(box=None, header_style="bold", pad_edge=False)
+    table.add_column("node")
+    table.add_column("state")
+    for heading in ("rows", "busy s", "latency ms", "p99 ms", "dropped", "gaps", "late"):
+        table.add_column(heading, justify="right")
+    for name, node in nodes.items():
+        m = node.metrics
+        table.add_row(
+            name,
+            Text(m.state, _STATE_STYLES.get(m.state, "bold yellow")),
+            f"{m.rows:,}",
+            f"{m.seconds:.2f}" if m.seconds else "",
+            *map(_milliseconds, m.latency(50, 99)),
+            *(Text(f"{n:,}", "bold red" if n else "dim") for n in (m.dropped, m.gaps, m.late)),
+        )
+    return table
+
+
+def _line(node: Node) -> str:
+    m = node.metrics
+    median, p99 = map(_milliseconds, m.latency(50, 99))
+    timing = f", busy {m.seconds:.2f} s, latency {median} ms (p99 {p99})" if median else ""
+    return f"{m.state}, {m.rows} rows{timing}, {m.dropped} dropped, {m.gaps} gaps, {m.late} late"
+
+
+def _bar(title: str, share: float) -> Table:
+    grid = Table.grid(padding=(0, 1))
+    grid.add_row(title, ProgressBar(1.0, share, width=40), f"{share:.0%}")
+    return grid
+
+
+@contextlib.contextmanager
+def showing(graph: Graph, task: str | None = None, limit: float | None = None) -> Iterator[None]:
+    """Show the graph while the block runs. With a `task`, only a progress bar of that title."""
+
+    def view() -> RenderableType:
+        share = progress(graph.nodes, limit)
+        if task is not None:
+            return _bar(task, share or 0.0)
+        return Group(_table(graph.nodes), *([] if share is None else [_bar("progress", share)]))
+
+    def report(final: bool) -> None:
+        if not final and (share := progress(graph.nodes, limit)) is not None:
+            log.info("%s: %.0f%%", task or "progress", 100 * share)
+        if task is None and any(node.metrics.calls for node in graph.nodes.values()):
+            for node in graph.nodes.values():
+                node.log.info("%s", _line(node))
+
+    def report_until(over: threading.Event) -> None:
+        while not over.wait(_LINE_EVERY):
+            report(final=False)
+
+    if notes.is_terminal:
+        with Live(
+            console=notes,
+            get_renderable=view,
+            refresh_per_second=2 if task is None else 8,
+            transient=True,
+            redirect_stdout=False,
+        ):
+            yield
+        if task is None:
+            notes.print(_table(graph.nodes))
+        return
+    over = threading.Event()
+    threading.Thread(target=report_until, args=[over], daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
+        report(final=True)
