@@ -7,8 +7,10 @@ import numpy as np
 from spectrode.dsp.arrays import Array, Doubles, Floats, Indices
 from spectrode.dsp.jit import kernel, reads, writes
 
+Bands = Iterable[tuple[float, float]]
 
-def band_weights(frequencies: Doubles, bands: Iterable[tuple[float, float]]) -> Doubles:
+
+def band_weights(frequencies: Doubles, bands: Bands, nyquist: float) -> Doubles:
     """Band x frequency: the hertz that each bin adds to each band.
 
     A bin counts by the share of its width that lies in the band, so neighbouring bands add up,
@@ -16,12 +18,13 @@ def band_weights(frequencies: Doubles, bands: Iterable[tuple[float, float]]) -> 
     """
     spacing = frequencies[1] - frequencies[0]
     starts = np.maximum(frequencies - spacing / 2, frequencies[0])
-    stops = np.minimum(frequencies + spacing / 2, frequencies[-1])
+    top = nyquist if nyquist - frequencies[-1] < 0.75 * spacing else frequencies[-1]
+    stops = np.minimum(frequencies + spacing / 2, top)
     lows, highs = np.array(list(bands), np.float64).T[:, :, None]
     overlap = np.minimum(highs, stops) - np.maximum(lows, starts)
     weights: Doubles = np.maximum(overlap, 0)
-    if frequencies[0] == 0:
-        weights[:, 0] *= 2  # DC is half as wide, but its density is not doubled
+    # These two bins are half as wide as the others, but their density is not doubled.
+    weights[:, (frequencies == 0) | np.isclose(frequencies, nyquist, rtol=1e-9)] *= 2
     return weights
 
 
@@ -42,8 +45,8 @@ def _integrate(spectra: Floats, weights: Doubles, limits: Indices, power: Double
 class BandIntegrator:
     """Power in bands. A matrix product would round differently for different chunk sizes."""
 
-    def __init__(self, frequencies: Doubles, bands: Iterable[tuple[float, float]]) -> None:
-        self._weights = band_weights(frequencies, bands)
+    def __init__(self, frequencies: Doubles, bands: Bands, nyquist: float) -> None:
+        self._weights = band_weights(frequencies, bands, nyquist)
         used = self._weights > 0
         stops = len(frequencies) - used[:, ::-1].argmax(axis=1)
         self._limits = np.stack([used.argmax(axis=1), stops], axis=1).astype(np.int64)

@@ -79,7 +79,7 @@ class Merger:
         while True:
             broken = set()
             for role, entry in self._inputs.items():
-                while entry.gaps and entry.gaps[0][0] <= self._released:
+                while entry.gaps and entry.gaps[0][0] <= self._released < complete:
                     entry.since = entry.gaps.popleft()[1]
                     broken.add(role)
             until = min([complete, *(entry.gaps[0][0] for entry in inputs if entry.gaps)])

@@ -72,9 +72,11 @@ def _rate(signal: StoredSignal, given: float | None) -> float:
 
 
 def _measured_rate(times: Array) -> float:
-    """From long strides, which rounding and jitter barely touch; their median passes over gaps."""
+    """From long strides, which rounding and jitter barely touch, without those across a gap."""
     stride = max(1, min(len(times) // 16, 1000))
-    period = float(np.median(times[stride:] - times[:-stride])) / stride
+    lengths = times[stride:] - times[:-stride]
+    deviations = np.abs(lengths - np.median(lengths))
+    period = float(lengths[deviations <= 10 * np.median(deviations)].mean()) / stride
     if not period > 0:
         raise FormatError("its times do not rise.\nSort the rows by time.")
     whole = round(1 / period)

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.bands import BandIntegrator
 from spectrode.dsp.moments import Moments
 from spectrode.dsp.tapers import sample_count
@@ -29,9 +30,12 @@ class BandPower(Processor):
 
     def prepare(self, spectrogram: SignalInfo) -> SignalInfo:
         frequencies, scale = spectrogram.frequencies, self.settings.scale
-        _check_bands(self.settings.bands, spectrogram)
-        whole = [(frequencies[0], frequencies[-1])] if scale == "relative" else []
-        self._integrate = BandIntegrator(frequencies, [*self.settings.bands.values(), *whole])
+        nyquist = spectrogram.made_with.get("spectrogram.rate", np.inf) / 2
+        _check_bands(self.settings.bands, frequencies, nyquist)
+        whole = [(0, np.inf)] if scale == "relative" else []
+        self._integrate = BandIntegrator(
+            frequencies, [*self.settings.bands.values(), *whole], nyquist
+        )
         if scale == "zscore":
             self._needed = sample_count(
                 "calibration", self.settings.calibration, spectrogram.rate, 2
@@ -63,12 +67,12 @@ class BandPower(Processor):
         return frames.with_data((decibels[missing:] - self._baseline[0]) / self._baseline[1])
 
 
-def _check_bands(bands: dict[str, tuple[float, float]], spectrogram: SignalInfo) -> None:
-    frequencies = spectrogram.frequencies
+def _check_bands(
+    bands: dict[str, tuple[float, float]], frequencies: Doubles, nyquist: float
+) -> None:
     if len(frequencies) < 2:
         raise ValueError("input has one frequency only.\nWiden the spectrogram's range.")
     bottom, top, spacing = frequencies[0], frequencies[-1], frequencies[1] - frequencies[0]
-    nyquist = spectrogram.made_with.get("spectrogram.rate", np.inf) / 2
     for name, (low, high) in bands.items():
         if high > nyquist:
             raise ValueError(

@@ -1,0 +1,104 @@
+import json
+import os
+import re
+import signal
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from spectrode.app.pipelines import open_config
+from spectrode.app.training import train
+from spectrode.configs import shipped
+from support import Collected, background, eventually, running, spectrode
+from support.lsl import inlet, outlet, pull, unique
+
+RECORDER = """
+nodes:
+  task: {type: simulator}
+  out: {type: npz_out, input: task.lfp, path: out.npz}
+"""
+
+
+def test_the_demo_shows_hits():
+    environment = {key: value for key, value in os.environ.items() if key != "LSLAPICFG"}
+    output = spectrode("demo", "--duration", 11, "--no-browser", env=environment).stdout
+    assert len(re.findall(r"saccade \w+ +hit", output)) >= 2
+    assert re.search(r"Simulated data: \d hits, \d misses", output)
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="signals cannot be sent to one process there")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_a_signal_stops_cleanly(name):
+    Path("rig.yaml").write_text(RECORDER)
+    with background("run", "rig.yaml") as process:
+        eventually(Path("out.npz.partial/time.npy").exists)
+        process.send_signal(getattr(signal, name))
+        assert process.wait(30) == 0
+    log = process.log.read_text()
+    with np.load("out.npz") as file:
+        assert f"task: done, {len(file['data'])} rows" in log
+    assert "Traceback" not in log
+    assert "\x1b" not in log
+
+
+def test_a_terminal_gets_a_table():
+    Path("rig.yaml").write_text(RECORDER)
+    environment = os.environ | {"TTY_COMPATIBLE": "1", "TERM": "xterm"}
+    shown = spectrode("run", "rig.yaml", "--duration", 1, env=environment).stderr
+    assert "\x1b[" in shown
+    assert "latency ms" in shown
+    assert "1,000" in shown
+
+
+def test_check_says_what_it_could_not_check():
+    done = spectrode("check", "live_band_power", "--set", f"lfp.name={unique()}", "--wait", 0.1)
+    assert "not checked against its rate and channels: lfp, spec, power, out" in done.stdout
+    assert (
+        "20 Hz signal of 4 channels x 51 frequency" in spectrode("check", "simulated_spikes").stdout
+    )
+    assert not list(Path().iterdir())
+
+
+def test_a_missing_config_or_table():
+    assert "Did you mean 'live_detector'" in spectrode("run", "live_detektor", status=2).stderr
+    done = spectrode("train", "simulated_detector", "--events", "none.csv", status=2)
+    assert "none.csv: there is no such file" in done.stderr
+
+
+def test_streams_and_nodes():
+    sender = outlet(name := unique(), 7, 250)
+    (found,) = [s for s in json.loads(spectrode("streams", "--json").stdout) if s["name"] == name]
+    assert (found["channels"], found["rate"]) == (7, 250)
+    assert found["source_id"] == sender.get_info().source_id()
+    assert "band_power" in spectrode("nodes").stdout
+    assert "half_bandwidth" in spectrode("nodes", "spectrogram").stdout
+
+
+def test_play_keeps_every_digit_and_the_events_in_step():
+    samples = 1e6 + np.random.default_rng(0).normal(size=(2000, 2))
+    np.save("a.npy", samples)
+    Path("a.csv").write_text("time,label\n1.5,go\n")
+    name = unique()
+    with background(
+        "play", "a.npy", "--rate", 1000, "--name", name, "--events", "a.csv"
+    ) as process:
+        markers = inlet(f"{name}-events")
+        rows, stamps = pull(inlet(name), 2000)
+        labels, times = pull(markers, 1)
+        assert process.wait(30) == 0
+    np.testing.assert_array_equal(rows, samples)
+    assert (labels, times[0] - stamps[0]) == ([["go"]], pytest.approx(1.5))
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_every_shipped_config_runs(name):
+    train(open_config("simulated_detector"), "task.events", 60, None)
+    stream = unique()
+    graph = open_config(name, [f"lfp.name={stream}"] if name.startswith("live") else [])
+    last = graph.add("probe", Collected(), graph.inputs[list(graph.nodes)[-1]])
+    rig = open_config("simulated_rig", [f"lfp.name={stream}", "task.speed=5"])
+    with running(rig), running(graph):
+        eventually(lambda: last.rows)

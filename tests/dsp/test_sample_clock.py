@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from spectrode.dsp.sample_clock import SampleClock
+from support import shared
+
+TRUE = 5000 + np.arange(60_000) / 1000
+
+
+def follow(stamps, rate=1000, chunk=10):
+    """All times, and the (index, lost) of each break."""
+    clock, parts = SampleClock(rate), []
+    for at in range(0, len(stamps), chunk):
+        rows = np.arange(at, min(at + chunk, len(stamps)))
+        parts += clock.push(stamps[rows], rows, final=at + chunk >= len(stamps))
+    np.testing.assert_array_equal(np.concatenate([p.rows for p in parts]), range(len(stamps)))
+    breaks = [(int(p.rows[0]), p.lost) for p in parts if p.lost or p.jumped_back]
+    return np.concatenate([p.times for p in parts]), breaks
+
+
+def on_arrival(true, block, backdated=True, seed=0):
+    """Each block stamped when it reaches the sender, which is now and then held up for 40 ms."""
+    random, ends = np.random.default_rng(seed), true[block - 1 :: block]
+    delays = random.exponential(0.001, len(ends)) + 0.04 * (random.random(len(ends)) < 0.01)
+    arrivals = np.repeat(np.maximum.accumulate(ends + delays), block)
+    return arrivals - np.tile(np.arange(block)[::-1], len(ends)) / 1000 * backdated
+
+
+def test_exact_stamps_pass_unchanged_and_one_lost_sample_shows():
+    stamps = np.delete(TRUE, [3000, *range(9000, 9500)])
+    times, breaks = follow(stamps)
+    np.testing.assert_array_equal(times, stamps)
+    assert breaks == [(3000, 1), (8999, 500)]
+
+
+@pytest.mark.parametrize("backdated", [True, False])
+@pytest.mark.parametrize("block", [1, 10, 40, 200])
+@pytest.mark.parametrize("seed", range(3))
+def test_jitter_and_bursts_are_no_gaps(block, backdated, seed):
+    times, breaks = follow(on_arrival(TRUE, block, backdated, seed))
+    assert breaks == []
+    assert (np.diff(times) > 0).all()
+    assert np.std((times - TRUE)[20_000:]) < 0.002 + block * 2e-5
+
+
+def test_a_loss_shows_through_jitter():
+    times, breaks = follow(np.delete(on_arrival(TRUE, 10), range(30_000, 30_030)))
+    assert breaks == [(30_000, pytest.approx(30, abs=3))]
+    assert np.abs(times - np.delete(TRUE, range(30_000, 30_030)))[31_000:].max() < 0.005
+
+
+@pytest.mark.parametrize("error", [1e-3, -1e-3, 0.02])
+def test_the_true_rate_is_followed(error):
+    true = 5000 + np.arange(60_000) / 1000 * (1 + error)
+    times, breaks = follow(on_arrival(true, 10))
+    assert breaks == []
+    assert np.abs(times - true)[20_000:].max() < 0.005
+
+
+def test_a_reset_is_a_break_without_loss():
+    assert follow(np.r_[TRUE[:2000], TRUE[2000:4000] - 4000])[1] == [(2000, 0)]
+
+
+def test_a_real_headsets_stamps():
+    stamps = np.loadtxt(
+        shared("ssvep_muse/data_2017-09-14-21.20.04.csv"), delimiter=",", skiprows=1
+    )
+    assert (np.diff(stamps[:, 0]) <= 0).sum() > 50
+    times, breaks = follow(np.ascontiguousarray(stamps[:, 0]), rate=256)
+    assert breaks == []
+    assert (np.diff(times) > 0).all()
+    assert np.abs(times - stamps[:, 0]).max() < 0.06
+
+
+@given(st.integers(1, 3000), st.integers(0, 20))
+def test_chunking_never_shows(chunk, seed):
+    stamps = np.delete(on_arrival(TRUE[:3000], 10, seed=seed), range(1000, 1100))
+    whole, cut = follow(stamps, chunk=3000), follow(stamps, chunk=chunk)
+    np.testing.assert_array_equal(cut[0], whole[0])
+    assert cut[1] == whole[1] != []

@@ -1,0 +1,117 @@
+"""Rule 3 for every registered node: the same samples give the same bits, however they are cut."""
+
+import functools
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from spectrode.app.pipelines import open_config
+from spectrode.app.training import train
+from spectrode.engine import Feed, Graph, Processor, Source
+from spectrode.engine.registry import Registry
+from spectrode.nodes import Cepstrum, FileIn, Simulator, Spectrogram
+from support import Scripted, collect, same_content
+
+BANDS = {"bands": {"beta": [13, 30], "gamma": [30, 90]}}
+
+# Node type: (input, settings). A new node must be listed here.
+CASES = {
+    "band_power": [
+        ("spectra", {**BANDS, "scale": scale, "calibration": 1})
+        for scale in ("absolute", "relative", "log", "zscore")
+    ],
+    "cepstrum": [("spectra", {})],
+    "csv_out": [(name, {"path": "out.csv"}) for name in ("lfp", "spikes", "events")],
+    "detector": [("cepstra", {"model": "MODEL"})],
+    "file_in": [
+        (None, {"path": "lfp.npy", "rate": 1000}),
+        (None, {"path": "t.npy", "kind": "spikes"}),
+    ],
+    "npz_out": [(name, {"path": "out.npz"}) for name in ("spectra", "spikes", "events")],
+    "select": [("lfp", {"channels": [2, 0]}), ("spikes", {"exclude": [1]})],
+    "simulator": [(port, {"duration": 4}) for port in ("lfp", "spikes", "events")],
+    "spectrogram": [
+        ("lfp", {}),
+        ("lfp", {"window": 0.101, "step": 0.15}),
+        ("spikes", {"fmax": 100}),
+    ],
+    "spike_rate": [("spikes", {"kernel": kernel}) for kernel in ("gaussian", "boxcar")],
+}
+# These only carry rows, unchanged, and their own tests hold them to that over a real network.
+TRANSPORTS = {"lsl_in", "lsl_out", "mqtt_out"}
+
+
+def test_every_node_is_covered():
+    assert {*CASES, *TRANSPORTS} == set(Registry().names)
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("model") / "model.npz"
+    train(open_config("simulated_detector", [f"detector.model={path}"]), "task.events", 60, None)
+    return path
+
+
+@functools.cache
+def stream(name):
+    """The description and the whole content of 12 simulated seconds."""
+    chain = {"spectra": [Spectrogram(fmax=200)], "cepstra": [Spectrogram(fmax=200), Cepstrum()]}
+    port = "" if name in chain else f".{name}"
+    sink = collect(Simulator(duration=12, seed=5), *chain.get(name, []), port=port)
+    whole = sink.whole
+    if name == "lfp":
+        whole.data[3000, 0] = np.nan
+    return sink.info, whole
+
+
+def pieces(name, cuts):
+    """The stream cut at `cuts`, with nothing from 6 s to 6.5 s."""
+    whole, since, previous = stream(name)[1], 0.0, -1.0
+    for until in sorted({*cuts, 6.0, 12.0} - {cut for cut in cuts if 6 < cut <= 6.5}):
+        if gap := previous == 6.0:
+            since = previous = 6.5
+        piece = whole.take((whole.times > previous) & (whole.times <= until))
+        yield piece.stamped(since, until, gap, 0.0)
+        previous = until
+
+
+def results(node, name, cuts):
+    if isinstance(node, Processor):
+        feed, sent = Feed(node, stream(name)[0]), []
+        for piece in pieces(name, cuts):
+            feed.push(piece)
+            sent.append(list(feed.latest.values()))
+        return [type(parts[0]).join(parts) for parts in zip(*sent, strict=True)]
+    if isinstance(node, Source):
+        return [collect(node, port=f".{name}" if name else "").whole]
+    graph = Graph()
+    graph.add("source", Scripted(stream(name)[0], list(pieces(name, cuts))))
+    graph.add("sink", node, "source")
+    graph.run()
+    return [collect(FileIn(path=node.settings.path, kind=stream(name)[0].kind)).whole]
+
+
+@pytest.mark.parametrize(
+    ("node_type", "name", "options"), [(key, *case) for key in CASES for case in CASES[key]]
+)
+@settings(max_examples=12)
+@given(
+    cuts=st.lists(st.floats(0, 12) | st.integers(0, 240).map(lambda n: n / 20), max_size=30),
+    even=st.sampled_from([0.013, 0.05, 1, 12]),
+    chunk=st.integers(3, 5000),
+)
+def test_chunking_never_shows(node_type, name, options, model, cuts, even, chunk):
+    node = Registry().get(node_type)
+    options = {key: model if value == "MODEL" else value for key, value in options.items()}
+    if not Path("lfp.npy").exists():
+        np.save("lfp.npy", stream("lfp")[1].data)
+        np.save("t.npy", stream("spikes")[1].times)
+    chunked = {"chunk": chunk} if issubclass(node, Source) else {}
+    expected = results(node(**options), name, [])
+    got = results(node(**options, **chunked), name, [*cuts, *np.arange(0, 12, even).tolist()])
+    for a, b in zip(got, expected, strict=True):
+        assert len(b) > 0
+        same_content(a, b)

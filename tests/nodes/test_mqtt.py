@@ -1,0 +1,146 @@
+"""Against real brokers, on loopback."""
+
+import asyncio
+import json
+import queue
+import socket
+import struct
+
+import numpy as np
+import pytest
+import trustme
+
+from spectrode.engine import ConfigError, Events, EventsInfo, Graph, Signal, SignalInfo, Source
+from spectrode.nodes import MqttOut
+from support import Collected, Scripted, background, eventually, running
+
+INFO = SignalInfo(rate=10, channels=["a", "b"], unit="uV", axes={"band": ["x", "y", "z"]})
+DATA = np.arange(12, dtype=np.float32).reshape(2, 2, 3)
+DATA[1, 1, 2] = np.nan
+
+
+def publish(info, messages, **settings):
+    graph = Graph()
+    graph.add("source", Scripted(info, messages))
+    graph.add("out", MqttOut(topic="rig/out", **settings), "source")
+    graph.run()
+
+
+def one_event(**settings):
+    publish(EventsInfo(), [Events([1.0], ["go"])], **settings)
+
+
+class OnDemand(Source):
+    live = True
+
+    async def open(self):
+        self.labels = queue.SimpleQueue()
+        return EventsInfo()
+
+    async def run(self, output):
+        while True:
+            while not self.labels.empty():
+                output.send(Events([1.0], [self.labels.get()]))
+            await asyncio.sleep(0.005)
+
+
+@pytest.mark.parametrize("qos", [0, 1, 2])
+def test_events_as_json(broker, qos):
+    broker.start()
+    events = Events([1.5, 2.5], ["go", "stop"], {"score": [0.25, np.nan], "why": ["a", "b"]})
+    with broker.subscribed("rig/out") as got, broker.subscribed("rig/out/status") as status:
+        publish(EventsInfo(values=["score", "why"]), [events], url=broker.url, qos=qos)
+        eventually(lambda: len(got) == 2 and len(status) == 2)
+    assert list(map(json.loads, got)) == [
+        {"seq": 0, "time": 1.5, "label": "go", "score": 0.25, "why": "a"},
+        {"seq": 1, "time": 2.5, "label": "stop", "score": None, "why": "b"},
+    ]
+    assert status == [b"online", b"offline"]
+
+
+def test_signals_as_json_and_binary(broker):
+    broker.start()
+    with broker.subscribed("rig/out") as got:
+        for form in ("json", "binary"):
+            publish(INFO, [Signal(np.array([1, 1.1]), DATA, gap=True)], url=broker.url, format=form)
+        eventually(lambda: len(got) == 2)
+    text = json.loads(got[0])
+    assert (text["time"], text["gap"], text["data"][1][1]) == ([1, 1.1], True, [9, 10, None])
+    assert struct.unpack_from("<4sBBHQ3Q2d", got[1]) == (b"SPD1", 0, 1, 3, 0, 2, 2, 3, 1, 1.1)
+    np.testing.assert_array_equal(np.frombuffer(got[1], "<f4", offset=56), DATA.ravel())
+    with broker.subscribed("rig/out/info") as retained:
+        info = json.loads(eventually(lambda: retained)[0])
+    assert (info["channels"], info["axes"]) == (["a", "b"], {"band": ["x", "y", "z"]})
+
+
+def test_a_broker_that_is_down_or_restarts(broker, caplog):
+    graph = Graph()
+    source = graph.add("source", OnDemand())
+    out = graph.add("out", MqttOut(url=broker.url, topic="rig/out", max_age=0.5), "source")
+    other = graph.add("other", Collected(), "source")
+    with running(graph):
+        for turn in (1, 2):
+            eventually(lambda: out.metrics.state == "reconnecting")
+            source.labels.put("stale")
+            eventually(lambda turn=turn: out.metrics.dropped == turn)
+            broker.start()
+            with broker.subscribed("rig/out") as got:
+                eventually(lambda: out._client is not None)
+                connection = out._client._client.socket()
+                assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
+                source.labels.put("fresh")
+                assert [json.loads(payload)["label"] for payload in eventually(lambda: got)] == [
+                    "fresh"
+                ]
+            broker.kill()
+    assert other.rows == 4
+    assert "no connection to the broker" in caplog.text
+
+
+def test_the_will_reports_a_crash(broker):
+    broker.start()
+    node = f"out={{type: mqtt_out, input: task.events, url: '{broker.url}', topic: rig}}"
+    only = [word for name in ("lfp", "spikes", "saccades") for word in ("--set", f"{name}=null")]
+    with (
+        broker.subscribed("rig/status") as status,
+        background("run", "simulated_rig", "--set", node, *only, "--duration", 60) as process,
+    ):
+        eventually(lambda: status == [b"online"])
+        process.kill()
+        eventually(lambda: status == [b"online", b"offline"])
+
+
+# paho leaves the socket of a refused connection to the garbage collector.
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+def test_tls_and_credentials(broker, tmp_path, monkeypatch):
+    authority, login = trustme.CA(), ("rig", "s3cret")
+    authority.cert_pem.write_to_path("ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path("server.pem")
+    broker.start(tmp_path / "server.pem", login)
+    url = broker.url.replace("mqtt", "mqtts")
+    monkeypatch.setenv("SPECTRODE_MQTT_USERNAME", login[0])
+    monkeypatch.setenv("SPECTRODE_MQTT_PASSWORD", login[1])
+    with broker.subscribed("rig/out", "ca.pem", login) as got:
+        one_event(url=url, ca_file="ca.pem")
+        assert json.loads(eventually(lambda: got)[0])["label"] == "go"
+    with pytest.raises(ConfigError, match="is not trusted"):
+        one_event(url=url)
+    if broker.kind == "mosquitto":  # amqtt hangs up without a reason, like a broker that is down
+        with pytest.raises(ConfigError, match="refused the login"):
+            one_event(url=url, ca_file="ca.pem", password="wrong")
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"url": "mqtt://me:secret@127.0.0.1"}, "holds credentials"),
+        ({"url": "127.0.0.1:1883"}, "names no broker"),
+        ({"topic": "rig/#"}, "wildcard"),
+    ],
+)
+def test_bad_settings(settings, message):
+    with pytest.raises(ConfigError, match=message) as caught:
+        MqttOut(**{"topic": "rig", **settings})
+    assert "secret" not in str(caught.value)

@@ -1,0 +1,136 @@
+"""What the tests share."""
+
+import contextlib
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from spectrode.engine import Graph, Source
+from spectrode.nodes import Callback
+
+ROOT = Path(__file__).resolve().parents[2]
+COMMAND = [sys.executable, "-m", "spectrode.app"]
+
+
+def shared(name):
+    """A public recording. They are not part of the project, so tests skip without them."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"the public recording {name} is not in ../shared/data")
+    return path
+
+
+def spectrode(*arguments, status=0, env=None):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=150, env=env
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+@contextlib.contextmanager
+def background(*arguments):
+    """A command in a second process, whose output goes to the file `process.log`."""
+    log = Path(f"{arguments[0]}-{time.monotonic_ns()}.log")
+    with log.open("w") as file:
+        process = subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=file, stderr=file)
+    process.log = log
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+
+
+def eventually(condition, timeout=60):
+    deadline = time.monotonic() + timeout
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.01)
+    return value
+
+
+@contextlib.contextmanager
+def running(graph):
+    """The graph on another thread; stopped at the end of the block."""
+    errors = []
+
+    def run():
+        try:
+            graph.run()
+        except Exception as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    try:
+        yield thread
+    finally:
+        graph.stop()
+        thread.join(30)
+    assert not thread.is_alive()
+    if errors:
+        raise errors[0]
+
+
+class Collected(Callback):
+    """Keeps every message."""
+
+    def __init__(self, **settings):
+        self.parts = []
+        super().__init__(self.parts.append, **settings)
+
+    @property
+    def whole(self):
+        parts = list(self.parts) or [self.info.empty()]
+        return type(parts[0]).join(parts)
+
+    @property
+    def rows(self):
+        return sum(map(len, self.parts))
+
+
+class Scripted(Source):
+    """Sends the given messages. A `live` one does not wait for room."""
+
+    def __init__(self, info, messages, live=False):
+        super().__init__()
+        self.info, self.messages, self.live = info, messages, live
+
+    async def open(self):
+        return self.info
+
+    async def run(self, output):
+        for message in self.messages:
+            if not self.live:
+                await output.pace(0)
+            output.send(message)
+
+
+def collect(source, *processors, port=""):
+    """Run a chain of nodes, and return the sink at its end."""
+    graph = Graph()
+    graph.add("n0", source)
+    previous = "n0" + port
+    for index, node in enumerate(processors, 1):
+        graph.add(f"n{index}", node, previous)
+        previous = f"n{index}"
+    sink = graph.add("sink", Collected(), previous)
+    graph.run()
+    return sink
+
+
+def same_content(a, b):
+    """Bit for bit, with NaN equal to NaN."""
+    assert type(a) is type(b)
+    for name in ("times", "data", "units", "labels"):
+        if hasattr(a, name):
+            np.testing.assert_array_equal(getattr(a, name), getattr(b, name))
+    for name, column in getattr(a, "values", {}).items():
+        np.testing.assert_array_equal(column, b.values[name])
