@@ -1,7 +1,6 @@
 """Signals, spikes and events in CSV and similar text files."""
 
 import csv
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,8 @@ from spectrode.formats.stored import (
     StoredSignal,
     StoredSpikes,
 )
-from spectrode.formats.table import Table
+from spectrode.formats.table import CLOCK, Table
 
-_CLOCK = re.compile(
-    r"(?:(?:spike[ _]?)?times?|t|time[ _]?stamps?|onset)"
-    r"(?:[ _]*[(\[]?(?:s|sec|seconds|(?P<milli>ms))[)\]]?)?"
-)
 _LABELS = ("label", "trial_type", "event", "marker", "type", "value")
 _UNITS = ("unit", "unit_id", "cluster", "cluster_id", "neuron", "channel")
 
@@ -30,7 +25,7 @@ _UNITS = ("unit", "unit_id", "cluster", "cluster_id", "neuron", "channel")
 def read(path: Path, request: Request) -> Stored:
     table = Table(path)
     columns = {column: table.name(column).lower() for column in table.columns}
-    clock = next((column for column, name in columns.items() if _CLOCK.fullmatch(name)), None)
+    clock = next((column for column, name in columns.items() if CLOCK.fullmatch(name)), None)
     counts = request.kind == "spikes" and request.rate is not None
     if request.kind == "signal" or counts:
         return _signal(table, clock, request.variable)
@@ -64,7 +59,7 @@ def _column(table: Table, column: int) -> Array:
 
 
 def _times(table: Table, column: int) -> Array:
-    name = _CLOCK.fullmatch(table.name(column).lower())
+    name = CLOCK.fullmatch(table.name(column).lower())
     return table.numbers(column, required=True) / (1000 if name and name["milli"] else 1)
 
 

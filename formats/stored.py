@@ -78,7 +78,9 @@ class StoredEvents:
     ) -> "StoredEvents":
         """From events in any order. Without labels, each is called `event`."""
         order = np.argsort(times, kind="stable")
-        names = ["event"] * len(times) if labels is None else list(map(as_label, labels))
+        names = (
+            ["event"] * len(times) if labels is None else [as_label(x) or "event" for x in labels]
+        )
         columns = {name: column[order] for name, column in values.items()}
         return cls(times[order].astype(np.float64), np.array(names, object)[order], columns)
 

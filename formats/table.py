@@ -13,6 +13,12 @@ import numpy as np
 
 from spectrode.formats.stored import Array, FormatError
 
+CLOCK = re.compile(
+    r"(?:(?:spike[ _]?)?times?|t|time[ _]?stamps?|onset)"
+    r"(?:[ _]*[(\[]?(?:s|sec|seconds|(?P<milli>ms))[)\]]?)?"
+)
+"""The names of a column of times, in lower case."""
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # `#DIV/0!` is a spreadsheet's error
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
 _BOMS = {
@@ -42,7 +48,11 @@ def _split(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str
     try:
         for cells in reader:
             cells = [cell.strip() for cell in cells]
-            if (any(cells) and not cells[0].startswith("#")) or cells[:1] == ["#N/A"]:
+            if cells[:1] and _COMMENT.match(cells[0]):
+                # numpy.savetxt writes the column names as a comment.
+                cells = list(filter(None, [cells[0].lstrip("# "), *cells[1:]]))
+                cells = cells if cells[1:] and CLOCK.fullmatch(cells[0].lower()) else []
+            if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise FormatError(f"line {reader.line_num}: {error}.") from None
@@ -62,6 +72,20 @@ def _is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell))
 
 
+def _first_data_row(rows: list[list[str]]) -> int:
+    """The column names are just above it, if there are any. Above them is a title."""
+    first = next((i for i, cells in enumerate(rows) if any(map(_is_value, cells))), len(rows))
+    while first > 0 and all(cell.lower() in _MISSING for cell in rows[first - 1]):
+        first -= 1
+    for index, cells in enumerate(rows[: first + 1]):
+        if any(CLOCK.fullmatch(cell.lower()) for cell in cells) and not _is_value(cells[0]):
+            return index + 1  # even if channels are named by numbers, or a row of units follows
+    numbered = len(rows[0]) > 1 and rows[0] == list(map(str, range(len(rows[0]))))
+    if numbered and len(rows) > 1 and all("." in cell for cell in rows[1]):
+        return 1  # the names that pandas makes up
+    return first if first < len(rows) else 1
+
+
 class Table:
     """The cells of a text file, under their column names if it has any."""
 
@@ -74,10 +98,7 @@ class Table:
         rows = list(_split(lines, delimiter))
         if not rows:
             raise FormatError("it is empty.")
-        # The names are the last line without numbers above the data. Above them is a title.
-        first = next(
-            (index for index, (_, cells) in enumerate(rows[:50]) if any(map(_is_value, cells))), 1
-        )
+        first = _first_data_row([cells for _, cells in rows[:50]])
         self.names = rows[first - 1][1] if first else []
         self._lines = [line for line, _ in rows[first:]]
         self._rows = [cells for _, cells in rows[first:]]

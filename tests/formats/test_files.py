@@ -65,6 +65,15 @@ def test_a_files_gaps_stay_gaps():
     assert np.argwhere(np.isnan(sink.whole.data)).tolist() == [[5, 1]]
 
 
+@pytest.mark.parametrize(
+    ("text", "names"), [("time,1,2\n0,5,6\n0.1,7,8\n", "12"), ("0,1\n5.0,6.0\n7.0,8.0\n", "01")]
+)
+def test_channels_named_by_numbers(text, names):
+    Path("a.csv").write_text(text)
+    sink = collect(FileIn(path="a.csv", rate=10))
+    assert (sink.info.channels, sink.whole.data.tolist()) == (tuple(names), [[5, 6], [7, 8]])
+
+
 def test_public_recordings():
     path = shared("ecog_fingerflex/ECoG_human.mat")
     sink = collect(FileIn(path=path, variable="ecog_task"))
@@ -99,6 +108,7 @@ def test_spikes_from_times_and_from_counts():
         ("onset\ttrial_type\r1.25\té\r2.5\tb", "utf-16"),
         ('Monday, rig 2\n\n"label", "time (ms)"\n"é", 1250\nb , 2.5e3\n', "utf-8"),
         ("sep=|\ntime|label\n1.25|é\n2.5|b\n", "utf-8"),
+        ("# exported on Monday\n# time,label\n1.25,é\n2.5,b\n", "utf-8"),
         ("1.25,é\n2.5,b\n", "utf-8"),
     ],
 )
@@ -117,6 +127,8 @@ def test_event_tables_as_people_save_them(text, encoding):
         (b"time,label\n1,a\n2,5,b\n", "line 3 has 3 cells"),
         (b"time\n1,5\n2,5\n", "line 2 has 2 cells"),
         (b"time;label\n1.5;a\n1,234;b\n", "line 3"),
+        (b"time,label\n#DIV/0!,a\n2,b\n", "line 2, column 'time': '#DIV/0!'"),
+        (b"time,label\ns,-\n2,b\n", "line 2, column 'time': 's'"),
         (b"when,label\n1,a\n", "no column 'time'"),
         (b"time,label\n1,\xe9\n", "line 2 is not UTF-8"),
     ],
