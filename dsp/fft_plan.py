@@ -89,9 +89,12 @@ def _factorisations(length: int, largest: int) -> list[tuple[int, ...]]:
 
 
 def _radices(length: int) -> tuple[int, ...]:
-    """The cheapest way through in two passes or more, or () if there is none."""
+    """The cheapest way through in two passes or more, or () if there is none.
+
+    The largest radix goes last, where there are no twiddle factors to hold in registers.
+    """
     ways = [way for way in _factorisations(length, max(RADICES)) if len(way) >= 2]
-    return min(ways, key=_cost, default=())
+    return min(ways, key=_cost, default=())[::-1]
 
 
 def _cheapest_length(at_least: int) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectrode.dsp.arrays import Doubles, Floats, aligned_zeros, as_rows
+from spectrode.dsp.crew import Crew
 from spectrode.dsp.fft_plan import make_plan
 from spectrode.dsp.multitaper_kernel import scratch_size, slide
 from spectrode.dsp.simd.vector import LANES
@@ -14,7 +15,8 @@ class SlidingMultitaper:
     """Multitaper spectra of a stream, one frame every `step` seconds.
 
     Spectra are one-sided densities in unit²/Hz. With `spikes=True` the samples are spike counts
-    per bin, and spectra tend to the firing rate at high frequency.
+    per bin, and spectra tend to the firing rate at high frequency. `threads` share the
+    channels, in blocks of 16; the results are the same for any number of them.
     """
 
     frequencies: Doubles
@@ -39,9 +41,11 @@ class SlidingMultitaper:
         fmax: float | None = None,
         nfft: int | None = None,
         spikes: bool = False,
+        threads: int = 1,
     ) -> None:
-        if not rate > 0 or channels < 1:
-            raise ValueError(f"rate and channels must be positive, got {rate} and {channels}.")
+        for name, value in (("rate", rate), ("channels", channels), ("threads", threads)):
+            if not value > 0:
+                raise ValueError(f"{name} must be positive, got {value}.")
         self.window_samples = length = sample_count("window", window, rate, at_least=4)
         self.step_samples = sample_count("step", step, rate)
         time_bandwidth, count = taper_settings(window, half_bandwidth, time_bandwidth, tapers)
@@ -68,13 +72,17 @@ class SlidingMultitaper:
         blocks = -(-channels // LANES)
         self._row = (channels,)
         self._frame = (channels, len(bins))
-        self._state = (
-            *(self.step_samples, 0, blocks),
-            aligned_zeros(blocks * length * LANES, np.float64).reshape(blocks, -1),
-            aligned_zeros(scratch_size(plan.length, len(bins), len(plan.chirp) > 0)),
-            *(scale, plan.passes, plan.twiddles, plan.tapers, plan.copies),
-            *(plan.chirp, plan.order, plan.slots),
-        )
+        rings = aligned_zeros(blocks * length * LANES, np.float64).reshape(blocks, -1)
+        self._own, *self._others = [
+            (
+                *(self.step_samples, int(share[0]), int(share[-1]) + 1, rings),
+                aligned_zeros(scratch_size(plan.length, len(bins), len(plan.chirp) > 0)),
+                *(scale, plan.passes, plan.twiddles, plan.tapers, plan.copies),
+                *(plan.chirp, plan.order, plan.slots),
+            )
+            for share in np.array_split(np.arange(blocks), min(threads, blocks))
+        ]
+        self._crew = Crew(len(self._others))
         self._slide = slide.compiled
         self.reset()
         self.push(np.zeros((length, channels)))  # touches every page before the first real frame
@@ -95,6 +103,10 @@ class SlidingMultitaper:
         rows = as_rows(samples, self._row, np.float64, "time x channel")
         count = max(0, (len(rows) - self.due) // self.step_samples + 1)
         frames = np.empty((count, *self._frame), np.float32)
-        self._slide(rows, frames, self._seen, *self._state)
+        if self._others:
+            shares = [(rows, frames, self._seen, *share) for share in (self._own, *self._others)]
+            self._crew.run(self._slide, shares, together=count > 0)
+        else:
+            self._slide(rows, frames, self._seen, *self._own)
         self._seen += len(rows)
         return frames

@@ -36,6 +36,8 @@ class Spectrogram(Processor):
         """Pad each window with zeros to this many samples."""
         bin_rate: PositiveFloat = 1000.0
         """Spikes only: they are counted in this many bins per second."""
+        threads: PositiveInt = 1
+        """Cores that share the channels. It pays when a frame takes more than about 0.1 ms."""
 
         @model_validator(mode="after")
         def _has_tapers(self) -> Self:

@@ -1,0 +1,19 @@
+"""Spectrode beside its peers. Importing this sets the conditions, for child processes too."""
+
+import ctypes
+import os
+import sys
+
+from spectrode.configs import keep_lsl_on_loopback
+
+keep_lsl_on_loopback()
+for _pool in ("OMP", "OPENBLAS", "MKL"):
+    os.environ[f"{_pool}_NUM_THREADS"] = "1"
+
+
+def keep_freed_memory() -> None:
+    """Have glibc reuse large temporaries, instead of faulting them in afresh on every call."""
+    if sys.platform == "linux":
+        trim_threshold, mmap_max = -1, -4
+        ctypes.CDLL(None).mallopt(trim_threshold, 2**30)
+        ctypes.CDLL(None).mallopt(mmap_max, 0)
