@@ -87,11 +87,11 @@ def run(
     duration: Annotated[float | None, _amount("Stop after this much of the streams.")] = None,
 ) -> None:
     """Run a pipeline until its sources end, or Ctrl-C."""
-    from spectrode.app.pipelines import open_config
+    from spectrode.app.pipelines import open_config, preloading
     from spectrode.app.status import showing
 
     graph = open_config(config, overrides)
-    with showing(graph):
+    with showing(graph), preloading(graph):
         graph.run(duration)
 
 
@@ -119,6 +119,27 @@ def check(
             f"were not checked against its rate and channels: {', '.join(unchecked)}."
         )
     results.print(verdict, soft_wrap=True)
+
+
+@app.command()
+def bench(
+    config: Config,
+    overrides: Overrides = None,
+    duration: Annotated[float, _amount("How much made-up signal to run.")] = 30.0,
+    chunk: Annotated[float, _amount("How much the amplifier sends at a time.")] = 0.01,
+    rate: Annotated[float | None, _amount("With --channels: for a missing stream.", "HZ")] = None,
+    channels: Annotated[int | None, typer.Option(min=1, help="See --rate.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure a pipeline's headroom and its costliest node, on this computer."""
+    from spectrode.app import headroom
+    from spectrode.app.pipelines import open_config
+
+    result = headroom.measure(open_config(config, overrides), duration, chunk, rate, channels)
+    if as_json:
+        print(json.dumps(result, indent=2))
+    else:
+        results.print(headroom.as_text(result))
 
 
 @app.command()

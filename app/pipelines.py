@@ -1,10 +1,14 @@
 """Opening the config that a command names."""
 
-from collections.abc import Iterable
+import contextlib
+import importlib
+import sys
+import threading
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from spectrode.configs import shipped
-from spectrode.engine import ConfigError, Graph, load_config
+from spectrode.engine import ConfigError, Graph, Source, load_config
 from spectrode.engine.errors import suggest
 
 
@@ -17,3 +21,29 @@ def open_config(config: str, overrides: Iterable[str] | None = None) -> Graph:
     nearby = [str(path) for path in Path(config).parent.glob("*.y*ml")]
     advice = suggest(config, [*nearby, *shipped()], "configs at hand")
     raise ConfigError(f"{config}: there is no such file or shipped config.\n{advice}")
+
+
+@contextlib.contextmanager
+def preloading(graph: Graph) -> Iterator[None]:
+    """Load the kernels and SciPy while live sources spend their seconds looking for streams."""
+    over = threading.Event()
+
+    def load() -> None:
+        from spectrode.dsp.jit import DECLARED
+
+        for kernel in list(DECLARED):
+            if not over.is_set():
+                _ = kernel.compiled
+        if "spectrode.dsp.tapers" in sys.modules:
+            importlib.import_module("scipy.signal")
+
+    if not any(isinstance(node, Source) and node.live for node in graph.nodes.values()):
+        yield
+        return
+    thread = threading.Thread(target=load, name="spectrode-preload")
+    thread.start()
+    try:
+        yield
+    finally:
+        over.set()
+        thread.join()

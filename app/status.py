@@ -38,22 +38,20 @@ def _milliseconds(seconds: float) -> str:
     return "" if math.isnan(seconds) else f"{seconds * 1000:.2f}"
 
 
-def _table(nodes: Mapping[str, Node]) -> Table:
-    table = Table(box=None, header_style="bold", pad_edge=False)
-    table.add_column("node")
-    table.add_column("state")
-    for heading in ("rows", "busy s", "latency ms", "p99 ms", "dropped", "gaps", "late"):
-        table.add_column(heading, justify="right")
+def _table(nodes: Mapping[str, Node]) -> Text:
+    """Laid out by hand: a Rich table holds the GIL several times as long, twice a second."""
+    width = max(map(len, ["node", *nodes]))
+    headings = f"{'state':<12}{'rows':>12}  busy s  latency ms  p99 ms  dropped  gaps  late"
+    table = Text(no_wrap=True).append(f"{'node':<{width}}  {headings}", "bold")
     for name, node in nodes.items():
         m = node.metrics
-        table.add_row(
-            name,
-            Text(m.state, _STATE_STYLES.get(m.state, "bold yellow")),
-            f"{m.rows:,}",
-            f"{m.seconds:.2f}" if m.seconds else "",
-            *map(_milliseconds, m.latency(50, 99)),
-            *(Text(f"{n:,}", "bold red" if n else "dim") for n in (m.dropped, m.gaps, m.late)),
-        )
+        median, p99 = map(_milliseconds, m.latency(50, 99))
+        busy = f"{m.seconds:.2f}" if m.seconds else ""
+        table.append(f"\n{name:<{width}}  ")
+        table.append(f"{m.state:<12}", _STATE_STYLES.get(m.state, "bold yellow"))
+        table.append(f"{m.rows:>12,} {busy:>7} {median:>11} {p99:>7}")
+        losses = f" {m.dropped:>8} {m.gaps:>5} {m.late:>5}"
+        table.append(losses, "bold red" if m.dropped or m.gaps or m.late else "")
     return table
 
 

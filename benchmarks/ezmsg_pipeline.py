@@ -24,7 +24,9 @@ class Inlet(ez.Unit):
     @ez.publisher(OUTPUT)
     async def pull(self) -> AsyncIterator[tuple[Any, Stamped]]:
         while True:
-            samples, stamps = await asyncio.to_thread(self.inlet.pull_chunk, 600, CHUNK, as_numpy=True)
+            samples, stamps = await asyncio.to_thread(
+                self.inlet.pull_chunk, 600, CHUNK, as_numpy=True
+            )
             yield self.OUTPUT, (stamps[-1], samples)
 
 
@@ -45,7 +47,9 @@ class Cepstrum(ez.Unit):
         points = 2 * (shape.bins - 1)
         cosines = np.cos(2 * np.pi * np.outer(range(shape.bins), range(N_TAU)) / points) / points
         cosines[1:-1] *= 2
-        waves = np.exp(2j * np.pi * np.outer(range(N_PHI), np.arange(FRAMES) - FRAMES // 2) / FRAMES)
+        waves = np.exp(
+            2j * np.pi * np.outer(range(N_PHI), np.arange(FRAMES) - FRAMES // 2) / FRAMES
+        )
         over_time = np.concatenate([waves.real, waves.imag]).astype(np.float32) / FRAMES
         self.over_frequency = cosines.astype(np.float32)
         self.over_time = [np.roll(over_time, oldest, axis=1) for oldest in range(FRAMES)]

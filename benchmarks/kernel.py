@@ -44,11 +44,13 @@ def compare(shape: Shape) -> list[str]:
         agrees = np.median(deviation) < 0.02 if name == "MNE" else deviation.max() < 1e-4
         assert agrees, f"{name} disagrees on {shape}, by up to {deviation.max():.2g}"
 
-    calls = {name: partial(node.push, chunk) for name, node in {"ours": ours, **contestants}.items()}
+    calls = {
+        name: partial(node.push, chunk) for name, node in {"ours": ours, **contestants}.items()
+    }
     times = seconds_per_call(calls)
     best = {name: min(times[name], times.get(f"{name} transposed", np.inf)) for name in PEERS}
     return [
-        f"{shape.channels} ch, {shape.rate} Hz, {shape.window} x {shape.tapers}, to {shape.fmax} Hz",
+        f"{shape.channels} ch, {shape.rate} Hz, {shape.window} x {shape.tapers}, {shape.fmax} Hz",
         f"{times['ours'] * 1e6:.1f}",
         *(f"{best[name] / times['ours']:.1f}x" for name in PEERS),
         verdict(min(best.values()) / times["ours"], TARGETS[shape]),
@@ -63,13 +65,17 @@ def threads() -> Iterator[list[str]]:
         assert all(np.array_equal(frame, frames[0]) for frame in frames)
         times = seconds_per_call({str(n): partial(k.push, chunk) for n, k in kernels.items()})
         speedups = ", ".join(f"{times['1'] / times[str(n)]:.2f}x on {n}" for n in counts[1:])
-        yield [f"{shape.channels} ch, {shape.window} x {shape.tapers}", f"{times['1'] * 1e6:.0f}", speedups]
+        yield [
+            f"{shape.channels} ch, {shape.window} x {shape.tapers}",
+            f"{times['1'] * 1e6:.0f}",
+            speedups,
+        ]
 
 
 def main() -> None:
     keep_freed_memory()
     conditions("pyfftw", "mne", "spectral_connectivity")
-    headings = ["Shape (window x tapers)", "µs", *PEERS, "Fastest peer (target)"]
+    headings = ["Channels, rate, window x tapers, fmax", "µs", *PEERS, "Fastest peer (target)"]
     table(headings, map(compare, TARGETS))
     table(["Shape", "µs on one thread", "Speed-up by threads"], threads())
 

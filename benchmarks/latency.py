@@ -22,7 +22,7 @@ import numpy as np
 import pylsl
 from paho.mqtt import client as paho
 
-from benchmarks.pipeline import SPECTRODE, process, trained_config
+from benchmarks.pipeline import process, trained_config
 from benchmarks.relay import CHUNK
 from benchmarks.report import conditions, table, verdict
 from spectrode.dsp.saccade_task import SaccadeTask
@@ -41,6 +41,9 @@ class Contestant:
     """Whether it answers the chunks that only fill the window."""
     latencies: list[float] = field(default_factory=list)
     scores: list[float] = field(default_factory=list)
+    starts: list[float] = field(default_factory=list)
+    collections: Any = ()
+    """The start and end of each garbage collection in its process."""
 
     def play(self, samples: np.ndarray, chunks: range, start: float) -> None:
         due = time.perf_counter()
@@ -53,6 +56,7 @@ class Contestant:
             if index >= FILL:
                 self.scores.append(self.receive())
                 self.latencies.append(time.perf_counter() - began)
+                self.starts.append(began)
             elif self.answers_at_once:
                 self.receive()
 
@@ -103,14 +107,29 @@ def measure(channels: int, count: int, folder: Path, port: int) -> dict[str, Con
     with contextlib.ExitStack() as stack:
         for name in ("relay", "Spectrode", "ezmsg", "Spectrode to MQTT"):
             source, result = f"in-{uuid.uuid4()}", f"out-{uuid.uuid4()}"
-            outlet = pylsl.StreamOutlet(pylsl.StreamInfo(source, "LFP", channels, 1000, "float32", source))
-            ours = [*SPECTRODE, "run", config, "--set", f"lfp={{type: lsl_in, name: {source}}}", "--set"]
+            outlet = pylsl.StreamOutlet(
+                pylsl.StreamInfo(source, "LFP", channels, 1000, "float32", source)
+            )
+            ours = [
+                sys.executable,
+                "-m",
+                "benchmarks.watched",
+                folder / f"{name}.json",
+                "run",
+                config,
+                "--set",
+                f"lfp={{type: lsl_in, name: {source}}}",
+                "--set",
+            ]
             sink = "out={input: detector.score, type: "
             command = {
                 "relay": [sys.executable, "-m", "benchmarks.relay", source, result],
                 "Spectrode": [*ours, f"{sink}lsl_out, name: {result}}}"],
                 "ezmsg": [sys.executable, "-m", "benchmarks.ezmsg_pipeline", source, result, model],
-                "Spectrode to MQTT": [*ours, f"{sink}mqtt_out, url: 'mqtt://127.0.0.1:{port}', topic: score}}"],
+                "Spectrode to MQTT": [
+                    *ours,
+                    f"{sink}mqtt_out, url: 'mqtt://127.0.0.1:{port}', topic: score}}",
+                ],
             }[name]
             stack.enter_context(process(command, folder / f"{name}.log"))
             assert outlet.wait_for_consumers(60), (folder / f"{name}.log").read_text()
@@ -125,8 +144,25 @@ def measure(channels: int, count: int, folder: Path, port: int) -> dict[str, Con
         gc.enable()
     expected = contestants["ezmsg"].scores
     for name in ("Spectrode", "Spectrode to MQTT"):
+        contestants[name].collections = json.loads((folder / f"{name}.json").read_text())
         np.testing.assert_allclose(contestants[name].scores, expected, atol=1e-3 * np.ptp(expected))
     return contestants
+
+
+def garbage(contestant: Contestant) -> list[object]:
+    """Collections during the run, the longest, and how many of the slowest 1% of chunks met one."""
+    starts, latencies = np.array(contestant.starts), np.array(contestant.latencies)
+    pauses = [(a, b) for a, b in contestant.collections if starts[0] < a < starts[-1]]
+    slow = latencies >= np.percentile(latencies, 99)
+    ends = starts + latencies
+    met = sum(
+        any(a < end and start < b for a, b in pauses) for start, end in np.c_[starts, ends][slow]
+    )
+    return [
+        len(pauses),
+        f"{max((b - a for a, b in pauses), default=0) * 1e6:.0f}",
+        f"{met} of {slow.sum()}",
+    ]
 
 
 def main() -> None:
@@ -150,6 +186,10 @@ def main() -> None:
         pairs = zip(ratios, [target, 1, 1, 10], strict=True)
         rows.append([channels, *(verdict(*pair, at_most=True) for pair in pairs)])
     table(["Channels", "Median / relay", "Median / ezmsg", "p99 / ezmsg", "First / median"], rows)
+    table(
+        ["Channels", "Garbage collections", "Longest, µs", "Slowest chunks that met one"],
+        ([channels, *garbage(found["Spectrode"])] for channels, found in results.items()),
+    )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,9 @@ from importlib.metadata import version
 import llvmlite.binding
 
 
-def seconds_per_call(calls: Mapping[str, Callable[[], object]], rounds: int = 15) -> dict[str, float]:
+def seconds_per_call(
+    calls: Mapping[str, Callable[[], object]], rounds: int = 15
+) -> dict[str, float]:
     """The median over rounds, in which the contestants take turns so that noise hits all alike."""
     results: dict[str, list[float]] = {name: [] for name in calls}
     for _ in range(rounds):
@@ -25,7 +27,9 @@ def seconds_per_call(calls: Mapping[str, Callable[[], object]], rounds: int = 15
 
 def verdict(value: float, target: float, at_most: bool = False, unit: str = "x") -> str:
     met = value <= target if at_most else value >= target
-    return f"{value:.3g}{unit} ({'≤' if at_most else '≥'} {target:g}{unit}{'' if met else ' MISSED'})"
+    return (
+        f"{value:.3g}{unit} ({'≤' if at_most else '≥'} {target:g}{unit}{'' if met else ' MISSED'})"
+    )
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -35,6 +39,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
 
 
 def conditions(*packages: str) -> None:
-    versions = ", ".join(f"{name} {version(name)}" for name in ("numba", "numpy", "scipy", *packages))
+    versions = ", ".join(
+        f"{name} {version(name)}" for name in ("numba", "numpy", "scipy", *packages)
+    )
     processor = llvmlite.binding.get_host_cpu_name()
     print(f"{platform.system()}, {processor}, Python {platform.python_version()}, {versions}")

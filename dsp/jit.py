@@ -33,11 +33,16 @@ INT = numba.int64
 REAL = numba.float64
 
 
+DECLARED: list["Kernel"] = []
+"""The kernels of all modules that have been imported."""
+
+
 class Kernel:
     """A function with a single signature, so that no later call can stall to compile."""
 
     def __init__(self, function: Callable[..., Any], arguments: tuple[Any, ...], reorder: bool):
         function.__qualname__ += f"_{_DIGEST}"
+        DECLARED.append(self)
         self._function = function
         self._arguments = arguments
         self._options = {**_OPTIONS, "fastmath": {"reassoc", "contract"} if reorder else False}

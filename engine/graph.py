@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from spectrode.engine.errors import ConfigError, RunError, explain
 from spectrode.engine.node import Node, Processor, Sink, Source
-from spectrode.engine.process import run_main
+from spectrode.engine.process import promptness, run_main
 from spectrode.engine.scheduler import Prepared, Scheduler
 from spectrode.engine.step import Step, by_port
 from spectrode.engine.streams import Info
@@ -96,6 +96,8 @@ class Graph:
             scheduler = Scheduler(prepared, self.stop)
             with self.locating():
                 await _unless(stopping, [scheduler.open_sinks(stack)], None)
+            if any(source.live for source in self._sources.values()):
+                stack.enter_context(promptness)
             if not stopping.is_set():
                 await scheduler.run(duration, stopping)
         scheduler.raise_failures()

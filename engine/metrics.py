@@ -1,6 +1,7 @@
 """Each node's counters."""
 
 import math
+from array import array
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,21 +27,18 @@ class Metrics:
     """Spikes or events that came after their stream had moved past them."""
     until: float = -math.inf
     """The stream time that the node has reached."""
-    _latencies: list[float] = field(default_factory=list, repr=False)
+    _latencies: "array[float]" = field(default_factory=lambda: array("d", [0] * _KEPT), repr=False)
     _results: int = field(default=0, repr=False)
 
     def count(self, rows: int, latency: float) -> None:
         """Note a result, `latency` seconds after its input reached the source."""
         self.rows += rows
-        if self._results < _KEPT:
-            self._latencies.append(latency)
-        else:
-            self._latencies[self._results % _KEPT] = latency
+        self._latencies[self._results % _KEPT] = latency
         self._results += 1
 
     def latency(self, *percentiles: float) -> list[float]:
         """Percentiles of the last 4,096 latencies, in seconds; NaN before the first."""
-        if not self._latencies:
+        if not self._results:
             return [math.nan] * len(percentiles)
-        ordered = np.sort(self._latencies)
+        ordered = np.sort(np.frombuffer(self._latencies)[: self._results])
         return [float(ordered[round(p / 100 * (len(ordered) - 1))]) for p in percentiles]

@@ -1,8 +1,10 @@
-"""The event loop and the signal handling of a process that runs a graph."""
+"""The process around a graph: its event loop, its signals and its interpreter settings."""
 
 import asyncio
 import contextlib
+import gc
 import signal
+import sys
 import threading
 from collections.abc import Callable, Coroutine, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -41,6 +43,34 @@ def _stopping_on_signals(stop: Callable[[], None] | None) -> Iterator[None]:
         yield
     finally:
         restore()
+
+
+class _Promptness:
+    """Tunes the interpreter for latency while any live graph runs."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._users = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._users += 1
+            if self._users == 1:
+                # A thread with a sample would wait 5 ms for the GIL, after every kernel.
+                self._interval = sys.getswitchinterval()
+                sys.setswitchinterval(5e-5)
+            # A full collection would walk all that the libraries made, for tens of milliseconds.
+            gc.freeze()
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                sys.setswitchinterval(self._interval)
+                gc.unfreeze()
+
+
+promptness = _Promptness()
 
 
 def run_main(main: Coroutine[Any, Any, None], stop: Callable[[], None] | None) -> None:

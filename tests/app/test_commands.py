@@ -68,6 +68,41 @@ def test_a_missing_config_or_table():
     assert "none.csv: there is no such file" in done.stderr
 
 
+def test_help_imports_no_numba():
+    imported = spectrode("--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "typer" in imported
+    assert "numba" not in imported
+
+
+SLOW_PLUGIN = """
+import time
+from spectrode.engine import Processor
+
+class Dawdle(Processor):
+    def prepare(self, signal):
+        return signal
+
+    def process(self, signal):
+        time.sleep(0.02)
+"""
+
+
+def test_bench_finds_the_costliest_node_and_opens_no_sink():
+    Path("slow.py").write_text(SLOW_PLUGIN)
+    more = "  spec: {type: spectrogram, input: task.spikes}\n  slow: {type: dawdle, input: task}\n"
+    Path("rig.yaml").write_text("plugins: [slow.py]" + RECORDER + more)
+    result = json.loads(spectrode("bench", "rig.yaml", "--duration", 0.5, "--json").stdout)
+    assert (result["costliest"], set(result["nodes"])) == ("slow", {"slow", "spec"})
+    assert result["headroom"] <= 0.5  # it sleeps for two chunks in each chunk
+    assert not list(Path().glob("out.*"))
+
+
+def test_bench_without_its_stream():
+    missing = ["bench", "live_band_power", "--set", f"lfp.name={unique()}", "--duration", 2]
+    assert "--rate and --channels" in spectrode(*missing, status=2).stderr
+    assert "Headroom" in spectrode(*missing, "--rate", 2000, "--channels", 8).stdout
+
+
 def test_streams_and_nodes():
     sender = outlet(name := unique(), 7, 250)
     (found,) = [s for s in json.loads(spectrode("streams", "--json").stdout) if s["name"] == name]

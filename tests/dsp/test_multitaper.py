@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from spectrode.dsp import SlidingMultitaper
 from spectrode.dsp.simd.butterflies import Complex, dft
 from spectrode.dsp.simd.passes import RADICES
 from spectrode.dsp.tapers import slepian_tapers, taper_settings
-from support import shared
+from support import eventually, shared
 from support.references import assert_spectra_match, multitaper
 
 PAPER = {"rate": 1000, "window": 0.3, "step": 0.05, "half_bandwidth": 10}
@@ -113,6 +114,18 @@ def test_nan_spoils_one_channel_while_it_is_in_the_window(channels, window, pois
     spoilt[(starts <= 625) & (starts + window * 1000 > 625), 1] = True
     assert np.isnan(got[spoilt]).all()
     np.testing.assert_array_equal(got[~spoilt], clean[~spoilt])
+
+
+@pytest.mark.parametrize("threads", [2, 3, 9])
+def test_threads_change_no_bit(threads):
+    samples, before = coloured(700, 70), set(threading.enumerate())
+    shared_out = SlidingMultitaper(channels=70, threads=threads, **PAPER)
+    got = np.concatenate([shared_out.push(part) for part in np.array_split(samples, 31)])
+    np.testing.assert_array_equal(got, SlidingMultitaper(channels=70, **PAPER).push(samples))
+    helpers = set(threading.enumerate()) - before
+    assert len(helpers) == min(threads, 5) - 1
+    del shared_out
+    eventually(lambda: not any(thread.is_alive() for thread in helpers))
 
 
 def test_a_poisson_train_sits_at_its_rate():

@@ -1,4 +1,6 @@
 import asyncio
+import gc
+import sys
 import threading
 import time
 
@@ -103,6 +105,16 @@ def test_a_failing_branch_leaves_a_live_run_going():
         graph.run()
     assert good.rows == 20
     assert graph.nodes["broken"].metrics.state == "failed"
+
+
+def test_a_live_run_tunes_the_interpreter_and_restores_it():
+    def state():
+        return sys.getswitchinterval(), gc.get_freeze_count() > 0
+
+    before, during = state(), []
+    collect(Scripted(INFO, counting(1), live=True), Apply(lambda s: during.append(state())))
+    assert during == [(pytest.approx(5e-5, abs=2e-6), True)]
+    assert state() == before
 
 
 def test_no_window_spans_a_gap():
