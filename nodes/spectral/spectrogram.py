@@ -37,7 +37,7 @@ class Spectrogram(Processor):
         bin_rate: PositiveFloat = 1000.0
         """Spikes only: they are counted in this many bins per second."""
         threads: PositiveInt = 1
-        """Cores that share the channels. It pays when a frame takes more than about 0.1 ms."""
+        """Cores that share the channels. It pays when a frame takes more than about 0.3 ms."""
 
         @model_validator(mode="after")
         def _has_tapers(self) -> Self:
