@@ -37,7 +37,8 @@ Overrides = Annotated[
 EventTable = Annotated[
     str,
     typer.Option(
-        metavar="CSV", help="The true events: a table of time and label, or a port of the config."
+        metavar="CSV",
+        help="The true events: a table, a port of the config, or the recording's marker channel.",
     ),
 ]
 Until = Annotated[
@@ -46,6 +47,7 @@ Until = Annotated[
 DetectorId = Annotated[
     str | None, typer.Option(metavar="ID", help="Which one, if there are several.")
 ]
+Tolerance = Annotated[float, _amount("How far a detection may be from its event.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -229,6 +231,7 @@ def train(
     config: Config,
     events: EventTable,
     until: Until = None,
+    tolerance: Tolerance = 0.25,
     overrides: Overrides = None,
     detector: DetectorId = None,
 ) -> None:
@@ -238,7 +241,7 @@ def train(
     from spectrode.app.pipelines import open_config
 
     graph = open_config(config, overrides)
-    results.print(training.summary(training.train(graph, events, until, detector)))
+    results.print(training.summary(training.train(graph, events, until, detector, tolerance)))
     results.print(f"Wrote {find_detector(graph, detector)[1].settings.model}.", soft_wrap=True)
 
 
@@ -250,7 +253,10 @@ def evaluate(
         float | None, typer.Option(metavar="SECONDS", help="Score from this time on.")
     ] = None,
     until: Until = None,
-    tolerance: Annotated[float, _amount("How far a detection may be from its event.")] = 0.25,
+    tolerance: Tolerance = 0.25,
+    report: Annotated[
+        Path | None, typer.Option(metavar="HTML", help="Also write a page with plots.")
+    ] = None,
     overrides: Overrides = None,
     detector: DetectorId = None,
     as_json: AsJson = False,
@@ -260,11 +266,21 @@ def evaluate(
     from spectrode.app.pipelines import open_config
 
     graph = open_config(config, overrides)
-    result = evaluation.evaluate(graph, events, since, until, tolerance, detector)
+    page = None
+    if report is not None:
+        from spectrode.app.offline import find_detector
+        from spectrode.app.report import Report
+
+        page = Report(report, graph, find_detector(graph, detector)[0])
+    taps = page.taps if page else []
+    result = evaluation.evaluate(graph, events, since, until, tolerance, detector, taps)
+    if page:
+        page.write(result, f"Detector evaluation: {Path(config).name}")
+        notes.print(f"Wrote {report}.", soft_wrap=True)
     if as_json:
         print(json.dumps(result.as_json(), indent=2))
     else:
-        results.print(result.as_table())
+        results.print(result.as_text())
 
 
 def main() -> None:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from spectrode.app.status import showing
-from spectrode.engine import ConfigError, Events, Graph, RunError, Source
+from spectrode.engine import ConfigError, Events, Graph, RunError, Signal, Source
 from spectrode.engine.errors import suggest
 from spectrode.engine.messages import Message
+from spectrode.engine.wiring import assign_roles
 from spectrode.formats.reading import read_events
-from spectrode.nodes import Callback, Detector
+from spectrode.formats.stored import FormatError, StoredEvents
+from spectrode.nodes import Callback, Detector, FileIn
 
 
 def find_detector(graph: Graph, name: str | None) -> tuple[str, Detector]:
@@ -28,13 +31,29 @@ def find_detector(graph: Graph, name: str | None) -> tuple[str, Detector]:
     return name, detectors[name]
 
 
-@dataclass
-class Tap:
-    """A port to listen to, and what to do with its messages."""
+def feature_port(graph: Graph, detector_id: str) -> str:
+    inputs: dict[str, str] = assign_roles(Detector, graph.inputs[detector_id])
+    return inputs["features"]
 
-    port: str
-    take: Callable[[Any], object]
-    info: Any = None
+
+def fingerprint(features: Signal) -> list[list[float]]:
+    """A time and one number for each row, by which to know a recording again."""
+    rows = np.nan_to_num(features.data, posinf=0, neginf=0).reshape(len(features), -1)
+    return list(map(list, zip(features.times.tolist(), rows.sum(1, float).tolist(), strict=True)))
+
+
+class Tap(Callback):
+    """Listens to `port`, up to the time `until`."""
+
+    def __init__(self, port: str, take: Callable[[Any], object]) -> None:
+        super().__init__(take)
+        self.port, self.until = port, math.inf
+
+    def write(self, message: Message) -> None:
+        if message.times[-1] > self.until:
+            message = message.take(message.times <= self.until)
+        if len(message):
+            super().write(message)
 
 
 def run_offline(
@@ -42,7 +61,8 @@ def run_offline(
 ) -> Events:
     """Feed the `taps` with all before `until`, and return the true events.
 
-    `events` is a table's path, or a port of the graph. The config's own sinks stay closed.
+    `events` is a table's path, a port of the graph, or the marker channel of its recording. The
+    config's own sinks stay closed.
     """
     parts: list[Events] = []
     node_id, _, port = events.partition(".")
@@ -50,7 +70,7 @@ def run_offline(
     if is_port:
         taps = [*taps, Tap(events, parts.append)]
     else:
-        table = read_events(Path(events))
+        table = _stored_events(graph, events)
         parts.append(Events(table.times, table.labels, table.values))
 
     part = graph.upstream_of(*(tap.port.partition(".")[0] for tap in taps))
@@ -58,29 +78,27 @@ def run_offline(
         if isinstance(node, Source):
             with part.locating(name):
                 _flat_out(name, node, until)
-    sinks = [
-        part.add(f"tap-{index}", Callback(_before(until, tap.take)), tap.port)
-        for index, tap in enumerate(taps)
-    ]
+    for index, tap in enumerate(taps):
+        tap.until = math.inf if until is None else until
+        part.add(f"tap-{index}", tap, tap.port)
     with showing(part, task, until):
         part.run()
     if part.interrupted:
         raise RunError("stopped before the end of the recording; nothing was changed.")
-    for tap, sink in zip(taps, sinks, strict=True):
-        tap.info = sink.info
     if is_port and taps[-1].info.kind != "events":
         raise ConfigError(f"--events {events} gives {taps[-1].info}.\nName a port with events.")
     return Events.join(parts or [taps[-1].info.empty()])
 
 
-def _before(until: float | None, take: Callable[[Any], object]) -> Callable[[Message], None]:
-    def clipped(message: Message) -> None:
-        if until is not None and message.times[-1] > until:
-            message = message.take(message.times <= until)
-        if len(message):
-            take(message)
-
-    return clipped
+def _stored_events(graph: Graph, events: str) -> StoredEvents:
+    """From a table; or else from the variable or column of that name in the config's recording."""
+    files = [node.settings for node in graph.nodes.values() if isinstance(node, FileIn)]
+    if Path(events).exists() or Path(events).suffix in (".csv", ".tsv", ".txt") or not files:
+        return read_events(Path(events))
+    try:
+        return read_events(files[0].path, events, files[0].rate)
+    except FormatError as error:
+        raise FormatError(f"--events {events} is no file, and in {error}") from None
 
 
 def _flat_out(name: str, source: Source, until: float | None) -> None:

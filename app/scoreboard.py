@@ -6,7 +6,7 @@ from typing import Any
 from rich.text import Text
 
 from spectrode.app.terminal import notes, results
-from spectrode.dsp.scoring import TOLERANCE
+from spectrode.dsp.detection.scoring import TOLERANCE
 from spectrode.engine import Events, EventsInfo, Processor
 
 _STYLES = {"hit": "bold green", "miss": "bold red", "false alarm": "bold yellow"}

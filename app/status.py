@@ -4,7 +4,8 @@ import contextlib
 import logging
 import math
 import threading
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping
 
 from rich.console import Group, RenderableType
 from rich.live import Live
@@ -39,7 +40,7 @@ def _milliseconds(seconds: float) -> str:
 
 
 def _table(nodes: Mapping[str, Node]) -> Text:
-    """Laid out by hand: a Rich table holds the GIL several times as long, twice a second."""
+    """Laid out by hand: a Rich table holds the GIL several times as long."""
     width = max(map(len, ["node", *nodes]))
     headings = f"{'state':<12}{'rows':>12}  busy s  latency ms  p99 ms  dropped  gaps  late"
     table = Text(no_wrap=True).append(f"{'node':<{width}}  {headings}", "bold")
@@ -69,6 +70,22 @@ def _bar(title: str, share: float) -> Table:
 
 
 @contextlib.contextmanager
+def working(task: str) -> Iterator[Callable[[float], None]]:
+    """A progress bar for work outside a graph. The block reports the share that is done."""
+    began = time.monotonic()
+
+    def report(share: float) -> None:
+        if notes.is_terminal:
+            live.update(_bar(task, share), refresh=True)
+        elif time.monotonic() > began + _LINE_EVERY:
+            log.info("%s: %.0f%%", task, 100 * share)
+
+    live = Live(_bar(task, 0), console=notes, transient=True, redirect_stdout=False)
+    with live if notes.is_terminal else contextlib.nullcontext():
+        yield report
+
+
+@contextlib.contextmanager
 def showing(graph: Graph, task: str | None = None, limit: float | None = None) -> Iterator[None]:
     """Show the graph while the block runs. With a `task`, only a progress bar of that title."""
 
@@ -93,7 +110,7 @@ def showing(graph: Graph, task: str | None = None, limit: float | None = None) -
         with Live(
             console=notes,
             get_renderable=view,
-            refresh_per_second=2 if task is None else 8,
+            refresh_per_second=1 if task is None else 8,
             transient=True,
             redirect_stdout=False,
         ):

@@ -16,15 +16,18 @@ nodes:
   lfp: {{type: simulator, channels: {channels}, directions: 1, duration: 26}}
   spec: {{type: spectrogram, input: lfp, window: 0.3, step: 0.01, half_bandwidth: 10, fmax: 200}}
   features: {{type: cepstrum, input: spec, span: 1.0}}
-  detector: {{type: detector, input: features, model: model{channels}.npz, lead: 0.2}}
+  detector: {{type: detector, input: features, model: model{channels}.npz, method: paper}}
 """
 
 
 def trained_config(folder: Path, channels: int) -> Path:
-    """A config whose source is the simulator, and its model, `modelCHANNELS.npz`."""
+    """A config whose source is the simulator, and its model, `modelCHANNELS.npz`.
+
+    Both methods run the same kernel, and the paper's trains faster.
+    """
     path = folder / f"pipeline{channels}.yaml"
     path.write_text(_CONFIG.format(channels=channels))
-    train(load_config(path), "lfp.events", None, None)
+    train(load_config(path, ["detector.lead=0.2"]), "lfp.events")
     return path
 
 

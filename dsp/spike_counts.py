@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.jit import kernel, reads, writes
+from spectrode.dsp.jit import INT, kernel, reads, writes
 
 Smoothing = Literal["boxcar", "gaussian", "exponential"]
 
@@ -69,28 +69,31 @@ def smoothing_weights(shape: Smoothing, taps: int) -> Doubles:
     return weights
 
 
-@kernel(reads("float64", 2), reads("float64"), writes("float64", 2))
-def _smooth(counts: Doubles, weights: Doubles, smoothed: Doubles) -> None:
+@kernel(reads("float64", 2), reads("float64"), INT, writes("float64", 2))
+def _smooth(counts: Doubles, weights: Doubles, step: int, smoothed: Doubles) -> None:
     for row in range(len(smoothed)):
         for tap in range(len(weights)):
             for unit in range(counts.shape[1]):
-                smoothed[row, unit] += weights[tap] * counts[row + tap, unit]
+                smoothed[row, unit] += weights[tap] * counts[row * step + tap, unit]
 
 
 class SlidingSum:
-    """A weighted sum over the last rows, for each row from the first full window on."""
+    """A weighted sum over the last rows, every `step` rows from the first full window on."""
 
-    def __init__(self, weights: Doubles, columns: int) -> None:
-        self._weights = weights
+    def __init__(self, weights: Doubles, columns: int, step: int = 1) -> None:
+        self._weights, self._step = weights, step
         self._history = np.empty((0, columns))
+        self._skip = 0  # rows between two windows that do not overlap
         self._smooth = _smooth.compiled
 
     def reset(self) -> None:
-        self._history = self._history[:0]
+        self._history, self._skip = self._history[:0], 0
 
     def push(self, rows: Doubles) -> Doubles:
-        recent = np.concatenate([self._history, rows])
-        sums = np.zeros((max(0, len(recent) - len(self._weights) + 1), recent.shape[1]))
-        self._smooth(recent, self._weights, sums)
-        self._history = recent[len(sums) :]
+        recent = np.concatenate([self._history, rows[self._skip :]])
+        count = max(0, (len(recent) - len(self._weights)) // self._step + 1)
+        sums = np.zeros((count, recent.shape[1]))
+        self._smooth(recent, self._weights, self._step, sums)
+        self._history = recent[count * self._step :]
+        self._skip = max(0, self._skip - len(rows)) + max(0, count * self._step - len(recent))
         return sums

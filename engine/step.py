@@ -57,8 +57,8 @@ class Step:
         self.infos = by_port(node, node.prepare(**inputs))
         self._checkers = {port: Checker(info) for port, info in self.infos.items()}
         self._default = next(iter(self.infos))
-        self._single = len(node.roles()) == 1 and set(inputs) == set(node.roles())
-        self._merger = None if self._single else Merger(inputs, node.settings.queue, node.metrics)
+        single = list(inputs) == list(node.roles())[:1]
+        self._merger = None if single else Merger(inputs, node.settings.queue, node.metrics)
 
     def push(self, role: str, message: Message) -> list[dict[str, Message]]:
         """The results that `message` completes, each with a message for every port."""

@@ -15,6 +15,7 @@ from spectrode.formats.stored import (
     StoredEvents,
     StoredSignal,
     StoredSpikes,
+    is_trigger_channel,
 )
 from spectrode.formats.table import CLOCK, Table
 
@@ -28,6 +29,9 @@ def read(path: Path, request: Request) -> Stored:
     clock = next((column for column, name in columns.items() if CLOCK.fullmatch(name)), None)
     counts = request.kind == "spikes" and request.rate is not None
     if request.kind == "signal" or counts:
+        return _signal(table, clock, request.variable)
+
+    if request.kind == "events" and _is_sampled(table, clock, request.variable):
         return _signal(table, clock, request.variable)
 
     if clock is None and table.names:
@@ -48,6 +52,15 @@ def read(path: Path, request: Request) -> Stored:
         return StoredSpikes.from_ids(times, None if named is None else _column(table, named))
     values = {table.name(c): _column(table, c) for c in columns if c != named and table.name(c)}
     return StoredEvents.in_order(times, None if named is None else table.texts(named), values)
+
+
+def _is_sampled(table: Table, clock: int | None, variable: str | None) -> bool:
+    """Whether `variable` is a recording's marker column, rather than an event table's labels."""
+    if variable not in table.names or not table.is_numeric(column := table.names.index(variable)):
+        return False
+    if not is_trigger_channel(table.numbers(column)):
+        return False
+    return clock is None or bool(np.median(np.diff(_times(table, clock))) < 0.05)
 
 
 def _no_column(table: Table, name: str) -> FormatError:

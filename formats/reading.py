@@ -15,6 +15,7 @@ from spectrode.formats.stored import (
     StoredEvents,
     StoredSignal,
     StoredSpikes,
+    onsets,
 )
 
 log = logging.getLogger("spectrode")
@@ -40,14 +41,15 @@ def read(path: Path, request: Request) -> Stored:
         stored: Stored = reader.read(path, request)
         if isinstance(stored, StoredSignal):
             stored = dataclasses.replace(stored, rate=_rate(stored, request.rate))
-            return _spikes_from_counts(stored) if request.kind == "spikes" else stored
+            if request.kind != "signal":
+                return (_spikes_from_counts if request.kind == "spikes" else _markers)(stored)
     except FormatError as error:
         raise FormatError(f"{path}: {error}") from None
     return stored
 
 
-def read_events(path: Path) -> StoredEvents:
-    events = read(path, Request("events"))
+def read_events(path: Path, variable: str | None = None, rate: float | None = None) -> StoredEvents:
+    events = read(path, Request("events", variable, rate))
     assert isinstance(events, StoredEvents)
     return events
 
@@ -81,6 +83,13 @@ def _measured_rate(times: Array) -> float:
         raise FormatError("its times do not rise.\nSort the rows by time.")
     whole = round(1 / period)
     return float(whole) if abs(whole * period - 1) < 5e-4 else float(f"{1 / period:.9g}")
+
+
+def _markers(trigger: StoredSignal) -> StoredEvents:
+    codes = trigger.rows[:][:, 0]
+    rows = np.flatnonzero(onsets(codes))
+    times = rows / (trigger.rate or 1.0) if trigger.times is None else trigger.times[rows]
+    return StoredEvents.in_order(times, codes[rows].astype(int).tolist(), {})
 
 
 def _spikes_from_counts(signal: StoredSignal) -> StoredSpikes:

@@ -88,6 +88,19 @@ class StoredEvents:
 Stored: TypeAlias = StoredSignal | StoredSpikes | StoredEvents
 
 
+def is_trigger_channel(codes: Array) -> bool:
+    """Whether these are samples of whole-numbered codes, which mostly stay as they are."""
+    if codes.ndim != 1 or codes.dtype.kind not in "fiub" or len(codes) < 3:
+        return False
+    return bool((codes[1:] == codes[:-1]).mean() > 0.8 and (np.nan_to_num(codes) % 1 == 0).all())
+
+
+def onsets(codes: Array, before: float = 0) -> Array:
+    """The mask of the samples at which a trigger channel changes to a code other than 0."""
+    levels = np.nan_to_num(codes)
+    return np.asarray((levels != np.concatenate([[before], levels[:-1]])) & (levels != 0))
+
+
 def as_label(value: Any) -> str:
     """A code as text, the same whether it was stored as 3 or as 3.0."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

@@ -14,6 +14,7 @@ from spectrode.formats.stored import (
     StoredEvents,
     StoredSignal,
     StoredSpikes,
+    is_trigger_channel,
 )
 
 log = logging.getLogger("spectrode")
@@ -26,6 +27,10 @@ _CHANNELS = ("channels", "labels", "channel_names", "ch_names")
 def interpret(variables: Mapping[str, Array], request: Request) -> Stored:
     """What `request` asks for. Variables with conventional names supply the rest."""
     if request.kind == "signal" or (request.kind == "spikes" and request.rate is not None):
+        return _signal(variables, request)
+    if request.kind == "events" and is_trigger_channel(
+        variables.get(request.variable or "", np.empty(0)).squeeze()
+    ):
         return _signal(variables, request)
     clock = _named(variables, _CLOCKS)
     if request.variable is None and clock is not None:

@@ -4,7 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spectrode.nodes.detect.classifier import Classifier
     from spectrode.nodes.detect.detector import Detector
+    from spectrode.nodes.detect.history import History
+    from spectrode.nodes.detect.join import Join
     from spectrode.nodes.io.callback import Callback
     from spectrode.nodes.io.csv_out import CsvOut
     from spectrode.nodes.io.file_in import FileIn
@@ -13,6 +16,7 @@ if TYPE_CHECKING:
     from spectrode.nodes.io.mqtt_out import MqttOut
     from spectrode.nodes.io.npz_out import NpzOut
     from spectrode.nodes.io.simulator import Simulator
+    from spectrode.nodes.preprocess.combine import Combine
     from spectrode.nodes.preprocess.select import Select
     from spectrode.nodes.spectral.band_power import BandPower
     from spectrode.nodes.spectral.cepstrum import Cepstrum
@@ -23,9 +27,13 @@ __all__ = [
     "BandPower",
     "Callback",
     "Cepstrum",
+    "Classifier",
+    "Combine",
     "CsvOut",
     "Detector",
     "FileIn",
+    "History",
+    "Join",
     "LslIn",
     "LslOut",
     "MqttOut",

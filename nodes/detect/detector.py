@@ -1,11 +1,15 @@
 """The `detector` node."""
 
 from pathlib import Path
-from typing import Literal
+from typing import Literal, Self
 
 import numpy as np
+from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
-from spectrode.dsp.likelihood import PeakPicker, Scorer, Templates
+from spectrode.dsp.arrays import Array, Doubles
+from spectrode.dsp.detection.drift import RunningBaseline
+from spectrode.dsp.detection.likelihood import Scorer, Templates
+from spectrode.dsp.detection.peaks import PeakPicker, spacing
 from spectrode.engine import (
     Events,
     EventsInfo,
@@ -19,50 +23,92 @@ from spectrode.engine.errors import suggest
 from spectrode.formats.model import Model, read_model
 from spectrode.nodes.detect.matching import match_input
 
+TUNING = ("false_alarm_rate", "attempt_frequency")
+"""The settings that replace F1 as the aim of training."""
+
 
 class Detector(Processor):
     """Detects and labels events by the likelihood of their features. Train it first.
 
     Port `events`: one per detection, dated when it was made, with `event_time` and `score`.
-    Port `score`: each label's log-likelihood over time.
+    Port `score`: each label's log-likelihood over time. The input `stimulation` only keeps those
+    moments out of a running baseline.
+
+    The settings from `method` to `attempt_frequency` steer training. At run time they must be
+    unset, or what the model was trained with.
     """
 
     class Settings(NodeSettings):
         model: Path
         """The file that `spectrode train` writes."""
-        method: Literal["paper"] | None = None
-        """How to train. `paper` follows Bokil et al. (2006). At run time it must fit the model."""
+        method: Literal["gaussian", "paper"] | None = None
+        """`gaussian`, if unset, estimates the features' covariance, and tunes itself by
+        cross-validation. `paper` is the recipe of Bokil et al. (2006)."""
         lead: float | None = None
         """The event falls this many seconds after the features' span ends; negative for an event
-        already under way. Training takes 0 if unset. At run time it must fit the model."""
+        already under way. 0 if unset."""
+        refractory: PositiveFloat | None = None
+        """Seconds between detections, at least. If unset: tuned, or with `paper` the span."""
+        false_alarm_rate: NonNegativeFloat | None = None
+        """Set the thresholds for at most this many false alarms per second, not for the best F1."""
+        attempt_frequency: PositiveFloat | None = None
+        """Or for at most this many detections per second, true and false."""
         labels: list[str] | None = None
         """The labels to detect; all, if unset. The others still compete for each detection."""
+        running_baseline: PositiveFloat | None = None
+        """Follow drift, with this time constant in seconds. Detections are left out of it."""
+        stimulation_lasts: NonNegativeFloat = 1.0
+        """Seconds after each event of the input `stimulation` that are left out of it too."""
+
+        @model_validator(mode="after")
+        def _has_one_aim(self) -> Self:
+            aims = [key for key in TUNING if getattr(self, key) is not None]
+            if len(aims) > 1:
+                raise ValueError(f"{' and '.join(aims)} both set the thresholds.\nGive only one.")
+            if aims and self.method == "paper":
+                raise ValueError(f"{aims[0]} is not part of the paper's recipe.\nRemove `method`.")
+            return self
 
     settings: Settings
     model: Model
     ports = ports_of(events=EventsInfo, score=SignalInfo)
 
-    def prepare(self, features: SignalInfo) -> dict[str, EventsInfo | SignalInfo]:
+    def prepare(
+        self, features: SignalInfo, stimulation: EventsInfo | None = None
+    ) -> dict[str, EventsInfo | SignalInfo]:
         self.model = model = read_model(self.settings.model)
-        for key in ("method", "lead"):
-            wanted, trained = getattr(self.settings, key), getattr(model, key)
-            if wanted is not None and wanted != trained:
-                raise ValueError(
-                    f"{key} is {wanted}, but the model was trained with {trained}.\n"
-                    "Restore the setting, or train again."
-                )
-        places = match_input(SignalInfo(**model.features), features, self.log)
-        self._places = None if places == list(range(len(features.channels))) else np.array(places)
+        self._check_settings(model, stimulation is not None)
+        self.places = match_input(SignalInfo(**model.features), features, self.log)
+        self._order = None if self.places == list(range(len(features.channels))) else self.places
         templates = Templates(**model.arrays)
         self.labels = self.chosen_labels(model.labels)
-        thresholds = np.where(np.isin(model.labels, self.labels), templates.thresholds, np.inf)
-        self._score = Scorer(templates)
-        self._peaks = PeakPicker(thresholds, features.span * features.rate)
-        self._previous_time = np.nan
+        self.thresholds = np.where(np.isin(model.labels, self.labels), templates.thresholds, np.inf)
+        self._score, self._span = Scorer(templates), features.span
+        self._peaks = PeakPicker(self.thresholds, spacing(model.refractory, features.rate))
+        self._baseline = None
+        if (time_constant := self.settings.running_baseline) is not None:
+            self._baseline = RunningBaseline(
+                model.resting, templates.limits, time_constant, features.rate, features.span
+            )
+        score = features.replace(channels=model.labels, unit="", axes={})
         return {
             "events": EventsInfo(values=["event_time", "score"]),
-            "score": features.replace(channels=model.labels, unit="", axes={}),
+            "score": score.noting("detector", lead=model.lead),
         }
+
+    def _check_settings(self, model: Model, stimulated: bool) -> None:
+        trained = {key: getattr(model, key) for key in ("method", "lead", "refractory")}
+        for key, value in (trained | {key: model.training.get(key) for key in TUNING}).items():
+            if (wanted := getattr(self.settings, key)) is not None and wanted != value:
+                raise ValueError(
+                    f"{key} is {wanted}, but the model was trained with "
+                    f"{'none' if value is None else value}.\nRestore the setting, or train again."
+                )
+        if stimulated and self.settings.running_baseline is None:
+            raise ValueError(
+                "input `stimulation` has no effect without a running baseline.\n"
+                "Set `running_baseline`, or remove that input."
+            )
 
     def chosen_labels(self, known: list[str]) -> list[str]:
         """Those of the `known` labels that are to be detected."""
@@ -72,17 +118,37 @@ class Detector(Processor):
                 raise ValueError(f"labels names '{label}', which training did not see.\n{advice}")
         return self.settings.labels or known
 
-    def process(self, features: Signal) -> dict[str, Events | Signal]:
-        data, times = features.data, features.times
-        scores = self._score(data if self._places is None else data.take(self._places, axis=1))
+    def process(
+        self, features: Signal, stimulation: Events | None = None
+    ) -> dict[str, Events | Signal]:
+        times = features.times
+        data = features.data if self._order is None else features.data.take(self._order, axis=1)
+        if self._baseline is None:
+            scores = self._score(data)
+            found = self._peaks.push(times, scores)
+        else:
+            for start in () if stimulation is None else stimulation.times.tolist():
+                self._baseline.exclude(start, start + self.settings.stimulation_lasts)
+            scores, found = self._with_drift(self._baseline, times, data)
         results: dict[str, Events | Signal] = {"score": Signal(times, scores)}
-        if found := self._peaks.push(scores):
-            rows, labels, peaks = map(np.array, zip(*found, strict=True))
-            peak_times = np.concatenate([[self._previous_time], times])[rows]
-            values = {"event_time": peak_times + self.model.lead, "score": peaks}
+        if len(found):
+            rows, labels = found[:, :2].T.astype(int)
+            values = {"event_time": found[:, 2] + self.model.lead, "score": found[:, 3]}
             results["events"] = Events(times[rows], np.take(self.model.labels, labels), values)
-        self._previous_time = times[-1]
         return results
+
+    def _with_drift(
+        self, baseline: RunningBaseline, times: Array, data: Array
+    ) -> tuple[Doubles, Doubles]:
+        """Row by row, since each detection decides what the baseline takes in next."""
+        scores, found = np.empty((len(times), len(self.thresholds))), [np.empty((0, 4))]
+        for row, time in enumerate(times.tolist()):
+            corrected = baseline.correct(time, data[row].reshape(self.model.resting.shape))
+            scores[row] = self._score(corrected[None])[0]
+            for peak in self._peaks.push(times[row : row + 1], scores[row : row + 1]):
+                baseline.exclude(peak[2] - self._span, peak[2])
+                found.append(np.array([[row, *peak[1:]]]))
+        return scores, np.concatenate(found)
 
     def reset(self) -> None:
         self._peaks.reset()

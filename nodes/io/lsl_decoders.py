@@ -12,7 +12,7 @@ from spectrode.engine import Events, EventsInfo, Signal, SignalInfo, Spikes, Spi
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.metrics import Metrics
 from spectrode.engine.streams import Info, channel_names
-from spectrode.formats.stored import as_label
+from spectrode.formats.stored import as_label, onsets
 from spectrode.nodes.io.lsl_clock import ClockOffset
 from spectrode.nodes.io.lsl_metadata import Header
 
@@ -159,9 +159,8 @@ class MarkerDecoder(IrregularDecoder):
 
     def _content(self, rows: Array, times: Array) -> Message:
         if self._sampled:
-            codes = rows[:, 0]
-            changed = (codes != np.concatenate([[self._level], codes[:-1]])) & (codes != 0)
-            self._level, rows, times = codes[-1], rows[changed], times[changed]
+            changed = onsets(rows[:, 0], self._level)
+            self._level, rows, times = rows[-1, 0], rows[changed], times[changed]
         labels = [_cell(value) for value in rows[:, 0].tolist()]
         values = {name: rows[:, index + 1] for index, name in enumerate(self._names)}
         if rows.dtype == object:

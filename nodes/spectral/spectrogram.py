@@ -2,10 +2,11 @@
 
 from typing import Self
 
+import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from spectrode.dsp.multitaper import SlidingMultitaper
-from spectrode.dsp.spike_counts import SpikeBinner
+from spectrode.dsp.spike_counts import SlidingSum, SpikeBinner
 from spectrode.dsp.tapers import taper_settings
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
 
@@ -36,6 +37,9 @@ class Spectrogram(Processor):
         """Pad each window with zeros to this many samples."""
         bin_rate: PositiveFloat = 1000.0
         """Spikes only: they are counted in this many bins per second."""
+        normalize: bool = False
+        """Spikes only: divide by the window's firing rate, weighted as the tapers weigh it. What
+        remains is the spectrum's shape, which is 1 for a Poisson train and for a silent unit."""
         threads: PositiveInt = 1
         """Cores that share the channels. It pays when a frame takes more than about 0.3 ms."""
 
@@ -58,12 +62,20 @@ class Spectrogram(Processor):
             rate=stream.rate,
             channels=len(stream.channels),
             spikes=spikes,
-            **settings.model_dump(exclude={"bin_rate", *NodeSettings.model_fields}),
+            **settings.model_dump(exclude={"bin_rate", "normalize", *NodeSettings.model_fields}),
         )
-        length = spectra.window_samples
+        length, unit = spectra.window_samples, [f"{u}^2/Hz" if u else "" for u in stream.units]
+        self._rates = None
+        if settings.normalize and not spikes:
+            raise ValueError(
+                "normalize divides by a firing rate, but the input is no spikes.\nRemove it."
+            )
+        if settings.normalize:
+            weights = (spectra.tapers**2).mean(axis=0) * stream.rate
+            self._rates = SlidingSum(weights, len(stream.channels), spectra.step_samples)
         return stream.replace(
             rate=stream.rate / spectra.step_samples,
-            unit="spikes/s" if spikes else [f"{u}^2/Hz" if u else "" for u in stream.units],
+            unit="1" if settings.normalize else "spikes/s" if spikes else unit,
             axes={"frequency": spectra.frequencies},
             delay=stream.delay + (length - 1) / 2 / stream.rate,
             span=(stream.span or 1 / stream.rate) + (length - 1) / stream.rate,
@@ -77,6 +89,7 @@ class Spectrogram(Processor):
             fmin=float(spectra.frequencies[0]),
             fmax=float(spectra.frequencies[-1]),
             nfft=settings.nfft or length,
+            normalize=settings.normalize,
         )
 
     def process(self, stream: Signal | Spikes) -> Signal:
@@ -87,9 +100,15 @@ class Spectrogram(Processor):
         else:
             times, samples = stream.times, stream.data
         first = self._spectra.due - 1
-        return Signal(times[first :: self._spectra.step_samples], self._spectra.push(samples))
+        frames = self._spectra.push(samples)
+        if self._rates is not None:
+            rates = self._rates.push(samples)[..., None].astype(np.float32)
+            frames = np.divide(frames, rates, out=np.ones_like(frames), where=rates > 0)
+        return Signal(times[first :: self._spectra.step_samples], frames)
 
     def reset(self) -> None:
         self._spectra.reset()
         if self._spikes:
             self._binner.reset()
+        if self._rates is not None:
+            self._rates.reset()

@@ -130,7 +130,8 @@ def test_play_keeps_every_digit_and_the_events_in_step():
 
 @pytest.mark.parametrize("name", shipped())
 def test_every_shipped_config_runs(name):
-    train(open_config("simulated_detector"), "task.events", 60, None)
+    if "detector" in name or "joint" in name:
+        train(open_config(name.replace("live", "simulated")), "task.events", 60)
     stream = unique()
     graph = open_config(name, [f"lfp.name={stream}"] if name.startswith("live") else [])
     last = graph.add("probe", Collected(), graph.inputs[list(graph.nodes)[-1]])

@@ -7,6 +7,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from spectrode.app.evaluation import evaluate
+from spectrode.app.training import train
+from spectrode.engine import load_config
 from support import background, eventually, shared, spectrode
 from support.lsl import inlet, pull, unique
 
@@ -38,6 +41,14 @@ def test_the_papers_recipe_on_held_out_data(trained):
     assert figures["events"] == 73
     assert figures["f1"] >= 0.65
     assert figures["true_positive_rate"] > 5 * figures["null_positive_rate"]
+
+
+@pytest.mark.parametrize(("lead", "least"), [(-0.5, 0.79), (-0.25, 0.80), (0, 0.55)])
+def test_the_default_method_on_held_out_data(trained, lead, least):
+    changes = [f"detector={{type: detector, input: features, model: default.npz, lead: {lead}}}"]
+    events = str(shared("ecog_fingerflex/onsets.csv"))
+    assert train(load_config(trained, changes), events, 305).method == "gaussian"
+    assert evaluate(load_config(trained, changes), events, 305).figures()["f1"] >= least
 
 
 def test_live_over_lsl_and_mqtt_equals_the_file(trained, broker):

@@ -1,16 +1,22 @@
 """Training and evaluation, on simulated data."""
 
+import base64
+import io
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.image import imread
+from scipy.io import savemat
 
 from spectrode.app.evaluation import evaluate
 from spectrode.app.pipelines import open_config
 from spectrode.app.training import train
 from spectrode.engine import ConfigError
+from spectrode.formats.stored import FormatError
 from spectrode.nodes import Simulator
-from support import collect
+from support import collect, spectrode
 
 
 def graph(*overrides):
@@ -26,11 +32,17 @@ def table(times, label="go"):
     return "events.csv"
 
 
-def test_several_labels_are_told_apart():
-    assert train(graph(), "task.events", 120, None).labels == ["left", "right"]
-    result = score()
-    assert all(label.f1 > 0.85 for label in result.labels.values())
-    assert list(score("detector.labels=[left]").labels) == ["left"]
+@pytest.mark.parametrize("method", ["gaussian", "paper"])
+def test_several_labels_are_told_apart(method):
+    assert train(graph(f"detector.method={method}"), "task.events", 120).labels == ["left", "right"]
+    result = score().as_json()
+    assert all(label["f1"] > 0.85 for label in result["labels"].values())
+    left, right = (result["labels"][label]["events"] for label in ("left", "right"))
+    assert result["classification"]["confusion"] == {
+        "left": {"left": left, "right": 0},
+        "right": {"left": 0, "right": right},
+    }
+    assert list(score("detector.labels=[left]").outcomes) == ["left"]
     assert not Path("detections.csv").exists()
 
 
@@ -57,6 +69,8 @@ def test_channels_are_matched_by_name():
         ("task.rate=500", "spectrogram.rate 1000, but here it is 500"),
         ("features.n_tau=8", "cepstrum.n_tau 10, but here it is 8"),
         ("detector.lead=0.5", "lead is 0.5, but the model was trained with 0.2"),
+        ("detector.method=paper", "method is paper, but the model was trained with gaussian"),
+        ("detector.false_alarm_rate=0.1", "trained with none"),
         ("detector.labels=[lft]", "Did you mean 'left'"),
         ("detector.model=other.npz", "Make it with `spectrode train`"),
     ],
@@ -86,6 +100,76 @@ def test_evaluating_against_other_labels_is_refused():
     times = collect(Simulator(duration=240), port=".events").whole.times
     with pytest.raises(ConfigError, match="no event labelled left or right"):
         score(events=table(times))
+
+
+def test_an_overlap_with_training_is_reported_for_the_same_recording_only():
+    train(graph(), "task.events", 150)
+    assert "overlaps the training span, from 120.0 to 150.0 s" in score().warnings[0]
+    assert score("task.seed=8").warnings == []
+    assert evaluate(graph(), "task.events", 150).warnings == []
+
+
+def test_events_from_bids_or_from_the_recordings_own_markers():
+    lfp, truth = (collect(Simulator(duration=60), port=p).whole for p in (".lfp", ".events"))
+    codes, rows = np.zeros(len(lfp)), np.round(truth.times * 1000).astype(int)
+    codes[rows] = codes[rows + 1] = 1 + (truth.labels == "left")
+    savemat("a.mat", {"lfp": lfp.data, "ttl": codes, "fs": 1000})
+    lines = [f"{row / 1000}\tn/a\t{codes[row]:.0f}\n" for row in rows]
+    Path("sub-1_events.tsv").write_text("onset\tduration\ttrial_type\n" + "".join(lines))
+    source = ["task={type: file_in, path: a.mat, variable: lfp}", "spec.input=task"]
+    first, second = (train(graph(*source), events) for events in ("ttl", "sub-1_events.tsv"))
+    assert first.labels == second.labels == ["1", "2"]
+    np.testing.assert_array_equal(first.arrays["weights"], second.arrays["weights"])
+    with pytest.raises(FormatError, match=r"--events tll is no file.*no variable 'tll'"):
+        train(graph(*source), "tll")
+
+
+@pytest.mark.parametrize(
+    ("config", "node"),
+    [
+        *[("simulated_joint", node) for node in ("features", "log_rate", "rates")],
+        ("simulated_detector", "features"),
+    ],
+)
+def test_every_input_of_the_paper_detects(config, node):
+    changes = ["task.duration=240", "task.directions=1", f"detector.input={node}"]
+    if config == "simulated_joint":
+        changes.append("rates={type: history, input: rate, every: 5}")
+    else:
+        changes += [
+            "tetrode={type: combine, input: task.lfp, method: pca}",
+            "spec.input=tetrode",
+            "task.strength=2",
+        ]
+    train(open_config(config, changes), "task.events", 120)
+    assert evaluate(open_config(config, changes), "task.events", 120).figures()["f1"] > 0.85
+
+
+def test_the_report_is_one_page_and_keeps_labels_as_text():
+    truth = collect(Simulator(duration=100, seed=1), port=".events").whole
+    rows = [f"{t},<b>${label}$\n" for t, label in zip(truth.times, truth.labels, strict=True)]
+    Path("events.csv").write_text("time,label\n" + "".join(rows))
+    train(open_config("simulated_joint"), "events.csv", 60)
+    arguments = ["--events", "events.csv", "--until", 100, "--report", "out/report.html"]
+    assert "overlaps" in spectrode("evaluate", "simulated_joint", *arguments).stderr
+    page = Path("out/report.html").read_text("utf-8")
+    for words in (
+        "Precision-recall",
+        "Score trace",
+        "Mean spectrograms (spikes)",
+        "Mean cepstra (lfp)",
+        "overlaps the training span",
+        "At known times",
+        "&lt;b&gt;$left$",
+    ):
+        assert words in page
+    sources = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert len(sources) == 7
+    for source in sources:
+        picture = imread(
+            io.BytesIO(base64.b64decode(source.removeprefix("data:image/png;base64,")))
+        )
+        assert picture.std() > 0.05
 
 
 def test_a_live_source_cannot_be_trained_on():

@@ -81,6 +81,11 @@ def test_public_recordings():
     assert sink.info.rate == 1000
     sink = collect(FileIn(path=shared("ssvep_muse/data_2017-09-14-21.20.04.csv")))
     assert (sink.info.rate, sink.info.channels[0], sink.rows) == (256, "TP9", 30732)
+    markers = read_events(shared("ssvep_muse/data_2017-09-14-21.20.04.csv"), "Marker0")
+    assert (len(markers.times), set(markers.labels)) == (32, {"1", "2"})
+    moves = read_events(path, "stim")
+    onsets = read_events(shared("ecog_fingerflex/onsets.csv")).times
+    assert set(onsets) <= set(moves.times)
     path = shared("book/Ch8-spikes-1.mat")
     assert collect(FileIn(path=path, kind="spikes", variable="SpikesLow")).rows == 750
 

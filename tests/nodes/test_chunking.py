@@ -12,7 +12,7 @@ from spectrode.app.pipelines import open_config
 from spectrode.app.training import train
 from spectrode.engine import Feed, Graph, Processor, Source
 from spectrode.engine.registry import Registry
-from spectrode.nodes import Cepstrum, FileIn, Simulator, Spectrogram
+from spectrode.nodes import BandPower, Cepstrum, FileIn, Simulator, Spectrogram, SpikeRate
 from support import Scripted, collect, same_content
 
 BANDS = {"bands": {"beta": [13, 30], "gamma": [30, 90]}}
@@ -23,9 +23,19 @@ CASES = {
         ("spectra", {**BANDS, "scale": scale, "calibration": 1})
         for scale in ("absolute", "relative", "log", "zscore")
     ],
-    "cepstrum": [("spectra", {})],
+    "cepstrum": [("spectra", {}), ("rates", {})],
+    "classifier": [({"scores": "scores", "events": "events"}, {})],
+    "combine": [("lfp", {"group": 2}), ("lfp", {"method": "pca", "calibration": 4})],
     "csv_out": [(name, {"path": "out.csv"}) for name in ("lfp", "spikes", "events")],
-    "detector": [("cepstra", {"model": "MODEL"})],
+    "detector": [
+        ("cepstra", {"model": "MODEL"}),
+        (
+            {"features": "cepstra", "stimulation": "events"},
+            {"model": "MODEL", "running_baseline": 2},
+        ),
+    ],
+    "history": [("rates", {"every": 3})],
+    "join": [({"a": "cepstra", "b": "rates"}, {}), ({"a": "rates", "b": "spectra"}, {})],
     "file_in": [
         (None, {"path": "lfp.npy", "rate": 1000}),
         (None, {"path": "t.npy", "kind": "spikes"}),
@@ -37,6 +47,7 @@ CASES = {
         ("lfp", {}),
         ("lfp", {"window": 0.101, "step": 0.15}),
         ("spikes", {"fmax": 100}),
+        ("spikes", {"window": 0.1, "step": 0.13, "normalize": True}),
     ],
     "spike_rate": [("spikes", {"kernel": kernel}) for kernel in ("gaussian", "boxcar")],
 }
@@ -59,11 +70,16 @@ def model(tmp_path_factory):
 def stream(name):
     """The description and the whole content of 12 simulated seconds."""
     chain = {"spectra": [Spectrogram(fmax=200)], "cepstra": [Spectrogram(fmax=200), Cepstrum()]}
-    port = "" if name in chain else f".{name}"
+    chain |= {"rates": [SpikeRate()], "scores": [Spectrogram(), BandPower(**BANDS)]}
+    port = ".spikes" if name == "rates" else "" if name in chain else f".{name}"
     sink = collect(Simulator(duration=12, seed=5), *chain.get(name, []), port=port)
     whole = sink.whole
     if name == "lfp":
         whole.data[3000, 0] = np.nan
+    if name == "scores":  # any traces will do
+        return sink.info.replace(axes={}).noting("detector", lead=-0.3), whole.with_data(
+            whole.data[..., 1]
+        )
     return sink.info, whole
 
 
@@ -80,9 +96,16 @@ def pieces(name, cuts):
 
 def results(node, name, cuts):
     if isinstance(node, Processor):
-        feed, sent = Feed(node, stream(name)[0]), []
-        for piece in pieces(name, cuts):
-            feed.push(piece)
+        names = name if isinstance(name, dict) else {next(iter(node.roles())): name}
+        feed, sent = Feed(node, **{role: stream(name)[0] for role, name in names.items()}), []
+        # Each input is cut in its own places, and they arrive in an order that the cuts decide.
+        arrivals = [
+            (piece.until + index * (len(cuts) % 5 - 2), role, piece)
+            for index, (role, name) in enumerate(names.items())
+            for piece in pieces(name, cuts[index :: index + 1])
+        ]
+        for _, role, piece in sorted(arrivals, key=lambda arrival: arrival[0]):
+            feed.push(**{role: piece})
             sent.append(list(feed.latest.values()))
         return [type(parts[0]).join(parts) for parts in zip(*sent, strict=True)]
     if isinstance(node, Source):

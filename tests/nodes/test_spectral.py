@@ -3,7 +3,7 @@ import pytest
 from scipy.signal.windows import dpss
 
 from spectrode.engine import Feed, SignalInfo, Spikes, SpikesInfo
-from spectrode.nodes import BandPower, Cepstrum, Select, Simulator, Spectrogram, SpikeRate
+from spectrode.nodes import BandPower, Cepstrum, Combine, Select, Simulator, Spectrogram, SpikeRate
 from support import collect
 
 INFO = SignalInfo(rate=1000, channels=["a", "b"], unit="uV")
@@ -79,6 +79,42 @@ def test_spike_rate_is_causal_and_keeps_every_spike(kernel):
     assert not rate.data[rate.times < 1.005].any()
     assert rate.data.sum(axis=0) / info.rate == pytest.approx([0, 1])
     assert np.average(rate.times, weights=rate.data[:, 1]) - info.delay == pytest.approx(1.005)
+
+
+def test_the_normalised_spike_spectrum_is_one_for_poisson_and_silent_units():
+    times = np.sort(np.random.default_rng(0).uniform(0, 100, 3000))
+    spikes, units = Spikes(times, np.zeros(3000, int), until=100), SpikesInfo(units=["a", "silent"])
+    shape, _ = through(spikes, Spectrogram(normalize=True, fmin=20), info=units)
+    np.testing.assert_allclose(shape.data[:, 0].mean(axis=0), 1, atol=0.1)
+    assert (shape.data[:, 1] == 1).all()
+    for nodes in ([SpikeRate()], [Spectrogram()], [Spectrogram(normalize=True)]):
+        cepstra, _ = through(spikes, *nodes, Cepstrum(), info=units)
+        assert np.isfinite(cepstra.data).all()
+        assert not cepstra.data[:, 1].any()
+
+
+def test_the_transform_of_the_log_rate():
+    rates = np.random.default_rng(0).uniform(0, 50, (71, 1))
+    info = SignalInfo(rate=100, channels=["a"], unit="spikes/s", span=0.3)
+    got = through(rates, Cepstrum(), info=info)[0].data[0, 0, :, :, 0]
+    expected = np.fft.ifft(np.fft.ifftshift(np.log(rates[:, 0] + 1)))[:5]
+    np.testing.assert_allclose(got, [expected.real, expected.imag], atol=1e-6)
+
+
+def test_the_mean_and_the_principal_component_of_tetrodes():
+    random = np.random.default_rng(0)
+    samples = random.normal(size=(3000, 2)).repeat(4, axis=1) * np.arange(1, 9) + random.normal(
+        size=(3000, 8)
+    )
+    info = SignalInfo(rate=1000, channels=list("abcdefgh"))
+    mean, described = through(samples, Combine(group=4), info=info)
+    np.testing.assert_allclose(mean.data, samples.reshape(-1, 2, 4).mean(axis=2), atol=1e-12)
+    assert described.channels == ("a..d", "e..h")
+    samples[:, 7] = np.nan
+    got = through(samples, Combine(group=4, method="pca", calibration=1), info=info)[0]
+    for index, group in enumerate([samples[:, :4], samples[:, 4:7]]):
+        axis = np.linalg.svd(group[:1000] - group[:1000].mean(axis=0), full_matrices=False)[2][0]
+        np.testing.assert_allclose(got.data[:, index], group[1000:] @ np.abs(axis), atol=1e-9)
 
 
 def test_select():

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from spectrode.dsp.arrays import Doubles
-from spectrode.dsp.likelihood import Templates
+from spectrode.dsp.detection.likelihood import Templates
 
 
 def _log_likelihood(features: Doubles, templates: Doubles) -> Doubles:
@@ -35,5 +35,12 @@ def train_paper(
         thresholds.append(own[kept].min(initial=np.inf))
         outliers[label] = int((~kept).sum())
     h = np.array(templates)
-    trained = Templates(np.nan_to_num(baseline), 2 * h, -(h**2).sum((1, 2)), np.array(thresholds))
+    trained = Templates(
+        baseline=np.nan_to_num(baseline),
+        weights=2 * h,
+        bias=-(h**2).sum(axis=(1, 2)),
+        thresholds=np.array(thresholds),
+        limits=np.full(baseline.shape, np.inf),
+        shares=np.zeros(h.shape[:2]),
+    )
     return trained, outliers

@@ -1,0 +1,1 @@
+"""Likelihood detection: scoring features, training, and judging the result."""

@@ -1,0 +1,121 @@
+"""The default method under hard conditions. All signals are simulated."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.signal.windows import hann
+
+from spectrode.app.evaluation import evaluate
+from spectrode.app.pipelines import open_config
+from spectrode.app.training import train
+from spectrode.dsp.detection.drift import RunningBaseline
+from spectrode.nodes import Simulator
+from support import collect
+
+SOURCE = ["task={type: file_in, path: lfp.npy, rate: 1000}", "spec.input=task"]
+
+
+def simulate(**settings):
+    lfp, events = (
+        collect(Simulator(directions=1, **settings), port=p).whole for p in (".lfp", ".events")
+    )
+    return lfp.data, events.times
+
+
+def save(lfp, events):
+    np.save("lfp.npy", lfp)
+    Path("events.csv").write_text("time\n" + "\n".join(map(str, events)))
+
+
+def graph(*changes):
+    return open_config("simulated_detector", [*SOURCE, *changes])
+
+
+def scored(split, *changes, tolerance=0.25):
+    train(graph(*changes), "events.csv", split, tolerance=tolerance)
+    return evaluate(graph(*changes), "events.csv", split, tolerance=tolerance).figures()
+
+
+def test_six_events_and_256_channels_of_which_four_carry_anything():
+    lfp, events = simulate(duration=100, channels=4, strength=1.2)
+    silent = simulate(duration=100, channels=252, strength=0, seed=1)[0]
+    common = simulate(duration=100, channels=1, strength=0, seed=2)[0]
+    save(np.c_[silent[:, :100], lfp, silent[:, 100:]] + 0.5 * common, events)
+    split = events[5] + 1
+    assert scored(split)["f1"] > 0.8
+    shares = train(graph(), "events.csv", split).arrays["shares"]
+    assert shares[0, 100:104].sum() > 0.7
+
+
+@pytest.mark.parametrize("since", [0, 60, 160])
+def test_flat_noisy_and_nan_channels(since):
+    lfp, events = simulate(duration=300, channels=8)
+    later, random = slice(1000 * since, None), np.random.default_rng(0)
+    lfp[later, 0], lfp[later, 1] = 0, np.nan
+    bursts = np.repeat(random.random(300) < 0.3, 1000) * random.normal(0, 5000, len(lfp))
+    lfp[later, 2] += bursts[later]
+    save(lfp, events)
+    assert scored(150)["f1"] > 0.9
+
+
+def test_a_recording_that_goes_flat_detects_nothing():
+    lfp, events = simulate(duration=150)
+    lfp[100_000:] = 0
+    save(lfp, events)
+    assert scored(101)["detections"] == 0
+
+
+def test_short_narrow_band_events_at_another_rate():
+    random = np.random.default_rng(0)
+    lfp = simulate(duration=120, channels=2, strength=0, rate=1250)[0]
+    events = np.cumsum(random.uniform(0.4, 1.5, 110))
+    for start in np.round(events * 1250).astype(int):
+        wave = np.sin(2 * np.pi * random.uniform(150, 170) * np.arange(75) / 1250)
+        lfp[start : start + 75, 0] += 60 * hann(75) * wave
+    save(lfp, events)
+    changes = ["task.rate=1250", "spec.window=0.04", "spec.step=0.008", "spec.half_bandwidth=40"]
+    changes += ["spec.fmax=300", "features.span=0.12", "detector.lead=-0.06"]
+    assert scored(60, *changes, tolerance=0.03)["f1"] > 0.85
+
+
+def test_shuffled_events_fall_to_chance():
+    lfp, events = simulate(duration=600)
+    save(lfp, np.sort(np.random.default_rng(0).uniform(2, 598, len(events))))
+    found = scored(300)
+    error = found["standard_errors"]["true_positive_rate"]
+    assert found["true_positive_rate"] < found["null_positive_rate"] + 2.5 * error
+
+
+@pytest.mark.parametrize(
+    ("aim", "asked"),
+    [("false_alarm_rate", 0.02), ("false_alarm_rate", 0.2), ("attempt_frequency", 0.1)],
+)
+def test_an_asked_for_rate_holds_on_new_data(aim, asked):
+    save(*simulate(duration=1500, strength=0.55))
+    found = scored(750, f"detector.{aim}={asked}")
+    count = found["detections"] - found["hits"] * (aim == "false_alarm_rate")
+    assert count == pytest.approx(asked * 750, abs=3 * np.sqrt(2 * asked * 750))
+
+
+@pytest.mark.parametrize("method", ["gaussian", "paper"])
+def test_a_running_baseline_follows_drift(method):
+    lfp, events = simulate(duration=500)
+    gain = np.interp(np.arange(len(lfp)), [150_000, 450_000], [1, 1.35])
+    save(lfp * gain[:, None], events)
+    fixed = scored(150, f"detector.method={method}")["f1"]
+    running = scored(150, f"detector.method={method}", "detector.running_baseline=10")["f1"]
+    assert running > 0.9 > fixed + 0.1
+
+
+def test_the_baseline_leaves_out_what_is_excluded():
+    def last_row(excluded):
+        baseline = RunningBaseline(np.zeros((1, 1)), np.full((1, 1), np.inf), 10, 20, 1.0)
+        for time in np.arange(200) / 20:
+            if excluded and time == 5:
+                baseline.exclude(4, 5)
+            row = baseline.correct(time, np.full((1, 1), 50.0 * (4 < time < 6)))
+        return row.item()
+
+    assert last_row(excluded=True) == 0
+    assert last_row(excluded=False) < -1
