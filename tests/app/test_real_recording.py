@@ -45,6 +45,7 @@ def test_the_papers_recipe_on_held_out_data(trained):
 
 @pytest.mark.parametrize(("lead", "least"), [(-0.5, 0.79), (-0.25, 0.80), (0, 0.55)])
 def test_the_default_method_on_held_out_data(trained, lead, least):
+    """A guard against getting worse. The aim at -0.5 s, 0.83, is not reached."""
     changes = [f"detector={{type: detector, input: features, model: default.npz, lead: {lead}}}"]
     events = str(shared("ecog_fingerflex/onsets.csv"))
     assert train(load_config(trained, changes), events, 305).method == "gaussian"

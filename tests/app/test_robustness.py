@@ -45,7 +45,7 @@ def test_six_events_and_256_channels_of_which_four_carry_anything():
     split = events[5] + 1
     assert scored(split)["f1"] > 0.8
     shares = train(graph(), "events.csv", split).arrays["shares"]
-    assert shares[0, 100:104].sum() > 0.7
+    assert sorted(np.argsort(shares[0])[-4:]) == [100, 101, 102, 103]
 
 
 @pytest.mark.parametrize("since", [0, 60, 160])

@@ -1,0 +1,20 @@
+"""Files of every format version keep opening. They were made from the simulator."""
+
+from pathlib import Path
+
+import numpy as np
+
+from spectrode.nodes import Detector, FileIn
+from support import collect
+
+FOLDER = Path(__file__).parent / "released"
+
+
+def test_version_1_features_and_model_give_the_stored_detections():
+    stored = collect(FileIn(path=FOLDER / "events-1.npz", kind="events")).whole
+    found = collect(
+        FileIn(path=FOLDER / "signal-1.npz"), Detector(model=FOLDER / "model-1.npz")
+    ).whole
+    assert found.labels.tolist() == stored.labels.tolist() == ["right"] * 3
+    np.testing.assert_allclose(found.values["event_time"], stored.values["event_time"])
+    np.testing.assert_allclose(found.values["score"], stored.values["score"], rtol=1e-4)
