@@ -48,6 +48,8 @@ DetectorId = Annotated[
     str | None, typer.Option(metavar="ID", help="Which one, if there are several.")
 ]
 Tolerance = Annotated[float, _amount("How far a detection may be from its event.")]
+Gate = Annotated[str, typer.Argument(help="One trigger's id; all, if unset.", show_default=False)]
+Pid = Annotated[int | None, typer.Option(help="The run's process id, if there are several.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -89,12 +91,49 @@ def run(
     duration: Annotated[float | None, _amount("Stop after this much of the streams.")] = None,
 ) -> None:
     """Run a pipeline until its sources end, or Ctrl-C."""
-    from spectrode.app.pipelines import open_config, preloading
+    from spectrode.app.pipelines import open_config, preloading, steerable
     from spectrode.app.status import showing
 
     graph = open_config(config, overrides)
-    with showing(graph), preloading(graph):
+    with showing(graph), preloading(graph), steerable(graph, config):
         graph.run(duration)
+
+
+def _tell(command: str, pid: int | None) -> None:
+    from spectrode.app import remote
+
+    try:
+        for reply in remote.send(command.strip(), pid):
+            results.print(reply, soft_wrap=True)
+    except remote.RemoteError as error:
+        notes.print(str(error), soft_wrap=True, style="red")
+        raise typer.Exit(2) from None
+
+
+@app.command(rich_help_panel="While a pipeline runs")
+def arm(node: Gate = "", pid: Pid = None) -> None:
+    """Let the triggers of a running pipeline fire."""
+    _tell(f"arm {node}", pid)
+
+
+@app.command(rich_help_panel="While a pipeline runs")
+def disarm(node: Gate = "", pid: Pid = None) -> None:
+    """Stop the triggers of all your running pipelines, and cancel those that wait."""
+    _tell(f"disarm {node}", pid)
+
+
+@app.command("set", rich_help_panel="While a pipeline runs")
+def change(
+    assignment: Annotated[str, typer.Argument(metavar="ID.KEY=VALUE")], pid: Pid = None
+) -> None:
+    """Change a setting of a running pipeline, such as a threshold's level."""
+    _tell(f"set {assignment}", pid)
+
+
+@app.command(rich_help_panel="While a pipeline runs")
+def note(text: str, pid: Pid = None) -> None:
+    """Put a note into the journal of a running pipeline."""
+    _tell(f"note {text}", pid)
 
 
 @app.command()
@@ -108,10 +147,11 @@ def check(
 
     graph = open_config(config, overrides)
     unchecked = graph.check(wait)
-    table = Table("node", "gives", box=None, pad_edge=False)
+    table = Table("node", "gives", "delay", box=None, pad_edge=False)
     for name, ports in graph.infos.items():
         for port, info in ports.items():
-            table.add_row(name if len(ports) == 1 else f"{name}.{port}", str(info))
+            delay = f"{1000 * seconds:.1f} ms" if (seconds := getattr(info, "delay", 0)) else ""
+            table.add_row(name if len(ports) == 1 else f"{name}.{port}", str(info), delay)
     if table.rows:
         results.print(table)
     verdict = f"{config} is valid."

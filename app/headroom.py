@@ -93,7 +93,9 @@ def _describe_sources(graph: Graph, rate: float | None, channels: int | None) ->
                 "Start the sender; or, for a signal, give --rate and --channels.",
                 name,
             )
-        probe.infos[name] = {"out": SignalInfo(rate=rate, channels=channel_names(channels))}
+        probe.infos[name] = {
+            "out": SignalInfo(rate=rate, channels=channel_names(channels), unit="uV")
+        }
     return probe.infos
 
 

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from spectrode.app.remote import listening
 from spectrode.configs import shipped
 from spectrode.engine import ConfigError, Graph, Source, load_config
 from spectrode.engine.errors import suggest
@@ -21,6 +22,11 @@ def open_config(config: str, overrides: Iterable[str] | None = None) -> Graph:
     nearby = [str(path) for path in Path(config).parent.glob("*.y*ml")]
     advice = suggest(config, [*nearby, *shipped()], "configs at hand")
     raise ConfigError(f"{config}: there is no such file or shipped config.\n{advice}")
+
+
+def steerable(graph: Graph, title: str) -> contextlib.AbstractContextManager[None]:
+    """Let `spectrode arm` and its like reach the graph."""
+    return listening(lambda command: graph.steering.command(command, "command line"), title)
 
 
 @contextlib.contextmanager

@@ -39,7 +39,8 @@ def _settings_table(settings: Any, keys: Iterable[str]) -> list[str]:
         if not field.is_required():
             value = field.get_default(call_default_factory=True)
             default = "" if value is None else f"`{json.dumps(value, default=str).strip(chr(34))}`"
-        lines.append(f"| `{key}` | {default} | {_described(settings, key)} |")
+        live = " Can change while running." if key in settings.live() else ""
+        lines.append(f"| `{key}` | {default} | {_described(settings, key)}{live} |")
     return lines
 
 

@@ -120,8 +120,8 @@ class Report:
         sections = [
             _section(
                 "Precision-recall curve, timing errors and decision delay",
-                "The curve shows other thresholds, and the dot the trained one. It turns back where "
-                "false alarms block true events by the refractory time. The decision delay "
+                "The curve shows other thresholds, and the dot the trained one. It turns back "
+                "where false alarms block true events by the refractory time. The decision delay "
                 "runs from the true event to the newest sample used; below 0 is a prediction.",
                 plots.quality(result),
             ),

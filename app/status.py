@@ -21,13 +21,18 @@ log = logging.getLogger("spectrode")
 
 _LINE_EVERY = 10.0
 _STATE_STYLES = {"running": "green", "done": "dim", "new": "dim", "failed": "bold red"}
+_STATE_STYLES["armed"] = "bold white on red"
 
 
 def progress(nodes: Mapping[str, Node], limit: float | None = None) -> float | None:
     """The share that is done of the sources that have an end, or of the time up to `limit`."""
     shares = []
     for node in nodes.values():
-        if isinstance(node, Source) and not node.live and node.metrics.until > -math.inf:
+        if (
+            isinstance(node, Source)
+            and not (node.live or node.passive)
+            and node.metrics.until > -math.inf
+        ):
             stops = [stop for stop in (node.stop_time, limit) if stop is not None]
             if stops and min(stops) > node.start_time:
                 done = (node.metrics.until - node.start_time) / (min(stops) - node.start_time)

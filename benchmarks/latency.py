@@ -25,7 +25,7 @@ from paho.mqtt import client as paho
 from benchmarks.pipeline import process, trained_config
 from benchmarks.relay import CHUNK
 from benchmarks.report import conditions, table, verdict
-from spectrode.dsp.saccade_task import SaccadeTask
+from spectrode.dsp.simulation.saccade_task import SaccadeTask
 
 TARGETS = {32: 2, 256: 3}
 TURN = 100

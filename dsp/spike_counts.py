@@ -6,7 +6,9 @@ from typing import Literal
 import numpy as np
 
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.jit import INT, kernel, reads, writes
+
+_MOST_HELD = 1_000_000
+"""Spikes kept while the stream has not begun."""
 
 Smoothing = Literal["boxcar", "gaussian", "exponential"]
 
@@ -39,7 +41,8 @@ class SpikeBinner:
         """The times and counts (bin x unit) of the bins that are complete at `until`."""
         self._bins = np.concatenate([self._bins, self._bin_of(times)])
         self._owners = np.concatenate([self._owners, units])
-        if not (math.isfinite(since) and math.isfinite(until)):
+        if not math.isfinite(until) or (self._next is None and not math.isfinite(since)):
+            self._bins, self._owners = self._bins[-_MOST_HELD:], self._owners[-_MOST_HELD:]
             return np.empty(0), np.empty((0, self._units))
         if self._next is None:
             self._next = int(self._bin_of(np.array(since)))
@@ -67,33 +70,3 @@ def smoothing_weights(shape: Smoothing, taps: int) -> Doubles:
     }[shape]
     weights /= weights.sum()
     return weights
-
-
-@kernel(reads("float64", 2), reads("float64"), INT, writes("float64", 2))
-def _smooth(counts: Doubles, weights: Doubles, step: int, smoothed: Doubles) -> None:
-    for row in range(len(smoothed)):
-        for tap in range(len(weights)):
-            for unit in range(counts.shape[1]):
-                smoothed[row, unit] += weights[tap] * counts[row * step + tap, unit]
-
-
-class SlidingSum:
-    """A weighted sum over the last rows, every `step` rows from the first full window on."""
-
-    def __init__(self, weights: Doubles, columns: int, step: int = 1) -> None:
-        self._weights, self._step = weights, step
-        self._history = np.empty((0, columns))
-        self._skip = 0  # rows between two windows that do not overlap
-        self._smooth = _smooth.compiled
-
-    def reset(self) -> None:
-        self._history, self._skip = self._history[:0], 0
-
-    def push(self, rows: Doubles) -> Doubles:
-        recent = np.concatenate([self._history, rows[self._skip :]])
-        count = max(0, (len(recent) - len(self._weights)) // self._step + 1)
-        sums = np.zeros((count, recent.shape[1]))
-        self._smooth(recent, self._weights, self._step, sums)
-        self._history = recent[count * self._step :]
-        self._skip = max(0, self._skip - len(rows)) + max(0, count * self._step - len(recent))
-        return sums

@@ -7,7 +7,7 @@ from spectrode.engine.graph import Graph
 from spectrode.engine.messages import Events, Signal, Spikes
 from spectrode.engine.node import Processor, Sink, Source, ports_of
 from spectrode.engine.output import Output
-from spectrode.engine.settings import Band, NodeSettings
+from spectrode.engine.settings import Band, Live, NodeSettings
 from spectrode.engine.streams import EventsInfo, SignalInfo, SpikesInfo
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "EventsInfo",
     "Feed",
     "Graph",
+    "Live",
     "NodeSettings",
     "Output",
     "Processor",

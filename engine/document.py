@@ -98,6 +98,13 @@ class Document:
         return {key: _plain(value, entry.places[key], name) for key, value in entry.values.items()}
 
 
+def parse_value(text: str) -> Any:
+    """A value as it would be written in a config, but without reading the environment."""
+    if _VARIABLE.search(text):
+        raise ConfigError("variables are not read here.\nWrite the value itself.")
+    return _plain(_parse(text, "--set"), "")
+
+
 def _replaced(mapping: Any, keys: list[str], value: Any) -> dict[str, Any]:
     copy = dict(mapping) if isinstance(mapping, Mapping) else {}
     copy[keys[0]] = _replaced(copy.get(keys[0]), keys[1:], value) if keys[1:] else value

@@ -64,7 +64,7 @@ class Feed:
             times = (self._rows[role] + np.arange(len(rows))) / info.rate
             piece = Signal(times, rows[:, None] if rows.ndim == 1 else rows)
         self._rows[role] += len(piece)
-        if math.isfinite(piece.since):
+        if piece.since > -math.inf:
             self._since[role] = piece.since
         elif piece.gap and len(piece):
             self._since[role] = float(piece.times[0])

@@ -11,6 +11,7 @@ from spectrode.engine.errors import ConfigError, RunError, explain
 from spectrode.engine.node import Node, Processor, Sink, Source
 from spectrode.engine.process import promptness, run_main
 from spectrode.engine.scheduler import Prepared, Scheduler
+from spectrode.engine.steering import Steering
 from spectrode.engine.step import Step, by_port
 from spectrode.engine.streams import Info
 from spectrode.engine.wiring import Input, check_kind, wire
@@ -29,6 +30,7 @@ class Graph:
         """The description of each node's ports, once the run or a check has resolved it."""
         self.places: dict[tuple[str, str | None], str] = {}
         """Where in a config each node, and each of its keys, was written."""
+        self._steering: Steering | None = None
         self.interrupted = False
         """Whether a stop was asked for, by `stop` or by a signal."""
         self._stopping: tuple[asyncio.AbstractEventLoop, asyncio.Event] | None = None
@@ -94,6 +96,7 @@ class Graph:
             if missing := [name for name in self._sources if name not in self.infos]:
                 raise RunError(f"node '{missing[0]}' found no stream in {duration:g} s.")
             scheduler = Scheduler(prepared, self.stop)
+            self._steering = scheduler.steering
             with self.locating():
                 await _unless(stopping, [scheduler.open_sinks(stack)], None)
             if any(source.live for source in self._sources.values()):
@@ -108,6 +111,21 @@ class Graph:
         if self._stopping is not None:
             with contextlib.suppress(RuntimeError):  # the run is over
                 self._stopping[0].call_soon_threadsafe(self._stopping[1].set)
+
+    def change(self, name: str, key: str, value: object, origin: str = "Python") -> None:
+        """Change a `Live` setting of the running graph. Any thread may call it.
+
+        A value that is refused raises `ConfigError`, and leaves everything as it was.
+        """
+        self.steering.change(name, key, value, origin)
+
+    @property
+    def steering(self) -> Steering:
+        if self._steering is None:
+            raise ConfigError(
+                "the graph is not running yet.\nTry again once its streams are there."
+            )
+        return self._steering
 
     def check(self, wait: float = 3.0) -> list[str]:
         """Validate the graph, without running it or writing anything.

@@ -55,8 +55,10 @@ class Merger:
         entry = self._inputs[role]
         if message.gap:
             entry.gaps.append((entry.until, message.since))
-        elif not entry.gaps:
-            entry.since = max(entry.since, message.since)
+        elif entry.gaps:
+            entry.gaps[-1] = entry.gaps[-1][0], max(entry.gaps[-1][0], message.since)
+        else:
+            entry.since = message.since
         entry.until = max(entry.until, message.until)
         if len(message):
             entry.waiting.append(message)

@@ -18,7 +18,7 @@ class Message:
     times: Array
     """Stream time of each row, in seconds, in rising order."""
     since: float = field(default=-math.inf, kw_only=True)
-    """Where the stream began, or resumed after its last gap."""
+    """Where the stream began, or resumed after a gap or a calibration; infinite during one."""
     until: float = field(default=-math.inf, kw_only=True)
     """The stream is complete up to and including this time."""
     gap: bool = field(default=False, kw_only=True)

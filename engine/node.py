@@ -2,19 +2,23 @@
 
 import inspect
 import logging
+import math
+import time
 import typing
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from spectrode.engine.messages import Array
 from spectrode.engine.metrics import Metrics
 from spectrode.engine.settings import NodeSettings
 from spectrode.engine.streams import KINDS, Info
+from spectrode.engine.timeline import Timeline
 
 if TYPE_CHECKING:
     from spectrode.engine.output import Output
-    from spectrode.engine.timeline import Timeline
+    from spectrode.engine.steering import Steering
 
 ANY_ROLE = "**"
 
@@ -45,13 +49,22 @@ class Node:
 
     Settings: Any = NodeSettings
     settings: Any
-    timeline: "Timeline"
-    """How stream time relates to the wall clock in this run. Set before a sink opens."""
+    timeline: Timeline
+    """How this node's stream time relates to the wall clock. Set before a sink opens."""
+    steering: "Steering"
+    """The way to change the running graph. Set at the same time."""
 
     def __init__(self, **settings: Any) -> None:
         self.settings = self.Settings.parse(settings)
         self.metrics = Metrics()
+        self.timeline = Timeline()
         self.log = logging.getLogger(f"spectrode.node.{type(self).__name__}")
+
+    def check_settings(self, settings: Any) -> None:
+        """Raise ValueError if a change of `Live` settings does not suit the prepared node."""
+
+    def settings_changed(self) -> Any:
+        """Called between two messages, after a `Live` setting has changed. It may give a result."""
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
@@ -83,6 +96,10 @@ class Source(Node, ABC):
 
     live: bool = False
     """Whether its times are on the LSL clock and cannot be made to wait."""
+    passive: bool = False
+    """Whether it only accompanies the other sources, and ends when they do."""
+    clock: Callable[[], float] = staticmethod(time.perf_counter)
+    """If live: reads the clock that its times are on."""
     start_time: float = 0.0
     """Stream time of the first sample, unless live. Known after `open`."""
     stop_time: float | None = None
@@ -114,6 +131,8 @@ class Processor(Node):
 
     prepare: Callable[..., Any]
     process: Callable[..., Any]
+    ready_since: float = -math.inf
+    """Its output is valid from this stream time on. Infinite during a calibration."""
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
@@ -121,6 +140,18 @@ class Processor(Node):
 
     def reset(self) -> None:
         """Forget whatever must not span lost samples. Called at each gap."""
+
+    def finish(self) -> Any:
+        """A last result, after the end of all inputs."""
+
+    def calibrating(self) -> None:
+        """Say, in `prepare`, that there will be no valid output until `calibrated`."""
+        self.ready_since, self.metrics.state = math.inf, "calibrating"
+
+    def calibrated(self, times: Array) -> None:
+        """Give this the `times` of each result. The first of all ends the calibration."""
+        if self.ready_since == math.inf and len(times):
+            self.ready_since, self.metrics.state = float(times[0]), "running"
 
 
 class Sink(Node):

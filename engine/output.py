@@ -23,7 +23,7 @@ class Output:
         stage: Stage,
         source: Source,
         infos: Mapping[str, Info],
-        lock: threading.Lock,
+        lock: "threading.RLock",
         has_room: Callable[[str], bool],
         stop_time: float,
     ) -> None:
@@ -34,6 +34,7 @@ class Output:
         self._since = dict.fromkeys(infos, -math.inf if source.live else source.start_time)
         self._until = dict.fromkeys(infos, -math.inf)
         self._yielded = 0.0
+        self.paced = False
 
     def send(self, message: Message, port: str | None = None) -> None:
         """Run the graph on `message`, now and on this thread. Any thread may call it.
@@ -46,7 +47,9 @@ class Output:
         times = self._checkers[port](message).times
         until = message.until if message.until > -math.inf or not len(times) else float(times[-1])
         until = self._until[port] = max(until, self._until[port])
-        if message.gap or self._since[port] == -math.inf:
+        if message.since == math.inf:  # time passes, but the source cannot tell what happens
+            self._since[port] = math.inf
+        elif message.gap or math.isinf(self._since[port]):
             self._since[port] = min(float(times[0]), until) if len(times) else until
             self._metrics.gaps += message.gap
         gap = message.gap
@@ -71,6 +74,7 @@ class Output:
         if min(self._until.values()) >= self._stop_time:
             raise asyncio.CancelledError
         if speed is not None:
+            self.paced = True
             due = self._source.timeline.wait_for(min(stream_time, self._stop_time), speed)
             await asyncio.sleep(max(due, 0))
         elif time.perf_counter() > self._yielded + 0.005:

@@ -1,17 +1,21 @@
 """The bounded queues that keep slow nodes off the trigger path."""
 
 import asyncio
+import math
 import threading
 from collections import deque
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from spectrode.engine.messages import Message
 
 if TYPE_CHECKING:
     from spectrode.engine.stages import Stage
 
-Delivery = tuple["Stage", str, Message | None]
-"""A stage, one of its roles, and a message for it; None ends that input."""
+Action = Callable[[], Any]
+Delivery = tuple["Stage", str, Message | Action | None]
+"""A stage, one of its roles, and a message for it. None ends that input, and an action is
+something to do between two messages. Only messages are ever dropped."""
 
 
 class Mailbox:
@@ -22,14 +26,15 @@ class Mailbox:
         self._items: deque[Delivery] = deque()
         self._lock = threading.Lock()
         self._broken: set[tuple[Stage, str]] = set()
+        self._resumed: dict[tuple[Stage, str], float] = {}
 
     def __len__(self) -> int:
         return len(self._items)
 
-    def put(self, stage: "Stage", role: str, message: Message | None) -> None:
+    def put(self, stage: "Stage", role: str, message: Message | Action | None) -> None:
         """Never waits. Any thread may call it."""
         with self._lock:
-            if len(self._items) >= self.capacity and message is not None:
+            if len(self._items) >= self.capacity and isinstance(message, Message):
                 self._drop_oldest()
             self._items.append((stage, role, message))
         self._wake()
@@ -40,7 +45,7 @@ class Mailbox:
 
     def _drop_oldest(self) -> None:
         for index, (stage, role, message) in enumerate(self._items):
-            if message is not None:
+            if isinstance(message, Message):
                 del self._items[index]
                 stage.overflowed(len(message))
                 self._broken.add((stage, role))
@@ -51,11 +56,18 @@ class Mailbox:
             if not self._items:
                 return None
             stage, role, message = self._items.popleft()
-            if message is not None and (stage, role) in self._broken:
+            if isinstance(message, Message) and (stage, role) in self._broken:
                 self._broken.remove((stage, role))
-                since = min([message.until, *message.times[:1]])
+                since = max(message.since, min([message.until, *message.times[:1]]))
+                self._resumed[stage, role] = since if since < math.inf else message.until
                 copy = message.take(slice(None))
                 message = copy.stamped(since, message.until, True, message.arrived)
+            elif (
+                isinstance(message, Message)
+                and self._resumed.get((stage, role), -math.inf) > message.since
+            ):
+                copy, since = message.take(slice(None)), self._resumed[stage, role]
+                message = copy.stamped(since, message.until, message.gap, message.arrived)
             return stage, role, message
 
     def _wake(self) -> None:
@@ -82,7 +94,11 @@ class Worker(Mailbox):
             self._signal.wait()
             self._signal.clear()
             while (delivery := self._take()) is not None:
-                delivery[0].receive(delivery[1], delivery[2])
+                stage, role, item = delivery
+                if callable(item):
+                    stage.act(item)
+                else:
+                    stage.receive(role, item)
             if self._closing:
                 self._signal.set()
 
@@ -108,4 +124,5 @@ class Inbox(Mailbox):
         while (delivery := self._take()) is None:
             await self._signal.wait()
             self._signal.clear()
+        assert not callable(delivery[2])
         return delivery[2]

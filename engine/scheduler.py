@@ -11,12 +11,15 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
+from spectrode.engine.alarms import Alarms
 from spectrode.engine.errors import ConfigError, RunError, explain
 from spectrode.engine.node import Node, Processor, Sink, Source
 from spectrode.engine.output import Output
 from spectrode.engine.queues import Mailbox, Worker
 from spectrode.engine.stages import ProcessorStage, SinkStage, Stage
+from spectrode.engine.steering import Steering
 from spectrode.engine.step import Step
 from spectrode.engine.streams import Info
 from spectrode.engine.timeline import Timeline
@@ -41,12 +44,18 @@ class Scheduler:
 
     def __init__(self, graph: Prepared, stop: Callable[[], None]) -> None:
         self._graph, self._stop = graph, stop
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()  # a node may steer the graph from inside it
+        self._alarms = Alarms(self._lock)
+        self._outputs: list[Output] = []
         self._failures: list[tuple[str, Exception]] = []
         self._sources = {n: node for n, node in graph.nodes.items() if isinstance(node, Source)}
         starts = [source.start_time for source in self._sources.values() if not source.live]
-        self._timeline = Timeline(min(starts, default=0.0), len(starts) < len(self._sources))
+        self._origin = min(starts, default=0.0)
+        self._leading = [name for name, source in self._sources.items() if not source.passive]
+        self._leading = self._leading or list(self._sources)
+        self._live = any(self._sources[name].live for name in self._leading)
         self._stages: dict[str, Stage] = {}
+        self.steering = Steering(self._stages, self._lock, self._now)
         self._workers: list[Worker] = []
         self._partners: dict[str, set[str]] = {name: set() for name in self._sources}
         self._build()
@@ -60,7 +69,6 @@ class Scheduler:
         feeders: dict[str, set[str]] = {}
         for name, inputs in self._graph.wiring.items():
             node = self._graph.nodes[name]
-            node.timeline = self._timeline
             stage: Stage
             if isinstance(node, Processor):
                 stage = ProcessorStage(name, node, inputs, self._failed, self._graph.steps[name])
@@ -75,14 +83,25 @@ class Scheduler:
             if node.settings.thread:
                 self._workers.append(Worker(name, node.settings.queue))
                 lane = len(self._workers)
-            lanes[name] = lane
+            lanes[name], stage.worker = lane, self._workers[lane - 1] if lane else None
             for role, port in inputs.items():
-                queue = None if lanes[port.node] == lane else self._workers[lane - 1]
+                queue = None if lanes[port.node] == lane else stage.worker
                 self._stages[port.node].connect(port.name, stage, role, queue)
 
             feeders[name] = {s for port in inputs.values() for s in feeders[port.node]} or {name}
             for source in feeders[name]:
                 self._partners[source] |= feeders[name] - {source}
+            clocks = [
+                self._sources[s].clock for s in sorted(feeders[name]) if self._sources[s].live
+            ]
+            node.timeline = Timeline(self._origin, clock=clocks[0] if clocks else None)
+            node.timeline.set_alarm = partial(self._alarms.set, stage)
+            node.steering = self.steering
+
+    def _now(self) -> float:
+        """The present, in the stream time of the leading source."""
+        source = self._sources[self._leading[0]]
+        return source.clock() if source.live else max(source.metrics.until, self._origin)
 
     def _has_room(self, source: str) -> bool:
         """False while queues fill, or while the source is ahead of one that it merges with."""
@@ -97,7 +116,8 @@ class Scheduler:
         unexpected = not isinstance(error, ValueError | OSError)
         stage.node.log.error("failed: %s", explain(error), exc_info=error if unexpected else None)
         # A recording can be run again. An experiment cannot, so it goes on while it has a use.
-        if not self._timeline.live or all(sink.ended for sink in self._sinks):
+        in_real_time = self._live or any(output.paced for output in self._outputs)
+        if not in_real_time or all(sink.ended for sink in self._sinks):
             self._stop()
 
     async def open_sinks(self, stack: contextlib.AsyncExitStack) -> None:
@@ -139,16 +159,22 @@ class Scheduler:
             for sink in self._sinks
             if sink.inbox is not None
         ]
-        self._timeline.started = time.perf_counter()
-        tasks = [asyncio.create_task(self._run_source(name, duration)) for name in self._sources]
-        ends = [asyncio.create_task(asyncio.wait(tasks)), asyncio.create_task(stopping.wait())]
+        started = time.perf_counter()
+        for node in self._graph.nodes.values():
+            node.timeline.started = started
+        # Passive sources go first, so that they miss nothing of the others.
+        order = sorted(self._sources, key=lambda name: name in self._leading)
+        tasks = [asyncio.create_task(self._run_source(name, duration)) for name in order]
+        leading = asyncio.wait(tasks[-len(self._leading) :])
+        ends = [asyncio.create_task(leading), asyncio.create_task(stopping.wait())]
         try:
-            timeout = duration if self._timeline.live else None
+            timeout = duration if self._live else None
             await asyncio.wait(ends, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
         finally:
             for task in (*tasks, *ends):
                 task.cancel()
             await asyncio.wait([*tasks, *ends])
+            self._alarms.close()
             with self._lock:
                 for name in self._sources:
                     self._stages[name].end()
@@ -159,11 +185,14 @@ class Scheduler:
     async def _run_source(self, name: str, duration: float | None) -> None:
         source, stage = self._sources[name], self._stages[name]
         stop_time = (
-            math.inf if duration is None or source.live else self._timeline.origin + duration
+            math.inf
+            if duration is None or source.live or source.passive
+            else self._origin + duration
         )
         infos = self._graph.infos[name]
+        self._outputs.append(Output(stage, source, infos, self._lock, self._has_room, stop_time))
         try:
-            await source.run(Output(stage, source, infos, self._lock, self._has_room, stop_time))
+            await source.run(self._outputs[-1])
         except Exception as error:
             with self._lock:
                 stage.fail(error)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, PositiveInt, ValidationError
 
@@ -17,6 +17,12 @@ def _ordered(band: tuple[float, float]) -> tuple[float, float]:
 
 Band = Annotated[tuple[float, float], AfterValidator(_ordered)]
 """[low, high], in Hz."""
+
+
+LIVE = "can change while running"
+Value = TypeVar("Value")
+Live = Annotated[Value, LIVE]
+"""Marks a setting that may change during a run: `level: Live[float]`. Read it afresh each time."""
 
 
 class NodeSettings(BaseModel):
@@ -47,6 +53,11 @@ class NodeSettings(BaseModel):
             problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
             key = str(problem["loc"][0]) if problem["loc"] else None
             raise ConfigError(cls._explain(problem, key), key=key) from None
+
+    @classmethod
+    def live(cls) -> list[str]:
+        """The settings that may change during a run."""
+        return [key for key, field in cls.model_fields.items() if LIVE in field.metadata]
 
     @classmethod
     def _explain(cls, problem: Mapping[str, Any], key: str | None) -> str:

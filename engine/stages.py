@@ -7,7 +7,7 @@ from functools import partial
 
 from spectrode.engine.messages import Message
 from spectrode.engine.node import Node, Processor, Sink
-from spectrode.engine.queues import Inbox, Mailbox
+from spectrode.engine.queues import Action, Inbox, Mailbox
 from spectrode.engine.step import Step
 
 OnFailure = Callable[["Stage", Exception], None]
@@ -19,8 +19,11 @@ class Stage:
     def __init__(self, name: str, node: Node, roles: Iterable[str], on_failure: OnFailure) -> None:
         self.name, self.node = name, node
         self.ended = False
+        self.worker: Mailbox | None = None
         self._open_roles = set(roles)
         self._on_failure = on_failure
+        self._feeders: dict[str, Stage] = {}
+        self._broken = False
         self._targets: dict[str, list[Callable[[Message | None], None]]] = {}
         self._warned = 0.0
 
@@ -29,6 +32,7 @@ class Stage:
         deliver = (
             partial(target.receive, role) if queue is None else partial(queue.put, target, role)
         )
+        target._feeders[role] = self
         self._targets.setdefault(port, []).append(deliver)
 
     def receive(self, role: str, message: Message | None) -> None:
@@ -36,16 +40,42 @@ class Stage:
         if self.ended:
             return
         try:
-            self._handle(role, message)
+            if message is None and self._feeders[role]._broken:
+                self._cut_off()
+            else:
+                self._handle(role, message)
         except Exception as error:
             self.fail(error)
         if message is None:
             self._open_roles.discard(role)
-            if not self._open_roles:
+            if self._feeders[role]._broken:  # a trigger must not go on without its veto
+                self._broken = True
+                self.end("cut off")
+            elif not self._open_roles:
                 self.end()
 
     def _handle(self, role: str, message: Message | None) -> None:
         raise NotImplementedError
+
+    def _cut_off(self) -> None:
+        """An input has failed. What was waiting for it is not processed."""
+
+    def schedule(self, action: Action) -> None:
+        """Do `action` between two messages, on this stage's thread. Hold the graph's lock."""
+        if self.worker is None:
+            self.act(action)
+        else:
+            self.worker.put(self, "", action)
+
+    def act(self, action: Action) -> None:
+        if not self.ended:
+            try:
+                self._act(action)
+            except Exception as error:
+                self.fail(error)
+
+    def _act(self, action: Action) -> None:
+        action()
 
     def send(self, port: str, message: Message) -> None:
         for deliver in self._targets.get(port, ()):
@@ -60,6 +90,7 @@ class Stage:
                     deliver(None)
 
     def fail(self, error: Exception) -> None:
+        self._broken = True
         self.end()
         self.node.metrics.state = "failed"
         self._on_failure(self, error)
@@ -76,10 +107,19 @@ class ProcessorStage(Stage):
         self, name: str, node: Processor, roles: Iterable[str], on_failure: OnFailure, step: Step
     ) -> None:
         super().__init__(name, node, roles, on_failure)
-        self._step = step
+        self._step, self._finish = step, node.finish
 
     def _handle(self, role: str, message: Message | None) -> None:
-        for result in self._step.end(role) if message is None else self._step.push(role, message):
+        self._pass_on(self._step.end(role) if message is None else self._step.push(role, message))
+
+    def _cut_off(self) -> None:
+        self._act(self._finish)
+
+    def _act(self, action: Action) -> None:
+        self._pass_on(self._step.call(action))
+
+    def _pass_on(self, results: list[dict[str, Message]]) -> None:
+        for result in results:
             for port, sent in result.items():
                 for deliver in self._targets.get(port, ()):
                     deliver(sent)

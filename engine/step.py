@@ -1,8 +1,11 @@
 """Driving one processor by the rules of the engine, in a graph or without one."""
 
+import math
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
+
+import numpy as np
 
 from spectrode.engine.merge import Merger
 from spectrode.engine.messages import Message, Signal
@@ -57,6 +60,7 @@ class Step:
         self.infos = by_port(node, node.prepare(**inputs))
         self._checkers = {port: Checker(info) for port, info in self.infos.items()}
         self._default = next(iter(self.infos))
+        self._open, self._since = set(inputs), -math.inf
         single = list(inputs) == list(node.roles())[:1]
         self._merger = None if single else Merger(inputs, node.settings.queue, node.metrics)
 
@@ -68,11 +72,21 @@ class Step:
         return self._run_merged(self._merger, message.arrived)
 
     def end(self, role: str) -> list[dict[str, Message]]:
-        """The results that were waiting for this input."""
-        if self._merger is None:
+        """The results that were waiting for this input; after the last input, the node's last."""
+        self._open.discard(role)
+        results = []
+        if self._merger is not None:
+            self._merger.end(role)
+            results = self._run_merged(self._merger, time.perf_counter())
+        return results if self._open else results + self.call(self._node.finish)
+
+    def call(self, action: Callable[[], Any]) -> list[dict[str, Message]]:
+        """What a method of the node gives between two messages, if anything."""
+        began = time.perf_counter()
+        if (result := action()) is None:
             return []
-        self._merger.end(role)
-        return self._run_merged(self._merger, time.perf_counter())
+        now = Message(np.empty(0)).stamped(self._since, self._metrics.until, False, began)
+        return [self._stamp(result, now, began)]
 
     def _run_merged(self, merger: Merger, arrived: float) -> list[dict[str, Message]]:
         results = []
@@ -84,9 +98,9 @@ class Step:
         return results
 
     def _run(self, cause: Message, batch: dict[str, Message] | None) -> dict[str, Message]:
-        metrics, began = self._metrics, time.perf_counter()
+        began = time.perf_counter()
         if cause.gap:
-            metrics.gaps += 1
+            self._metrics.gaps += 1
             self._node.reset()
         if batch is not None:
             result = self._node.process(**batch)
@@ -94,13 +108,18 @@ class Step:
             result = None  # only time has passed
         else:
             result = self._node.process(cause)
+        return self._stamp(result, cause, began)
+
+    def _stamp(self, result: Any, cause: Message, began: float) -> dict[str, Message]:
+        metrics, self._since = self._metrics, cause.since
+        since = max(cause.since, self._node.ready_since)
         by_name = result if type(result) is dict else {self._default: result}
         sent = {}
         for port, check in self._checkers.items():
             message = check(by_name.get(port))
             if message.arrived:  # an input passed on, or a message sent before: others hold it
                 message = message.take(slice(None))
-            sent[port] = message.stamped(cause.since, cause.until, cause.gap, cause.arrived)
+            sent[port] = message.stamped(since, cause.until, cause.gap, cause.arrived)
         now = time.perf_counter()
         metrics.calls += 1
         metrics.seconds += now - began

@@ -103,6 +103,8 @@ class SpikesInfo:
     kind: ClassVar[str] = "spikes"
 
     units: Sequence[str]
+    delay: float = 0.0
+    """Seconds by which filters have delayed the spikes."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "units", tuple(self.units))

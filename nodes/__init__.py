@@ -4,6 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spectrode.nodes.control.control import Control, Journal
+    from spectrode.nodes.control.phase import Phase
+    from spectrode.nodes.control.phase_check import PhaseCheck
+    from spectrode.nodes.control.threshold import Threshold
+    from spectrode.nodes.control.trigger import Trigger
     from spectrode.nodes.detect.classifier import Classifier
     from spectrode.nodes.detect.detector import Detector
     from spectrode.nodes.detect.history import History
@@ -13,35 +18,58 @@ if TYPE_CHECKING:
     from spectrode.nodes.io.file_in import FileIn
     from spectrode.nodes.io.lsl_in import LslIn
     from spectrode.nodes.io.lsl_out import LslOut
+    from spectrode.nodes.io.mqtt_in import MqttIn
     from spectrode.nodes.io.mqtt_out import MqttOut
     from spectrode.nodes.io.npz_out import NpzOut
+    from spectrode.nodes.io.serial_out import SerialOut
     from spectrode.nodes.io.simulator import Simulator
+    from spectrode.nodes.preprocess.blank import Blank
     from spectrode.nodes.preprocess.combine import Combine
+    from spectrode.nodes.preprocess.decimate import Decimate
+    from spectrode.nodes.preprocess.envelope import Envelope
+    from spectrode.nodes.preprocess.filter import Filter, Notch
+    from spectrode.nodes.preprocess.rereference import Rereference
     from spectrode.nodes.preprocess.select import Select
     from spectrode.nodes.spectral.band_power import BandPower
     from spectrode.nodes.spectral.cepstrum import Cepstrum
     from spectrode.nodes.spectral.spectrogram import Spectrogram
+    from spectrode.nodes.spikes.spike_detector import SpikeDetector
     from spectrode.nodes.spikes.spike_rate import SpikeRate
 
 __all__ = [
     "BandPower",
+    "Blank",
     "Callback",
     "Cepstrum",
     "Classifier",
     "Combine",
+    "Control",
     "CsvOut",
+    "Decimate",
     "Detector",
+    "Envelope",
     "FileIn",
+    "Filter",
     "History",
     "Join",
+    "Journal",
     "LslIn",
     "LslOut",
+    "MqttIn",
     "MqttOut",
+    "Notch",
     "NpzOut",
+    "Phase",
+    "PhaseCheck",
+    "Rereference",
     "Select",
+    "SerialOut",
     "Simulator",
     "Spectrogram",
+    "SpikeDetector",
     "SpikeRate",
+    "Threshold",
+    "Trigger",
 ]
 
 

@@ -13,8 +13,9 @@ settings.load_profile("spectrode")
 
 
 @pytest.fixture(autouse=True)
-def _scratch_folder(tmp_path, monkeypatch):
+def _scratch_folder(tmp_path, tmp_path_factory, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("SPECTRODE_RUNS", str(tmp_path_factory.mktemp("runs")))
 
 
 @pytest.fixture(params=["amqtt", "mosquitto"])

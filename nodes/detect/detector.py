@@ -13,6 +13,7 @@ from spectrode.dsp.detection.peaks import PeakPicker, spacing
 from spectrode.engine import (
     Events,
     EventsInfo,
+    Live,
     NodeSettings,
     Processor,
     Signal,
@@ -53,6 +54,8 @@ class Detector(Processor):
         """Set the thresholds for at most this many false alarms per second, not for the best F1."""
         attempt_frequency: PositiveFloat | None = None
         """Or for at most this many detections per second, true and false."""
+        threshold_offset: Live[float] = 0.0
+        """Added to every trained threshold. Raise it for fewer detections."""
         labels: list[str] | None = None
         """The labels to detect; all, if unset. The others still compete for each detection."""
         running_baseline: PositiveFloat | None = None
@@ -77,12 +80,13 @@ class Detector(Processor):
         self, features: SignalInfo, stimulation: EventsInfo | None = None
     ) -> dict[str, EventsInfo | SignalInfo]:
         self.model = model = read_model(self.settings.model)
-        self._check_settings(model, stimulation is not None)
+        self._check_model(model, stimulation is not None)
         self.places = match_input(SignalInfo(**model.features), features, self.log)
         self._order = None if self.places == list(range(len(features.channels))) else self.places
         templates = Templates(**model.arrays)
         self.labels = self.chosen_labels(model.labels)
-        self.thresholds = np.where(np.isin(model.labels, self.labels), templates.thresholds, np.inf)
+        self.thresholds = np.empty(len(model.labels))
+        self.settings_changed()
         self._score, self._span = Scorer(templates), features.span
         self._peaks = PeakPicker(self.thresholds, spacing(model.refractory, features.rate))
         self._baseline = None
@@ -90,13 +94,18 @@ class Detector(Processor):
             self._baseline = RunningBaseline(
                 model.resting, templates.limits, time_constant, features.rate, features.span
             )
-        score = features.replace(channels=model.labels, unit="", axes={})
+        score = features.replace(channels=model.labels, unit="1", axes={})
         return {
             "events": EventsInfo(values=["event_time", "score"]),
             "score": score.noting("detector", lead=model.lead),
         }
 
-    def _check_settings(self, model: Model, stimulated: bool) -> None:
+    def settings_changed(self) -> None:
+        levels = self.model.arrays["thresholds"] + self.settings.threshold_offset
+        # In place, since the peak picker holds this array.
+        self.thresholds[:] = np.where(np.isin(self.model.labels, self.labels), levels, np.inf)
+
+    def _check_model(self, model: Model, stimulated: bool) -> None:
         trained = {key: getattr(model, key) for key in ("method", "lead", "refractory")}
         for key, value in (trained | {key: model.training.get(key) for key in TUNING}).items():
             if (wanted := getattr(self.settings, key)) is not None and wanted != value:

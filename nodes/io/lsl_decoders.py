@@ -49,6 +49,7 @@ class SignalDecoder(Decoder):
         names = channel_names(header.count, header.labels)
         self.info = SignalInfo(rate=header.rate, channels=names, unit=header.units or "")
         self._rate = header.rate
+        self._age = 0.0  # of a chunk's first sample on arrival, as a rule
         self._clock = SampleClock(self._rate)
 
     def connected(self, offset: ClockOffset) -> None:
@@ -63,6 +64,7 @@ class SignalDecoder(Decoder):
             if gap := bool(part.lost or part.jumped_back or self._broken):
                 self._resume(first, last, now, part.lost)
             offset.follow(last, now, 0.1 / self._rate)
+            self._age += 0.05 * (max(0, min(now - first - offset.value, 0.5)) - self._age)
             times = part.times + offset.value if offset.value else part.times
             self._until = last + offset.value
             messages.append(Signal(times, part.rows, until=self._until, gap=gap))
@@ -74,7 +76,7 @@ class SignalDecoder(Decoder):
             offset.in_step and last + offset.value > now and not offset.believable(last, now)
         ):
             self._log.warning("the sender's clock was reset; carrying on after a gap")
-            offset.anchor(first, max(now - (last - first), self._until + period))
+            offset.anchor(first, max(now - max(self._age, last - first), self._until + period))
         else:
             lost = lost or max(0, round((first + offset.value - self._until) * self._rate) - 1)
             self._metrics.dropped += lost

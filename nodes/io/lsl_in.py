@@ -1,6 +1,7 @@
 """The `lsl_in` node."""
 
 import asyncio
+import dataclasses
 import itertools
 import math
 import threading
@@ -19,6 +20,7 @@ from spectrode.formats.stored import Kind
 from spectrode.nodes.io import lsl_decoders as decoders
 from spectrode.nodes.io.lsl_clock import ClockOffset
 from spectrode.nodes.io.lsl_metadata import Header, find_streams
+from spectrode.nodes.io.units import short_unit
 
 _LSL_TROUBLE = (pylsl.util.LostError, pylsl.util.TimeoutError)
 _TICK = 0.005
@@ -51,6 +53,8 @@ class LslIn(Source):
         """Irregular spikes: the channel that holds the unit, or several (electrode, unit)."""
         units: PositiveInt | list[str] | None = None
         """Irregular spikes: the units' codes (`"3/1"` with two columns), or n for 0 to n - 1."""
+        unit: str | None = None
+        """A signal's unit, where the stream gives none or a wrong one. Values are not scaled."""
         lateness: NonNegativeFloat = 0.05
         """Seconds for which nodes that merge or count wait for a marker or spike to arrive."""
         buffer: PositiveInt = 30
@@ -68,6 +72,7 @@ class LslIn(Source):
 
     settings: Settings
     live = True
+    clock = staticmethod(pylsl.local_clock)
     _inlet: Any = None
 
     @property
@@ -137,7 +142,8 @@ class LslIn(Source):
             return decoders.MarkerDecoder(header, s.lateness, *reporting)
         if regular:
             layout = decoders.SignalDecoder if kind == "signal" else decoders.CountsDecoder
-            return layout(header, *reporting)
+            units = header.units if s.unit is None else [short_unit(s.unit)]
+            return layout(dataclasses.replace(header, units=units), *reporting)
         if kind == "signal":
             raise ValueError(
                 f"kind is signal, but {header} is no regular stream of numbers.\n"
@@ -194,9 +200,11 @@ class LslIn(Source):
                 return
 
     async def _tick(self, output: Output) -> None:
-        """While markers are away, time goes on for the nodes that merge them."""
+        """While markers are away, time goes on for the nodes that merge them; triggers hold."""
         while isinstance(self._decoder, decoders.MarkerDecoder):
-            output.send(self._decoder.decode(_NOTHING, _NOTHING, pylsl.local_clock(), True)[0])
+            (message,) = self._decoder.decode(_NOTHING, _NOTHING, pylsl.local_clock(), True)
+            message.since = math.inf
+            output.send(message)
             await asyncio.sleep(_TICK)
 
     def _read(self, output: Output, stop: threading.Event) -> None:

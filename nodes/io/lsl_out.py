@@ -10,12 +10,16 @@ from pydantic import Field
 
 from spectrode.engine import Events, NodeSettings, Signal, SignalInfo, Sink, Spikes
 from spectrode.engine.streams import EventsInfo, Info
+from spectrode.nodes.io.expiry import deadlines, report_expired
 from spectrode.nodes.io.lsl_metadata import outlet_header
 
 _LINGER = 0.5
 """Seconds that an outlet outlives its last sample. It has no flush, and drops what is queued."""
 _BUFFER_BYTES = 2**28
 """At most this much waits for one consumer; then its oldest samples are dropped."""
+
+_TIMES = {"event_time", "detected", "due", "expires", "lands"}
+"""The values of events that are stream times."""
 
 # Measured once, so that all outlets of a run shift a recording's times alike.
 _CLOCK_DIFFERENCE = min((pylsl.local_clock() - time.perf_counter() for _ in range(5)), key=abs)
@@ -67,18 +71,26 @@ class LslOut(Sink):
 
     def write(self, message: Signal | Spikes | Events) -> None:
         timeline = self.timeline
-        shift = 0.0 if timeline.live else timeline.started + _CLOCK_DIFFERENCE - timeline.origin
+        shift = 0.0 if timeline.clock else timeline.started + _CLOCK_DIFFERENCE - timeline.origin
         stamps = [stamp + shift for stamp in message.times.tolist()]
         if isinstance(message, Signal):
             self._outlet.push_chunk(message.data.reshape(len(stamps), -1), stamps)
         elif isinstance(message, Spikes):
             self._outlet.push_chunk(message.units, stamps)
         else:
-            for event, stamp in zip(message.rows(), stamps, strict=True):
-                if shift and "event_time" in event:
-                    event["event_time"] += shift
-                cells = [str(event[name]) for name in ("label", *self._values)]
-                self._outlet.push_sample(cells, stamp)
+            self._write_events(message, stamps, shift)
+
+    def _write_events(self, events: Events, stamps: list[float], shift: float) -> None:
+        for row, (event, deadline) in enumerate(
+            zip(events.rows(), deadlines(self, events), strict=True)
+        ):
+            for name in _TIMES & event.keys() if shift else ():
+                event[name] += shift
+            cells = [str(event[name]) for name in ("label", *self._values)]
+            if time.perf_counter() > deadline:
+                report_expired(self, events, row)
+            else:
+                self._outlet.push_sample(cells, stamps[row])
 
     async def close(self) -> None:
         if self._outlet is not None and self._outlet.have_consumers():

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import math
 import time
 from dataclasses import asdict
 from typing import Literal
@@ -12,6 +13,7 @@ from pydantic import PositiveFloat, field_validator
 
 from spectrode.engine import Events, Signal, Sink, Spikes
 from spectrode.engine.streams import Info
+from spectrode.nodes.io.expiry import deadlines, report_expired
 from spectrode.nodes.io.mqtt_link import BrokerSettings, Link
 from spectrode.nodes.io.mqtt_payloads import encode
 
@@ -68,9 +70,14 @@ class MqttOut(Sink):
     async def write(self, message: Signal | Spikes | Events) -> None:
         payloads = encode(message, self._sequence, self.settings.format == "binary")
         self._sequence += len(payloads)
-        for payload in payloads:
-            sent = await self._publish(payload, message.arrived + self.settings.max_age)
-            if not sent:
+        expiries = deadlines(self, message) if isinstance(message, Events) else [math.inf]
+        for row, (payload, expiry) in enumerate(zip(payloads, expiries, strict=True)):
+            sent = await self._publish(
+                payload, min(message.arrived + self.settings.max_age, expiry)
+            )
+            if not sent and isinstance(message, Events) and expiry < math.inf:
+                report_expired(self, message, row, "the broker did not take it before it expired")
+            elif not sent:
                 self.metrics.dropped += len(message) // len(payloads)
                 if not self._dropping:
                     self.log.warning("dropping what has waited %g s", self.settings.max_age)

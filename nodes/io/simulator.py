@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
-from spectrode.dsp.saccade_task import SaccadeTask
+from spectrode.dsp.simulation.rhythms import Rhythms
+from spectrode.dsp.simulation.saccade_task import SaccadeTask
 from spectrode.engine import (
     Events,
     EventsInfo,
@@ -23,14 +24,17 @@ from spectrode.engine.streams import Info
 
 
 class Simulator(Source):
-    """A simulated memory-saccade task.
+    """Simulated LFP and spikes with known events: a memory-saccade task, or a rhythm.
 
-    Every 2.7 to 3.7 s there is a saccade. From 1.2 s to 0.2 s before it, gamma power and firing
-    rise on the channels and units that prefer its direction. Port `lfp`: 1/f noise with that
-    gamma. Port `spikes`: Poisson trains. Port `events`: the true saccades, labelled by direction.
+    In the task, every 2.7 to 3.7 s there is a saccade. From 1.2 s to 0.2 s before it, gamma power
+    and firing rise on the channels and units that prefer its direction. Port `lfp`: 1/f noise with
+    that gamma. Port `spikes`: Poisson trains. Port `events`: the true saccades, by direction.
     """
 
     class Settings(NodeSettings):
+        task: Literal["saccades", "ripples", "beta", "theta"] = "saccades"
+        """`saccades` is the task. With `ripples` or `beta` bursts, the events are their starts;
+        with `theta`, its peaks. All channels share the rhythm."""
         seed: NonNegativeInt = 0
         """The same seed gives the same recording."""
         duration: PositiveFloat | None = None
@@ -46,7 +50,7 @@ class Simulator(Source):
         directions: Literal[1, 2, 4, 8] = 2
         """Targets, spread over a circle."""
         strength: NonNegativeFloat = 1.0
-        """Scales the tuned responses. At 0 there is nothing to detect."""
+        """Scales the responses or the rhythm. At 0 there is nothing to detect."""
         chunk: PositiveInt | None = None
         """Samples per message. It never changes a result."""
 
@@ -55,17 +59,20 @@ class Simulator(Source):
 
     async def open(self) -> dict[str, Info]:
         s = self.settings
-        shape = s.model_dump(
-            include={"rate", "channels", "units", "directions", "strength", "seed"}
-        )
-        self._task = SaccadeTask(**shape)
+        shape = s.model_dump(include={"rate", "channels", "units", "strength", "seed"})
+        self._task: SaccadeTask | Rhythms
+        if s.task == "saccades":
+            self._task = SaccadeTask(directions=s.directions, **shape)
+        else:
+            self._task = Rhythms(s.task, **shape)
+        self._value = {"saccades": "angle", "theta": "frequency"}.get(s.task, "duration")
         self.stop_time = s.duration
         return {
             "lfp": SignalInfo(
                 rate=s.rate, channels=[f"lfp{i}" for i in range(s.channels)], unit="uV"
             ),
             "spikes": SpikesInfo(units=[f"unit{i}" for i in range(s.units)]),
-            "events": EventsInfo(values=["angle"]),
+            "events": EventsInfo(values=[self._value]),
         }
 
     async def run(self, output: Output) -> None:
@@ -76,10 +83,10 @@ class Simulator(Source):
         for first in itertools.count(0, chunk) if total is None else range(0, total, chunk):
             block = self._task.take(chunk if total is None else min(chunk, total - first))
             until = float(block.times[-1])
-            times, labels, angles = np.array(block.saccades, object).reshape(-1, 3).T
+            times, labels, values = np.array(block.events, object).reshape(-1, 3).T
             await output.pace(until, speed)
             output.send(Signal(block.times, block.lfp.astype(np.float32)), "lfp")
             output.send(Spikes(block.spike_times, block.spike_units, until=until), "spikes")
             output.send(
-                Events(times, labels, {"angle": angles.astype(float)}, until=until), "events"
+                Events(times, labels, {self._value: values.astype(float)}, until=until), "events"
             )

@@ -40,6 +40,7 @@ class Combine(Processor):
         self._missing = 0
         if method == "pca":
             self._missing = sample_count("calibration", self.settings.calibration, signal.rate, 2)
+            self.calibrating()
         self._calibration: list[Array] = []
         pairs = zip(names[::size], names[size - 1 :: size], strict=True)
         channels = [first if size == 1 else f"{first}..{last}" for first, last in pairs]
@@ -51,14 +52,15 @@ class Combine(Processor):
         if self._missing:
             self._calibration.append(rows[: self._missing])
             rows, self._missing = rows[self._missing :], max(0, self._missing - len(rows))
-            self.metrics.state = "calibrating" if self._missing else "running"
             if not self._missing:
                 groups = np.concatenate(self._calibration, dtype=float).swapaxes(0, 1)
                 self._weights, self._calibration = np.array(list(map(_component, groups))), []
         total = np.zeros(rows.shape[:2])
         for member, weights in enumerate(self._weights.T):
             total += np.where(weights != 0, rows[:, :, member], 0) * weights
-        return signal.with_data(total)
+        result = signal.with_data(total)
+        self.calibrated(result.times)
+        return result
 
 
 def _component(samples: Doubles) -> Doubles:

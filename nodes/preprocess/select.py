@@ -55,7 +55,7 @@ class Select(Processor):
         self._new_index = np.full(len(names), -1)
         self._new_index[kept] = range(len(kept))
         if isinstance(stream, SpikesInfo):
-            return SpikesInfo(units=[names[i] for i in kept])
+            return SpikesInfo(units=[names[i] for i in kept], delay=stream.delay)
         units = stream.units
         return stream.replace(channels=[names[i] for i in kept], unit=[units[i] for i in kept])
 

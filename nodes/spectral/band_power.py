@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat
 
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.bands import BandIntegrator
-from spectrode.dsp.moments import Moments
+from spectrode.dsp.crossings import Baseline
 from spectrode.dsp.tapers import sample_count
 from spectrode.engine import Band, NodeSettings, Processor, Signal, SignalInfo
 
@@ -37,10 +37,9 @@ class BandPower(Processor):
             frequencies, [*self.settings.bands.values(), *whole], nyquist
         )
         if scale == "zscore":
-            self._needed = sample_count(
-                "calibration", self.settings.calibration, spectrogram.rate, 2
-            )
-            self._moments = Moments((len(spectrogram.channels), len(self.settings.bands)))
+            rows = sample_count("calibration", self.settings.calibration, spectrogram.rate, 2)
+            self._baseline = Baseline(len(spectrogram.channels) * len(self.settings.bands), rows)
+            self.calibrating()
         powers = [
             u.removesuffix("/Hz") if "/Hz" in u else u and f"{u} Hz" for u in spectrogram.units
         ]
@@ -60,11 +59,10 @@ class BandPower(Processor):
             decibels = 10 * np.log10(np.maximum(power, _LEAST_POWER))
         if scale == "log":
             return frames.with_data(decibels)
-        if missing := self._needed - self._moments.rows:
-            self._moments.add(decibels[:missing])
-            self._baseline = self._moments.mean, self._moments.deviation
-            self.metrics.state = "calibrating" if missing > len(decibels) else "running"
-        return frames.with_data((decibels[missing:] - self._baseline[0]) / self._baseline[1])
+        scores = self._baseline.push(decibels.reshape(len(frames), -1))
+        result = frames.with_data(scores.reshape(-1, *power.shape[1:]))
+        self.calibrated(result.times)
+        return result
 
 
 def _check_bands(

@@ -5,8 +5,9 @@ from typing import Self
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
+from spectrode.dsp.fir import SlidingSum
 from spectrode.dsp.multitaper import SlidingMultitaper
-from spectrode.dsp.spike_counts import SlidingSum, SpikeBinner
+from spectrode.dsp.spike_counts import SpikeBinner
 from spectrode.dsp.tapers import taper_settings
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
 
@@ -55,7 +56,7 @@ class Spectrogram(Processor):
         self._spikes = spikes = isinstance(stream, SpikesInfo)
         if isinstance(stream, SpikesInfo):
             self._binner = SpikeBinner(settings.bin_rate, len(stream.units))
-            stream = SignalInfo(rate=settings.bin_rate, channels=stream.units)
+            stream = SignalInfo(rate=settings.bin_rate, channels=stream.units, delay=stream.delay)
         if stream.axes:
             raise ValueError(f"input must be plain samples, but is {stream}.")
         self._spectra = spectra = SlidingMultitaper(

@@ -3,7 +3,8 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from spectrode.dsp.spike_counts import SlidingSum, Smoothing, SpikeBinner, smoothing_weights
+from spectrode.dsp.fir import SlidingSum
+from spectrode.dsp.spike_counts import Smoothing, SpikeBinner, smoothing_weights
 from spectrode.dsp.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
 
@@ -32,7 +33,7 @@ class SpikeRate(Processor):
             rate=1 / step,
             channels=spikes.units,
             unit="spikes/s",
-            delay=float(weights[::-1] @ (np.arange(taps) + 0.5)) * step,
+            delay=spikes.delay + float(weights[::-1] @ (np.arange(taps) + 0.5)) * step,
             span=taps * step,
         ).noting("spike_rate", window=taps * step, step=step, kernel=kernel)
 

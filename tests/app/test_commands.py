@@ -128,8 +128,9 @@ def test_play_keeps_every_digit_and_the_events_in_step():
     assert (labels, times[0] - stamps[0]) == ([["go"]], pytest.approx(1.5))
 
 
-@pytest.mark.parametrize("name", shipped())
+@pytest.mark.parametrize("name", [name for name in shipped() if name.startswith(("live", "simul"))])
 def test_every_shipped_config_runs(name):
+    """Those for a closed loop are in test_closed_loop.py."""
     if "detector" in name or "joint" in name:
         train(open_config(name.replace("live", "simulated")), "task.events", 60)
     stream = unique()

@@ -107,6 +107,18 @@ def test_a_failing_branch_leaves_a_live_run_going():
     assert graph.nodes["broken"].metrics.state == "failed"
 
 
+def test_what_depends_on_a_failed_node_ends_with_it():
+    graph = Graph()
+    graph.add("signal", Scripted(INFO, counting(20), live=True))
+    graph.add("events", Scripted(EventsInfo(), [Events([1.0], ["a"], until=9)], live=True))
+    graph.add("broken", Apply(lambda s: 1 / 0), "signal")
+    ledger = graph.add("ledger", Ledger(), {"signal": "broken", "events": "events"})
+    graph.add("other", Collected(), "signal")
+    with pytest.raises(RunError):
+        graph.run()
+    assert (ledger.metrics.state, ledger.entries) == ("cut off", [])
+
+
 def test_a_live_run_tunes_the_interpreter_and_restores_it():
     def state():
         return sys.getswitchinterval(), gc.get_freeze_count() > 0

@@ -12,7 +12,16 @@ from spectrode.app.pipelines import open_config
 from spectrode.app.training import train
 from spectrode.engine import Feed, Graph, Processor, Source
 from spectrode.engine.registry import Registry
-from spectrode.nodes import BandPower, Cepstrum, FileIn, Simulator, Spectrogram, SpikeRate
+from spectrode.nodes import (
+    BandPower,
+    Cepstrum,
+    FileIn,
+    Select,
+    Simulator,
+    Spectrogram,
+    SpikeRate,
+    Threshold,
+)
 from support import Scripted, collect, same_content
 
 BANDS = {"bands": {"beta": [13, 30], "gamma": [30, 90]}}
@@ -22,6 +31,35 @@ CASES = {
     "band_power": [
         ("spectra", {**BANDS, "scale": scale, "calibration": 1})
         for scale in ("absolute", "relative", "log", "zscore")
+    ],
+    "blank": [
+        ("lfp", {"limit": 150, "before": 0.01, "fill": "hold", "together": True}),
+        ({"signal": "lfp", "events": "events"}, {"jump": 80}),
+    ],
+    "decimate": [("lfp", {"factor": 7, "design": design}) for design in ("fir", "iir")],
+    "envelope": [("lfp", {"window": 0.02})],
+    "filter": [("lfp", {"low": 20, "high": 90, "design": design}) for design in ("fir", "iir")],
+    "notch": [("lfp", {"frequency": 50, "harmonics": 3})],
+    "phase": [("one", {"band": [15, 30], "calibration": 7, "target": 1, "min_confidence": 0.3})],
+    "phase_check": [({"signal": "one", "events": "events"}, {"band": [15, 30]})],
+    "rereference": [("lfp", {"method": method}) for method in ("average", "median", "bipolar")],
+    "spike_detector": [("lfp", {"level": 2, "calibration": 9})],
+    "threshold": [
+        (
+            "lfp",
+            {
+                "level": 1.5,
+                "release": 0.5,
+                "min_duration": 0.003,
+                "baseline": "running",
+                "calibration": 1,
+                "time_constant": 2,
+            },
+        )
+    ],
+    "trigger": [
+        ("ticks", {"armed": True, "delay": 0.2, "jitter": 0.3, "sham_fraction": 0.3}),
+        ({"events": "ticks", "veto": "events"}, {"armed": True, "delay": 0.1}),
     ],
     "cepstrum": [("spectra", {}), ("rates", {})],
     "classifier": [({"scores": "scores", "events": "events"}, {})],
@@ -42,7 +80,11 @@ CASES = {
     ],
     "npz_out": [(name, {"path": "out.npz"}) for name in ("spectra", "spikes", "events")],
     "select": [("lfp", {"channels": [2, 0]}), ("spikes", {"exclude": [1]})],
-    "simulator": [(port, {"duration": 4}) for port in ("lfp", "spikes", "events")],
+    "simulator": [
+        (port, {"duration": 4, "task": task})
+        for port in ("lfp", "spikes", "events")
+        for task in ("saccades", "ripples", "theta")
+    ],
     "spectrogram": [
         ("lfp", {}),
         ("lfp", {"window": 0.101, "step": 0.15}),
@@ -51,8 +93,8 @@ CASES = {
     ],
     "spike_rate": [("spikes", {"kernel": kernel}) for kernel in ("gaussian", "boxcar")],
 }
-# These only carry rows, unchanged, and their own tests hold them to that over a real network.
-TRANSPORTS = {"lsl_in", "lsl_out", "mqtt_out"}
+# These only carry rows, unchanged, and their own tests hold them to that on real connections.
+TRANSPORTS = {"lsl_in", "lsl_out", "mqtt_in", "mqtt_out", "serial_out", "control", "journal"}
 
 
 def test_every_node_is_covered():
@@ -71,6 +113,7 @@ def stream(name):
     """The description and the whole content of 12 simulated seconds."""
     chain = {"spectra": [Spectrogram(fmax=200)], "cepstra": [Spectrogram(fmax=200), Cepstrum()]}
     chain |= {"rates": [SpikeRate()], "scores": [Spectrogram(), BandPower(**BANDS)]}
+    chain |= {"one": [Select(channels=[1])], "ticks": [Threshold(level=100)]}
     port = ".spikes" if name == "rates" else "" if name in chain else f".{name}"
     sink = collect(Simulator(duration=12, seed=5), *chain.get(name, []), port=port)
     whole = sink.whole

@@ -1,8 +1,6 @@
 """Against real brokers, on loopback."""
 
-import asyncio
 import json
-import queue
 import socket
 import struct
 
@@ -10,9 +8,9 @@ import numpy as np
 import pytest
 import trustme
 
-from spectrode.engine import ConfigError, Events, EventsInfo, Graph, Signal, SignalInfo, Source
+from spectrode.engine import ConfigError, Events, EventsInfo, Graph, Signal, SignalInfo
 from spectrode.nodes import MqttOut
-from support import Collected, Scripted, background, eventually, running
+from support import Collected, OnDemand, Scripted, background, eventually, running
 
 INFO = SignalInfo(rate=10, channels=["a", "b"], unit="uV", axes={"band": ["x", "y", "z"]})
 DATA = np.arange(12, dtype=np.float32).reshape(2, 2, 3)
@@ -28,20 +26,6 @@ def publish(info, messages, **settings):
 
 def one_event(**settings):
     publish(EventsInfo(), [Events([1.0], ["go"])], **settings)
-
-
-class OnDemand(Source):
-    live = True
-
-    async def open(self):
-        self.labels = queue.SimpleQueue()
-        return EventsInfo()
-
-    async def run(self, output):
-        while True:
-            while not self.labels.empty():
-                output.send(Events([1.0], [self.labels.get()]))
-            await asyncio.sleep(0.005)
 
 
 @pytest.mark.parametrize("qos", [0, 1, 2])
@@ -81,20 +65,35 @@ def test_a_broker_that_is_down_or_restarts(broker, caplog):
     with running(graph):
         for turn in (1, 2):
             eventually(lambda: out.metrics.state == "reconnecting")
-            source.labels.put("stale")
+            source.put("stale")
             eventually(lambda turn=turn: out.metrics.dropped == turn)
             broker.start()
             with broker.subscribed("rig/out") as got:
                 eventually(lambda: out._client is not None)
                 connection = out._client._client.socket()
                 assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
-                source.labels.put("fresh")
+                source.put("fresh")
                 assert [json.loads(payload)["label"] for payload in eventually(lambda: got)] == [
                     "fresh"
                 ]
             broker.kill()
     assert other.rows == 4
     assert "no connection to the broker" in caplog.text
+
+
+def test_an_expired_trigger_is_not_sent_after_a_reconnect(broker, caplog):
+    graph = Graph()
+    source = graph.add("source", OnDemand())
+    out = graph.add("out", MqttOut(url=broker.url, topic="rig/out", qos=1, max_age=100), "source")
+    with running(graph):
+        eventually(lambda: out.metrics.state == "reconnecting")
+        source.put("stale", lasts=0.05)
+        broker.start()
+        with broker.subscribed("rig/out") as got:
+            source.put("fresh")
+            assert json.loads(eventually(lambda: got)[0])["seq"] == 1
+    assert out.metrics.dropped == 1
+    assert "did not take it before it expired" in caplog.text
 
 
 def test_the_will_reports_a_crash(broker):

@@ -57,7 +57,7 @@ def test_zscores_use_the_calibration_only():
     noise[15_000:] *= 5
     level = through(noise, Spectrogram(), BandPower(bands=bands, scale="log"))[0]
     z = through(noise, Spectrogram(), BandPower(bands=bands, scale="zscore", calibration=5))[0]
-    expected = (level.data[100:] - level.data[:100].mean(0)) / level.data[:100].std(0, ddof=1)
+    expected = (level.data[100:] - level.data[:100].mean(0)) / level.data[:100].std(0)
     np.testing.assert_allclose(z.data, expected)
     np.testing.assert_array_equal(z.times, level.times[100:])
 

@@ -1,6 +1,8 @@
 """What the tests share."""
 
+import asyncio
 import contextlib
+import queue
 import subprocess
 import sys
 import threading
@@ -10,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from spectrode.engine import Graph, Source
+from spectrode.engine import Events, EventsInfo, Graph, Source
 from spectrode.nodes import Callback
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -111,6 +113,28 @@ class Scripted(Source):
             if not self.live:
                 await output.pace(0)
             output.send(message)
+
+
+class OnDemand(Source):
+    """A live source of events that expire `lasts` seconds after they are `put`."""
+
+    live = True
+
+    def __init__(self):
+        super().__init__()
+        self._queue = queue.SimpleQueue()
+
+    def put(self, label, lasts=1000):
+        self._queue.put(Events([self.clock()], [label], {"expires": [self.clock() + lasts]}))
+
+    async def open(self):
+        return EventsInfo(values=["expires"])
+
+    async def run(self, output):
+        while True:
+            while not self._queue.empty():
+                output.send(self._queue.get())
+            await asyncio.sleep(0.005)
 
 
 def collect(source, *processors, port=""):

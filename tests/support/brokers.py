@@ -12,6 +12,7 @@ import threading
 
 import pytest
 from paho.mqtt import client as paho
+from paho.mqtt import publish
 
 from support import eventually
 
@@ -88,6 +89,9 @@ class Broker:
 
     def __exit__(self, *_):
         self.kill()
+
+    def publish(self, topic, payload, retain=False):
+        publish.single(topic, payload, 1, retain, "127.0.0.1", self.port)
 
     @contextlib.contextmanager
     def subscribed(self, topic, ca_file=None, login=None):

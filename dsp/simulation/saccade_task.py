@@ -2,11 +2,11 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 
-from spectrode.dsp.arrays import Array, Doubles, Indices
+from spectrode.dsp.arrays import Array
+from spectrode.dsp.simulation.signals import RESTING_RATE, Block, FilteredNoise, background, spikes
 
 MEMORY_PERIOD = 1.0
 """Seconds from the cue to the go signal, during which gamma and firing are raised."""
@@ -15,43 +15,11 @@ REACTION_TIME = 0.2
 
 _PAUSE = (1.5, 2.5)  # seconds between a saccade and the next cue
 _RAMP = 0.1  # seconds
-_BACKGROUND = 50.0  # µV rms
 _GAMMA = 20.0  # µV rms, for the preferred direction at strength 1
 _GAMMA_BAND = (35.0, 80.0)
-_RESTING_RATE, _TUNED_RATE = 8.0, 40.0  # spikes per second
+_TUNED_RATE = 40.0  # spikes per second
 _SHARPNESS = 3.0  # of the von Mises tuning curves
 _NAMES = ("right", "up_right", "up", "up_left", "left", "down_left", "down", "down_right")
-
-
-@dataclass(frozen=True)
-class Block:
-    """A piece of the simulation."""
-
-    times: Doubles
-    lfp: Doubles
-    spike_times: Doubles
-    spike_units: Indices
-    saccades: list[tuple[float, str, float]]
-    """Time, direction's name and its angle."""
-
-
-class _FilteredNoise:
-    """Gaussian noise of unit variance through second-order sections, with carried state."""
-
-    def __init__(self, sections: Doubles, channels: int, rate: float, random: np.random.Generator):
-        from scipy.signal import sosfilt
-
-        self._filter, self._sections, self._random = sosfilt, sections, random
-        self._state = np.zeros((len(sections), 2, channels))
-        impulse = np.zeros(round(4 * rate))
-        impulse[0] = 1
-        self._gain = 1 / float(np.linalg.norm(sosfilt(sections, impulse)))
-        self.take(round(rate))  # past the filter's onset
-
-    def take(self, count: int) -> Doubles:
-        white = self._random.standard_normal((count, self._state.shape[2]))
-        noise, self._state = self._filter(self._sections, white, axis=0, zi=self._state)
-        return np.asarray(noise * self._gain)
 
 
 class SaccadeTask:
@@ -64,16 +32,12 @@ class SaccadeTask:
     def __init__(
         self, *, rate: float, channels: int, units: int, directions: int, strength: float, seed: int
     ) -> None:
-        from scipy.signal import butter, zpk2sos
+        from scipy.signal import butter
 
-        background, gamma, self._spikes, self._schedule = np.random.default_rng(seed).spawn(4)
-        # Poles and zeros that alternate along the frequency axis make a 1/f spectrum.
-        corners = np.exp(-2 * np.pi * 2.0 ** np.arange(0, math.log2(rate)) / rate)
-        poles, zeros = corners[0::2], corners[1::2]
-        pink = zpk2sos(zeros, poles, 1)
+        noise, gamma, self._spikes, self._schedule = np.random.default_rng(seed).spawn(4)
         band = butter(2, _GAMMA_BAND, "bandpass", fs=rate, output="sos")
-        self._background = _FilteredNoise(pink, channels, rate, background)
-        self._gamma = _FilteredNoise(band, channels, rate, gamma)
+        self._background = background(channels, rate, noise)
+        self._gamma = FilteredNoise(band, channels, rate, gamma)
         self._rate, self._channels, self._units = rate, channels, units
         self._directions, self._strength = directions, strength
         self._sample = 0
@@ -109,9 +73,8 @@ class SaccadeTask:
             turn = direction / self._directions
             saccades.append((saccade / self._rate, _NAMES[round(8 * turn)], 2 * math.pi * turn))
 
-        lfp = _BACKGROUND * self._background.take(count)
+        lfp = self._background.take(count)
         lfp += _GAMMA * drive[:, : self._channels] * self._gamma.take(count)
-        firing = _RESTING_RATE + (_TUNED_RATE - _RESTING_RATE) * drive[:, : self._units]
-        rows, units = np.nonzero(self._spikes.random(firing.shape) < firing / self._rate)
+        firing = RESTING_RATE + (_TUNED_RATE - RESTING_RATE) * drive[:, : self._units]
         times = samples / self._rate
-        return Block(times, lfp, times[rows], units.astype(np.int64), saccades)
+        return Block(times, lfp, *spikes(times, firing, self._rate, self._spikes), saccades)

@@ -1,0 +1,1 @@
+"""Deciding when to trigger, and steering a run while it goes."""

@@ -1,0 +1,75 @@
+"""The shipped closed-loop configs, against the simulator's true events."""
+
+import numpy as np
+import pytest
+
+from spectrode.app.pipelines import open_config
+from spectrode.app.training import train
+from spectrode.engine import ConfigError
+from support import Collected, eventually, running
+
+FLAT_OUT = ["lfp.speed=null", "lfp.duration=120"]
+
+
+def run(name):
+    """The times of the true events, and of the decisions that passed the gate."""
+    graph = open_config(name, FLAT_OUT)
+    truth, log = (
+        graph.add("truth", Collected(), "lfp.events"),
+        graph.add("all", Collected(), "gate.decisions"),
+    )
+    graph.run()
+    return truth.whole, log.whole.times[log.whole.labels != "suppressed"]
+
+
+@pytest.mark.parametrize("name", ["ripple_disruption", "beta_burst_stimulation"])
+def test_triggers_fall_inside_the_bursts(name):
+    truth, passed = run(name)
+    starts = truth.times[:, None]
+    inside = (passed > starts) & (passed < starts + truth.values["duration"][:, None])
+    assert inside.any(axis=0).mean() > 0.95
+    assert inside.any(axis=1)[truth.times > 9].mean() > 0.9
+
+
+def test_theta_is_hit_in_its_trough():
+    truth, passed = run("theta_phase_stimulation")
+    turns = np.interp(passed + 0.005, truth.times, np.arange(len(truth)))
+    assert len(passed) > 250
+    assert np.exp(2j * np.pi * turns).mean() == pytest.approx(-1, abs=0.2)
+    logged = np.loadtxt("phases.csv", delimiter=",", skiprows=1, usecols=3)
+    assert np.exp(1j * logged).mean() == pytest.approx(-1, abs=0.2)
+
+
+def test_cepstral_triggers_meet_the_saccades():
+    train(open_config("cepstral_detection", ["lfp.seed=1"]), "lfp.events", 150)
+    truth, passed = run("cepstral_detection")
+    np.testing.assert_allclose(passed, truth.times[truth.labels == "right"], atol=0.25)
+
+
+@pytest.mark.parametrize("thread", ["false", "true"])
+def test_a_change_keeps_the_baseline(thread):
+    def start():
+        graph = open_config(
+            "ripple_disruption", ["lfp.speed=8", "lfp.duration=24", f"ripple.thread={thread}"]
+        )
+        return (
+            graph,
+            graph.add("z", Collected(), "ripple.value"),
+            graph.add("e", Collected(), "ripple"),
+        )
+
+    graph, scores, events = start()
+    with running(graph) as thread_:
+        eventually(lambda: events.rows)
+        graph.change("ripple", "level", 1000)
+        with pytest.raises(ConfigError, match="quorum 9 can never be met"):
+            graph.change("ripple", "quorum", 9)
+        thread_.join()
+    unchanged, expected, all_events = start()
+    unchanged.run()
+    np.testing.assert_array_equal(scores.whole.data, expected.whole.data)
+    assert events.rows < all_events.rows
+    assert (graph.nodes["ripple"].settings.level, graph.nodes["ripple"].settings.quorum) == (
+        1000,
+        2,
+    )

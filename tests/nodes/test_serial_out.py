@@ -1,0 +1,87 @@
+"""Against a pseudo-terminal."""
+
+import contextlib
+import os
+from pathlib import Path
+
+import pytest
+
+from spectrode.engine import ConfigError, Graph
+from spectrode.nodes import SerialOut
+from support import OnDemand, eventually, running
+
+pty = pytest.importorskip("pty", reason="there are no pseudo-terminals on this system")
+
+
+class Box:
+    """The far end of a serial port that is called `ttl`."""
+
+    def __init__(self):
+        self.end, self.port = pty.openpty()
+        os.set_blocking(self.end, False)
+        Path("ttl").unlink(missing_ok=True)
+        Path("ttl").symlink_to(os.ttyname(self.port))
+        self.received = b""
+
+    def read(self):
+        with contextlib.suppress(BlockingIOError):
+            self.received += os.read(self.end, 1 << 20)
+        return self.received
+
+    def close(self):
+        os.close(self.end)
+        os.close(self.port)
+
+
+@contextlib.contextmanager
+def sending(**settings):
+    graph = Graph()
+    source = graph.add("source", OnDemand())
+    out = graph.add("out", SerialOut(port="ttl", **settings), "source")
+    with running(graph):
+        eventually(lambda: out.metrics.state == "running")
+        yield source.put, out.metrics
+
+
+def test_bytes_by_label_and_nothing_that_has_expired():
+    with (
+        contextlib.closing(Box()) as box,
+        sending(send="T", by_label={"b": [0, 255]}) as (put, metrics),
+    ):
+        put("a"), put("a", lasts=-1), put("b")
+        eventually(lambda: box.read() == b"T\x00\xff")
+    assert metrics.dropped == 1
+
+
+def test_a_pulse_is_always_ended():
+    with contextlib.closing(Box()) as box:
+        with sending(pulse=0.3) as (put, _):
+            put("a")
+            eventually(lambda: box.read() == b"\x00\x01\x00")
+            put("a")
+            eventually(lambda: len(box.read()) >= 4)
+        assert box.read() == b"\x00\x01\x00\x01\x00"
+
+
+def test_a_box_that_stops_reading_or_is_unplugged(caplog):
+    box = Box()
+    with sending(send=[7] * 2000, by_label={"last": 9}) as (put, metrics):
+        for _ in range(100):
+            put("a")
+        eventually(lambda: metrics.rows == 100)
+        assert "the device is not reading" in caplog.text
+        box.close()
+        put("a")
+        eventually(lambda: metrics.state == "reconnecting")
+        with contextlib.closing(Box()) as box:
+            eventually(lambda: metrics.state == "running")
+            put("last")
+            assert eventually(box.read) == b"\x09"
+
+
+def test_a_missing_port_stops_the_start():
+    graph = Graph()
+    graph.add("source", OnDemand())
+    graph.add("out", SerialOut(port="nowhere"), "source")
+    with pytest.raises(ConfigError, match="port does not open"):
+        graph.run()
