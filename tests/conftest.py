@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -5,6 +7,7 @@ from spectrode.configs import keep_lsl_on_loopback
 from support.brokers import Broker
 
 keep_lsl_on_loopback()  # before any test module imports pylsl; child processes inherit it
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for child processes; the tests share the cores
 
 settings.register_profile(
     "spectrode", deadline=None, derandomize=True, suppress_health_check=list(HealthCheck)

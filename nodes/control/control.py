@@ -23,6 +23,7 @@ class Control(Sink):
     class Settings(NodeSettings):
         commands: dict[str, str] = Field(default_factory=dict)
         """Label to command, for senders that have only codes: `{1: arm, 2: disarm}`."""
+        thread: bool = True  # so that a command never lands in the middle of a chunk's processing
 
     settings: Settings
 

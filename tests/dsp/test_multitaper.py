@@ -167,7 +167,7 @@ def test_kernels_are_right_on_a_generic_processor(tmp_path):
     chosen = "(matches_scipy and not any_shape) or nan_spoils or equation_4"
     environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-qn0", __file__.rpartition(os.sep)[0], "-k", chosen],
+        [sys.executable, "-m", "pytest", "-n0", __file__.rpartition(os.sep)[0], "-k", chosen],
         env=environment,
         capture_output=True,
         text=True,
