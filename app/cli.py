@@ -50,6 +50,7 @@ DetectorId = Annotated[
 Tolerance = Annotated[float, _amount("How far a detection may be from its event.")]
 Gate = Annotated[str, typer.Argument(help="One trigger's id; all, if unset.", show_default=False)]
 Pid = Annotated[int | None, typer.Option(help="The run's process id, if there are several.")]
+Loop = Annotated[bool, typer.Option("--loop", help="Start again at the end, until Ctrl-C.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -89,14 +90,74 @@ def run(
     config: Config,
     overrides: Overrides = None,
     duration: Annotated[float | None, _amount("Stop after this much of the streams.")] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE.xdf", help="Record the run, for replay.")
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID", help="Also store this output in the recording. May be repeated."
+        ),
+    ] = None,
 ) -> None:
     """Run a pipeline until its sources end, or Ctrl-C."""
     from spectrode.app.pipelines import open_config, preloading, steerable
     from spectrode.app.status import showing
 
     graph = open_config(config, overrides)
+    if record is not None:
+        from spectrode.nodes import XdfOut
+
+        graph.add("recording", XdfOut(path=record), keep)
+    elif keep:
+        raise typer.BadParameter("--keep needs --record.")
     with showing(graph), preloading(graph), steerable(graph, config):
         graph.run(duration)
+
+
+@app.command()
+def replay(
+    recording: Annotated[
+        Path, typer.Argument(help="From --record, or any file that file_in reads.")
+    ],
+    config: Annotated[
+        str | None, typer.Argument(help="A live config; the recording's own if unset.")
+    ] = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Show that every result comes out the same.")
+    ] = False,
+    overrides: Overrides = None,
+    start: Annotated[
+        float, typer.Option(min=0, metavar="SECONDS", help="Begin this far in.")
+    ] = 0.0,
+    stop: Annotated[float | None, _amount("End this far in.")] = None,
+    speed: Annotated[float | None, _amount("1 is real time. Flat out if unset.", "FACTOR")] = None,
+    loop: Loop = False,
+    outputs: Annotated[
+        bool, typer.Option("--outputs", help="Drive LSL, MQTT and serial outputs, in real time.")
+    ] = False,
+) -> None:
+    """Run a recording through a pipeline: to verify it, or to see what would have fired."""
+    from spectrode.app.replay import Replay
+
+    span = start, stop or float("inf")
+    Replay(recording, config, overrides or (), verify, outputs, *span, speed, loop).run()
+
+
+@app.command()
+def info(
+    file: Annotated[Path, typer.Argument(help="A recording, or its folder.")],
+    as_json: AsJson = False,
+) -> None:
+    """Show what a file holds, and the file_in line for each part."""
+    from spectrode.app import inspection
+
+    parts = inspection.inspect(file)
+    if as_json:
+        print(json.dumps(parts, indent=2))
+    else:
+        text = "\n\n".join(map(inspection.as_text, parts))
+        results.print(text or f"{file} holds no stream.", soft_wrap=True)
 
 
 def _tell(command: str, pid: int | None) -> None:
@@ -243,13 +304,16 @@ def play(
         str | None, typer.Option(help="The stream's name; the file's if unset.")
     ] = None,
     kind: Annotated[str, typer.Option(help="signal, spikes or events.")] = "signal",
-    variable: Annotated[str | None, typer.Option(help="The array or column to read.")] = None,
+    variable: Annotated[str | None, typer.Option(help="The stream, array or column.")] = None,
     rate: Annotated[float | None, _amount("Where the file does not say.", "HZ")] = None,
     gain: Annotated[float, typer.Option(help="A factor for the values.")] = 1.0,
     unit: Annotated[str | None, typer.Option(help="The values' unit, after the gain.")] = None,
     start: Annotated[float | None, typer.Option(metavar="SECONDS", help="Begin here.")] = None,
     stop: Annotated[float | None, typer.Option(metavar="SECONDS", help="End here.")] = None,
     speed: Annotated[float, _amount("1 is real time.", "FACTOR")] = 1.0,
+    loop: Loop = False,
+    dtype: Annotated[str | None, typer.Option(help="Raw binary: such as int16.")] = None,
+    channel_count: Annotated[int | None, typer.Option(help="Raw binary: its channels.")] = None,
     events: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Send these too, as NAME-events.")
     ] = None,
@@ -260,7 +324,8 @@ def play(
     from spectrode.app.status import showing
 
     reading = {"path": file, "kind": kind, "variable": variable, "rate": rate, "gain": gain}
-    reading |= {"unit": unit, "start": start, "stop": stop, "speed": speed}
+    reading |= {"unit": unit, "start": start, "stop": stop, "speed": speed, "loop": loop}
+    reading |= {"dtype": dtype, "channel_count": channel_count}
     graph = playback_graph(reading, name or file.stem, wait, events)
     with showing(graph):
         graph.run()

@@ -32,8 +32,8 @@ def find_detector(graph: Graph, name: str | None) -> tuple[str, Detector]:
 
 
 def feature_port(graph: Graph, detector_id: str) -> str:
-    inputs: dict[str, str] = assign_roles(Detector, graph.inputs[detector_id])
-    return inputs["features"]
+    inputs: dict[str, Any] = assign_roles(Detector, graph.inputs[detector_id])
+    return str(inputs["features"])
 
 
 def fingerprint(features: Signal) -> list[list[float]]:

@@ -10,15 +10,25 @@ from pathlib import Path
 from spectrode.app.remote import listening
 from spectrode.configs import shipped
 from spectrode.engine import ConfigError, Graph, Source, load_config
+from spectrode.engine.document import Document
 from spectrode.engine.errors import suggest
 
 
 def open_config(config: str, overrides: Iterable[str] | None = None) -> Graph:
+    path, folder = _find(config)
+    return load_config(path, overrides or (), folder=folder)
+
+
+def open_document(config: str) -> Document:
+    return Document(*_find(config)).read()
+
+
+def _find(config: str) -> tuple[Path, Path]:
     """A file, or else a shipped config, whose paths are then from the working directory."""
     if Path(config).is_file():
-        return load_config(config, overrides or ())
+        return Path(config), Path(config).parent
     if config in shipped():
-        return load_config(shipped()[config], overrides or (), folder=Path())
+        return shipped()[config], Path()
     nearby = [str(path) for path in Path(config).parent.glob("*.y*ml")]
     advice = suggest(config, [*nearby, *shipped()], "configs at hand")
     raise ConfigError(f"{config}: there is no such file or shipped config.\n{advice}")

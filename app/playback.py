@@ -18,6 +18,7 @@ def playback_graph(reading: dict[str, Any], name: str, wait: bool, events: Path 
     graph.add("lsl", LslOut(name=name, wait=wait, double=not source.fits_float32), "file")
     if events is not None:
         span = {"start": source.start_time, "stop": source.stop_time, "speed": reading["speed"]}
+        span["loop"] = reading["loop"]
         graph.add("events", FileIn(path=events, kind="events", **span))
         graph.add("markers", LslOut(name=f"{name}-events"), "events")
     return graph

@@ -21,7 +21,7 @@ log = logging.getLogger("spectrode")
 
 _LINE_EVERY = 10.0
 _STATE_STYLES = {"running": "green", "done": "dim", "new": "dim", "failed": "bold red"}
-_STATE_STYLES["armed"] = "bold white on red"
+_STATE_STYLES["armed"] = _STATE_STYLES["DISK FULL"] = "bold white on red"
 
 
 def progress(nodes: Mapping[str, Node], limit: float | None = None) -> float | None:

@@ -107,7 +107,7 @@ class SampleClock:
         """Date `rows`. With `final`, no more will come, and what is in doubt counts as a loss."""
         if self._held is not None:
             stamps = np.concatenate([self._held[0], stamps])
-            rows = np.concatenate([self._held[1], rows])
+            rows = np.concatenate([self._held[1], rows]) if len(rows) else self._held[1]
             self._held = None
         stretches = []
         lost, jumped_back = 0, False

@@ -2,9 +2,11 @@
 
 import threading
 import time
+from collections.abc import Callable
 
 from spectrode.engine.queues import Action
 from spectrode.engine.stages import Stage
+from spectrode.engine.witness import Witness
 
 _COARSE = 0.02
 """Waiting on a lock can be this many seconds out on Windows, so the rest is slept in steps."""
@@ -13,17 +15,15 @@ _COARSE = 0.02
 class Alarms:
     """One alarm per stage, rung from a thread that starts with the first."""
 
-    def __init__(self, graph_lock: "threading.RLock") -> None:
-        self._graph_lock = graph_lock
+    def __init__(self, graph_lock: "threading.RLock", witnesses: list[Witness]) -> None:
+        self._graph_lock, self._witnesses = graph_lock, witnesses
         self._changed = threading.Condition()
         self._alarms: dict[Stage, tuple[float, Action]] = {}
         self._thread: threading.Thread | None = None
         self._closed = False
 
-    def set(self, stage: Stage, when: float, action: Action) -> None:
-        """`when` is on the clock of the stage's timeline."""
-        assert stage.node.timeline.clock is not None
-        deadline = when - stage.node.timeline.clock() + time.perf_counter()
+    def set(self, stage: Stage, clock: Callable[[], float], when: float, action: Action) -> None:
+        deadline = when - clock() + time.perf_counter()
         with self._changed:
             self._alarms[stage] = deadline, action
             self._changed.notify()
@@ -48,6 +48,8 @@ class Alarms:
                 time.sleep(min(left, 0.001))
             else:
                 with self._graph_lock:
+                    for witness in self._witnesses:
+                        witness.rang(stage.name)
                     stage.schedule(action)
 
     def close(self) -> None:

@@ -1,12 +1,13 @@
 """From a config file to a graph."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 
 from spectrode.engine.document import Document
 from spectrode.engine.errors import ConfigError
 from spectrode.engine.graph import Graph
+from spectrode.engine.node import Node
 from spectrode.engine.registry import Registry
 from spectrode.engine.wiring import wire
 
@@ -19,9 +20,14 @@ def load_config(
     `overrides` are `id.key=value` texts, as for `--set`. Paths in the file are relative to
     `folder`, by default the file's own; those in overrides, to the working directory.
     """
-    document = Document(Path(path), Path(path).parent if folder is None else folder)
+    document = Document(Path(path), Path(path).parent if folder is None else folder).read()
     for assignment in overrides:
         document.override(assignment)
+    return build_graph(document, plugged_registry(document), {})
+
+
+def plugged_registry(document: Document) -> Registry:
+    """The installed node types, and those of the document's plugins."""
     registry = Registry()
     try:
         for plugin in document.plugins:
@@ -29,10 +35,18 @@ def load_config(
     except ConfigError as error:
         error.place = document.plugins_place
         raise
+    return registry
 
+
+def build_graph(document: Document, registry: Registry, ready: Mapping[str, Node]) -> Graph:
+    """The `ready` sources are added, or take the place of the document's nodes of those ids."""
     graph = Graph()
+    for name, node in ready.items():
+        graph.add(name, node)
     for name, entry in document.entries.items():
         graph.places.update({(name, key): place for key, place in entry.places.items()})
+        if name in ready:
+            continue
         with graph.locating(name):
             values = document.values(name)
             if "type" not in values:
@@ -40,6 +54,7 @@ def load_config(
             node_type, source = registry.get(str(values.pop("type"))), values.pop("input", None)
             node = node_type(**values)
             node.settings = node.settings.with_paths(entry.folders)
+            node.from_environment = document.from_environment(name)
             graph.add(name, node, source)
     with graph.locating():
         wire(graph.nodes, graph.inputs)

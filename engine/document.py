@@ -1,5 +1,6 @@
 """A config as YAML: parsing, line numbers, `${VAR}` and `--set`."""
 
+import json
 import os
 import re
 from collections.abc import Mapping
@@ -38,9 +39,22 @@ class Document:
     """The content of a config file, with where each part of it came from."""
 
     def __init__(self, path: Path, folder: Path) -> None:
-        self.folder = folder
+        self.folder, self._path = folder, path
         self.entries: dict[str, Entry] = {}
-        self._path = path
+        self.plugins: list[str] = []
+        self.plugins_place = str(path)
+
+    @classmethod
+    def of(cls, nodes: Mapping[str, Any], place: str) -> "Document":
+        """From plain values, which get no access to the environment."""
+        document = cls(Path(place), Path())
+        for name, node in json.loads(json.dumps(nodes).replace("\\ue000", "")).items():
+            document._set_node(name, node, place, from_file=False)
+        return document
+
+    def read(self) -> "Document":
+        """Fill it from its file."""
+        path = self._path
         top = _parse(_read(path), str(path))
         if not isinstance(top, Mapping):
             raise error_at(f"{path}:1", "a config is a mapping.\nStart it with a line `nodes:`.")
@@ -58,6 +72,7 @@ class Document:
         self.plugins = list(map(str, plugins if isinstance(plugins, list) else [plugins]))
         for name, node in top["nodes"].items():
             self._set_node(str(name), node, self._place(top["nodes"], name), from_file=True)
+        return self
 
     def _place(self, mapping: Any, key: object, otherwise: str = "") -> str:
         position = (mapping.lc.data or {}).get(key)  # keys from a YAML merge have none
@@ -91,6 +106,10 @@ class Document:
         entry = self.entries[name]
         entry.values = _replaced(entry.values, keys, value)
         entry.places[keys[0]], entry.folders[keys[0]] = place, Path()
+
+    def from_environment(self, name: str) -> frozenset[str]:
+        values = self.entries[name].values
+        return frozenset(key for key, value in values.items() if "\\ue000" in repr(value))
 
     def values(self, name: str) -> dict[str, Any]:
         """A node's keys as plain values, with the environment filled in."""

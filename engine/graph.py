@@ -42,7 +42,7 @@ class Graph:
         if name in self.nodes or node in self.nodes.values():
             raise ConfigError("it is in the graph already.\nEach node needs its own id.", name)
         self.nodes[name], self.inputs[name] = node, input
-        node.log = logging.getLogger(f"spectrode.node.{name}")
+        node.name, node.log = name, logging.getLogger(f"spectrode.node.{name}")
         return node
 
     def upstream_of(self, *names: str) -> "Graph":
@@ -162,7 +162,9 @@ class Graph:
             opening = [open_source(*pair) for pair in self._sources.items() if pair[1].live == live]
             await _unless(stopping, opening, wait if live else None)
             for name, inputs in prepared.wiring.items():
-                known = inputs and all(port.node in self.infos for port in inputs.values())
+                known = name not in self._sources and all(
+                    p.node in self.infos for p in inputs.values()
+                )
                 if known and name not in self.infos:
                     with self.locating(name):
                         self._prepare_node(name, prepared)

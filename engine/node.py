@@ -18,6 +18,7 @@ from spectrode.engine.timeline import Timeline
 
 if TYPE_CHECKING:
     from spectrode.engine.output import Output
+    from spectrode.engine.scheduler import Scheduler
     from spectrode.engine.steering import Steering
 
 ANY_ROLE = "**"
@@ -51,6 +52,13 @@ class Node:
     settings: Any
     timeline: Timeline
     """How this node's stream time relates to the wall clock. Set before a sink opens."""
+    name: str = ""
+    """Its id in its graph."""
+    needs_input: bool = True
+    from_environment: frozenset[str] = frozenset()
+    """The settings that a config took from `${VAR}`."""
+    run_by: "Scheduler"
+    """For the few nodes that work on the run as a whole. It is no part of the public contract."""
     steering: "Steering"
     """The way to change the running graph. Set at the same time."""
 
@@ -100,6 +108,8 @@ class Source(Node, ABC):
     """Whether it only accompanies the other sources, and ends when they do."""
     clock: Callable[[], float] = staticmethod(time.perf_counter)
     """If live: reads the clock that its times are on."""
+    raw_header: str | None = None
+    """The LSL header of what it gives to `Output.note_raw`, if it does. Known after `open`."""
     start_time: float = 0.0
     """Stream time of the first sample, unless live. Known after `open`."""
     stop_time: float | None = None
@@ -163,6 +173,13 @@ class Sink(Node):
 
     prepare: Callable[..., Any]
     write: Callable[..., Any]
+
+    always_listens: bool = False
+    """Whether it also gets the part of a replay that comes before the asked-for start."""
+
+    def has_room(self) -> bool:
+        """False to hold back sources that can wait, while a queue of its own is filling."""
+        return True
 
     async def open(self) -> None:
         """Create files and connections. No source has started yet."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from spectrode.engine.messages import Message
+from spectrode.engine.messages import Array, Message
 from spectrode.engine.node import Source
 from spectrode.engine.stages import Stage
 from spectrode.engine.step import Checker
@@ -30,10 +30,11 @@ class Output:
         self._stage, self._source, self._metrics = stage, source, source.metrics
         self._lock, self._has_room, self._stop_time = lock, has_room, stop_time
         self._checkers = {port: Checker(info) for port, info in infos.items()}
-        self._default = next(iter(infos))
+        self._default = next(iter(infos), "")
         self._since = dict.fromkeys(infos, -math.inf if source.live else source.start_time)
         self._until = dict.fromkeys(infos, -math.inf)
         self._yielded = 0.0
+        self._witnesses = source.run_by.witnesses
         self.paced = False
 
     def send(self, message: Message, port: str | None = None) -> None:
@@ -60,18 +61,25 @@ class Output:
         with self._lock:
             if self._stage.ended:
                 return
+            for witness in self._witnesses:
+                witness.sent(self._stage.name, port, message)
             self._metrics.calls += 1
             if port == self._default:
                 self._metrics.until = until
                 self._metrics.rows += len(message.times)
             self._stage.send(port, message)
 
+    def note_raw(self, rows: Array, stamps: Array, offset: float) -> None:
+        """Show any recorder the samples as they came. Send a signal's rows only afterwards."""
+        for witness in self._witnesses:
+            witness.pulled(self._stage.name, rows, stamps, offset)
+
     async def pace(self, stream_time: float, speed: float | None = None) -> None:
         """Wait until the graph has room for more, and `stream_time` is due at `speed`.
 
         Sources that are not live call this before each chunk. It is their backpressure.
         """
-        if min(self._until.values()) >= self._stop_time:
+        if min(self._until.values(), default=-math.inf) >= self._stop_time:
             raise asyncio.CancelledError
         if speed is not None:
             self.paced = True

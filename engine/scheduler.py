@@ -24,6 +24,7 @@ from spectrode.engine.step import Step
 from spectrode.engine.streams import Info
 from spectrode.engine.timeline import Timeline
 from spectrode.engine.wiring import Port
+from spectrode.engine.witness import Witness
 
 _PENDING = 16
 """Sources that can wait do so while this many messages are queued anywhere."""
@@ -43,9 +44,10 @@ class Scheduler:
     """One run of a graph."""
 
     def __init__(self, graph: Prepared, stop: Callable[[], None]) -> None:
-        self._graph, self._stop = graph, stop
-        self._lock = threading.RLock()  # a node may steer the graph from inside it
-        self._alarms = Alarms(self._lock)
+        self.graph, self._stop = graph, stop
+        self.lock = threading.RLock()  # a node may steer the graph from inside it
+        self.witnesses: list[Witness] = []
+        self._alarms = Alarms(self.lock, self.witnesses)
         self._outputs: list[Output] = []
         self._failures: list[tuple[str, Exception]] = []
         self._sources = {n: node for n, node in graph.nodes.items() if isinstance(node, Source)}
@@ -54,12 +56,13 @@ class Scheduler:
         self._leading = [name for name, source in self._sources.items() if not source.passive]
         self._leading = self._leading or list(self._sources)
         self._live = any(self._sources[name].live for name in self._leading)
-        self._stages: dict[str, Stage] = {}
-        self.steering = Steering(self._stages, self._lock, self._now)
+        self.stages: dict[str, Stage] = {}
+        self.steering = Steering(self.stages, self.lock, self.now)
         self._workers: list[Worker] = []
         self._partners: dict[str, set[str]] = {name: set() for name in self._sources}
         self._build()
-        self._sinks = [stage for stage in self._stages.values() if isinstance(stage, SinkStage)]
+        self._sinks = [stage for stage in self.stages.values() if isinstance(stage, SinkStage)]
+        self._room_checks = [n.has_room for n in graph.nodes.values() if isinstance(n, Sink)]
         self._queues: list[Mailbox] = [*self._workers]
         self._queues += [sink.inbox for sink in self._sinks if sink.inbox is not None]
         self._limit = min([_PENDING, *(max(1, queue.capacity // 4) for queue in self._queues)])
@@ -67,16 +70,16 @@ class Scheduler:
     def _build(self) -> None:
         lanes: dict[str, int] = {}  # 0 is inline; n is the nth worker
         feeders: dict[str, set[str]] = {}
-        for name, inputs in self._graph.wiring.items():
-            node = self._graph.nodes[name]
+        for name, inputs in self.graph.wiring.items():
+            node = self.graph.nodes[name]
             stage: Stage
             if isinstance(node, Processor):
-                stage = ProcessorStage(name, node, inputs, self._failed, self._graph.steps[name])
+                stage = ProcessorStage(name, node, inputs, self._failed, self.graph.steps[name])
             elif isinstance(node, Sink):
                 stage = SinkStage(name, node, inputs, self._failed)
             else:
                 stage = Stage(name, node, inputs, self._failed)
-            self._stages[name] = stage
+            self.stages[name] = stage
 
             # A node joins its latest worker, so messages only ever move on to later workers.
             lane = max((lanes[port.node] for port in inputs.values()), default=0)
@@ -86,19 +89,42 @@ class Scheduler:
             lanes[name], stage.worker = lane, self._workers[lane - 1] if lane else None
             for role, port in inputs.items():
                 queue = None if lanes[port.node] == lane else stage.worker
-                self._stages[port.node].connect(port.name, stage, role, queue)
+                self.stages[port.node].connect(port.name, stage, role, queue)
 
-            feeders[name] = {s for port in inputs.values() for s in feeders[port.node]} or {name}
-            for source in feeders[name]:
+            feeders[name] = {s for port in inputs.values() for s in feeders[port.node]}
+            feeders[name] |= {name} & set(self._sources)
+            for source in feeders[name] if isinstance(node, Processor) else ():
                 self._partners[source] |= feeders[name] - {source}
             clocks = [
                 self._sources[s].clock for s in sorted(feeders[name]) if self._sources[s].live
             ]
-            node.timeline = Timeline(self._origin, clock=clocks[0] if clocks else None)
-            node.timeline.set_alarm = partial(self._alarms.set, stage)
-            node.steering = self.steering
+            node.timeline, node.steering, node.run_by = Timeline(self._origin), self.steering, self
+            if clocks:
+                watched = partial(self._read_clock, name, clocks[0])
+                node.timeline.clock = watched if isinstance(node, Processor) else clocks[0]
+                node.timeline.set_alarm = partial(self._alarms.set, stage, clocks[0])
 
-    def _now(self) -> float:
+    def _read_clock(self, name: str, clock: Callable[[], float]) -> float:
+        now = clock()
+        for witness in self.witnesses:
+            witness.read_clock(name, now)
+        return now
+
+    def mute_sinks(self, muted: bool) -> None:
+        for stage in self._sinks:
+            stage.muted = muted and not getattr(stage.node, "always_listens", False)
+
+    def _end_source(self, name: str, error: Exception | None = None) -> None:
+        with self.lock:
+            if not self.stages[name].ended:
+                for witness in self.witnesses:
+                    witness.ended(name, error is not None)
+            if error is None:
+                self.stages[name].end()
+            else:
+                self.stages[name].fail(error)
+
+    def now(self) -> float:
         """The present, in the stream time of the leading source."""
         source = self._sources[self._leading[0]]
         return source.clock() if source.live else max(source.metrics.until, self._origin)
@@ -106,8 +132,10 @@ class Scheduler:
     def _has_room(self, source: str) -> bool:
         """False while queues fill, or while the source is ahead of one that it merges with."""
         reached = self._sources[source].metrics.until
+        if not all(has_room() for has_room in self._room_checks):
+            return False
         return sum(map(len, self._queues)) < self._limit and all(
-            self._stages[other].ended or reached <= self._sources[other].metrics.until
+            self.stages[other].ended or reached <= self._sources[other].metrics.until
             for other in self._partners[source]
         )
 
@@ -149,7 +177,7 @@ class Scheduler:
 
     async def run(self, duration: float | None, stopping: asyncio.Event) -> None:
         """Run until the sources end, `duration` is over or `stopping` is set; then drain."""
-        for node in self._graph.nodes.values():
+        for node in self.graph.nodes.values():
             if node.metrics.state == "new":
                 node.metrics.state = "running"
         for worker in self._workers:
@@ -160,7 +188,7 @@ class Scheduler:
             if sink.inbox is not None
         ]
         started = time.perf_counter()
-        for node in self._graph.nodes.values():
+        for node in self.graph.nodes.values():
             node.timeline.started = started
         # Passive sources go first, so that they miss nothing of the others.
         order = sorted(self._sources, key=lambda name: name in self._leading)
@@ -175,30 +203,27 @@ class Scheduler:
                 task.cancel()
             await asyncio.wait([*tasks, *ends])
             self._alarms.close()
-            with self._lock:
-                for name in self._sources:
-                    self._stages[name].end()
+            for name in self._sources:
+                self._end_source(name)
             for worker in self._workers:
                 await worker.drain()
             await asyncio.gather(*serving)
 
     async def _run_source(self, name: str, duration: float | None) -> None:
-        source, stage = self._sources[name], self._stages[name]
+        source, stage = self._sources[name], self.stages[name]
         stop_time = (
             math.inf
             if duration is None or source.live or source.passive
             else self._origin + duration
         )
-        infos = self._graph.infos[name]
-        self._outputs.append(Output(stage, source, infos, self._lock, self._has_room, stop_time))
+        infos = self.graph.infos[name]
+        self._outputs.append(Output(stage, source, infos, self.lock, self._has_room, stop_time))
         try:
             await source.run(self._outputs[-1])
         except Exception as error:
-            with self._lock:
-                stage.fail(error)
+            self._end_source(name, error)
         finally:
-            with self._lock:
-                stage.end()
+            self._end_source(name)
 
     def raise_failures(self) -> None:
         if self._failures:

@@ -35,6 +35,10 @@ class Stage:
         target._feeders[role] = self
         self._targets.setdefault(port, []).append(deliver)
 
+    def listen(self, port: str, listener: Callable[[Message | None], None]) -> None:
+        """Also give `listener` what leaves `port`, once the nodes have had it."""
+        self._targets.setdefault(port, []).append(listener)
+
     def receive(self, role: str, message: Message | None) -> None:
         """Take a message, or None for the end of that input."""
         if self.ended:
@@ -49,8 +53,7 @@ class Stage:
         if message is None:
             self._open_roles.discard(role)
             if self._feeders[role]._broken:  # a trigger must not go on without its veto
-                self._broken = True
-                self.end("cut off")
+                self.end("cut off", broken=True)
             elif not self._open_roles:
                 self.end()
 
@@ -81,17 +84,16 @@ class Stage:
         for deliver in self._targets.get(port, ()):
             deliver(message)
 
-    def end(self, state: str = "done") -> None:
+    def end(self, state: str = "done", broken: bool = False) -> None:
         if not self.ended:
-            self.ended = True
+            self.ended, self._broken = True, broken
             self.node.metrics.state = state
             for targets in self._targets.values():
                 for deliver in targets:
                     deliver(None)
 
     def fail(self, error: Exception) -> None:
-        self._broken = True
-        self.end()
+        self.end(broken=True)
         self.node.metrics.state = "failed"
         self._on_failure(self, error)
 
@@ -131,11 +133,11 @@ class SinkStage(Stage):
     def __init__(self, name: str, node: Sink, roles: Iterable[str], on_failure: OnFailure) -> None:
         super().__init__(name, node, roles, on_failure)
         self._write, self._metrics = node.write, node.metrics
-        self._gap = False
+        self._gap = self.muted = False
         self.inbox = Inbox(node.settings.queue) if inspect.iscoroutinefunction(node.write) else None
 
     def _handle(self, role: str, message: Message | None) -> None:
-        if message is None:
+        if message is None or self.muted:
             return
         self._metrics.until = message.until
         self._metrics.gaps += message.gap
@@ -158,10 +160,10 @@ class SinkStage(Stage):
         self._metrics.seconds += now - began
         self._metrics.count(len(message.times), now - message.arrived)
 
-    def end(self, state: str = "done") -> None:
+    def end(self, state: str = "done", broken: bool = False) -> None:
         if self.inbox is not None and not self.ended:
             self.inbox.put(self, "", None)
-        super().end(state)
+        super().end(state, broken)
 
     async def serve(self, inbox: Inbox) -> None:
         """The task of an asynchronous sink. It returns after the end of the input."""

@@ -15,9 +15,8 @@ from spectrode.engine.streams import Info, SignalInfo
 
 def by_port(node: Node, described: Any) -> dict[str, Info]:
     """What `open` or `prepare` returned, as a description for each port."""
-    infos = (
-        dict(described) if isinstance(described, Mapping) else {next(iter(node.ports)): described}
-    )
+    default = next(iter(node.ports), "")
+    infos = dict(described) if isinstance(described, Mapping) else {default: described}
     if set(infos) != set(node.ports) or not all(isinstance(info, Info) for info in infos.values()):
         raise ValueError(
             f"{type(node).__name__} must describe its ports ({', '.join(node.ports)}), "

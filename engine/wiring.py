@@ -1,14 +1,14 @@
 """Checks on how nodes are connected, which need no stream to be present."""
 
 import graphlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 from spectrode.engine.errors import ConfigError, suggest
 from spectrode.engine.node import ANY_ROLE, Node, Sink, Source
 
-Input: TypeAlias = str | Mapping[str, str] | None
+Input: TypeAlias = str | Sequence[str] | Mapping[str, str] | None
 Given = TypeVar("Given")
 
 _WAY_TO = {
@@ -29,12 +29,16 @@ def assign_roles(
 ) -> dict[str, Given]:
     """The inputs by role, with every required role filled."""
     roles = node_type.roles()
-    if given is None or given == {}:
-        if roles:
+    if given is None or given in ({}, []):
+        if roles and node_type.needs_input:
             raise ConfigError("it has no input.\nAdd `input:` with the id of another node.")
         return {}
     if not roles:
         raise ConfigError("a source takes no input.\nRemove `input`.", key="input")
+    if list(roles) == [ANY_ROLE] and isinstance(given, str | list):  # each is named after itself
+        return {
+            str(one): cast(Given, one) for one in ([given] if isinstance(given, str) else given)
+        }
     inputs = dict(given) if isinstance(given, Mapping) else {next(iter(roles)): given}
     for role in inputs:
         if role == ANY_ROLE:
@@ -91,7 +95,7 @@ def wire(nodes: Mapping[str, Node], inputs: Mapping[str, Input]) -> dict[str, di
     wiring = {}
     for name, node in nodes.items():
         try:
-            given: dict[str, str] = assign_roles(type(node), inputs[name])
+            given: dict[str, Any] = assign_roles(type(node), inputs[name])
             wiring[name] = {role: find_port(nodes, source) for role, source in given.items()}
         except ConfigError as error:
             error.node = name

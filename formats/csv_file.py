@@ -9,6 +9,7 @@ import numpy as np
 
 from spectrode.formats.stored import (
     Array,
+    Entry,
     FormatError,
     Request,
     Stored,
@@ -21,6 +22,21 @@ from spectrode.formats.table import CLOCK, Table
 
 _LABELS = ("label", "trial_type", "event", "marker", "type", "value")
 _UNITS = ("unit", "unit_id", "cluster", "cluster_id", "neuron", "channel")
+
+
+def contents(path: Path) -> list[Entry]:
+    """A guess from the columns. Any table can be asked for as another kind."""
+    table = Table(path)
+    names = [table.name(column).lower() for column in table.columns]
+    if set(names) & set(_LABELS) or not all(map(table.is_numeric, table.columns)):
+        return [("events", None)]
+    if set(names) & set(_UNITS):
+        return [("spikes", None)]
+    clock = next((c for c in table.columns if CLOCK.fullmatch(table.name(c).lower())), None)
+    if clock is not None and len(names) == 1:
+        return [("events", None)]
+    marked = [name for name in table.names if name and _is_sampled(table, clock, name)]
+    return [("signal", None), *(("events", name) for name in marked)]
 
 
 def read(path: Path, request: Request) -> Stored:

@@ -1,9 +1,11 @@
 """Care for what users have stored."""
 
+import importlib
 import itertools
 import logging
 import os
 from pathlib import Path
+from typing import Any
 
 from spectrode.formats.stored import FormatError
 
@@ -25,6 +27,18 @@ def check_writable(path: Path) -> None:
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
         raise ValueError(f"path {path} cannot be written: {folder} is no writable folder.")
+
+
+def extra(module: str) -> Any:
+    """Import a library that only some formats need."""
+    try:
+        return importlib.import_module(module)
+    except ModuleNotFoundError:
+        package = module.partition(".")[0]
+        raise FormatError(
+            f"this format needs {package}, which is not installed.\n"
+            f"Run `pip install {package}`; or in Spectrode's clone, `pip install '.[formats]'`."
+        ) from None
 
 
 def check_version(found: int, supported: int) -> None:

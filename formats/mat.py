@@ -1,4 +1,4 @@
-"""MATLAB's .mat, up to version 7."""
+"""MATLAB's .mat. Version 7.3 is read as needed; earlier ones only as a whole."""
 
 import zlib
 from collections.abc import Iterator, Mapping
@@ -7,21 +7,52 @@ from typing import Any
 
 import numpy as np
 
-from spectrode.formats.stored import Array, FormatError, Request, Stored
-from spectrode.formats.variables import interpret
+from spectrode.formats.files import extra
+from spectrode.formats.lazy import LazyArray
+from spectrode.formats.stored import Array, Entry, FormatError, Request, Stored
+from spectrode.formats.variables import entries, interpret
 
 
-def read(path: Path, request: Request) -> Stored:
+def _load(path: Path) -> dict[str, Any]:
     from scipy.io.matlab import MatReadError, loadmat
 
     try:
         with path.open("rb") as file:
-            content = loadmat(file, simplify_cells=True)
-    except NotImplementedError:
-        raise FormatError("it is a version 7.3 file.\nSave it with save(..., '-v7').") from None
+            return dict(_flattened(loadmat(file, simplify_cells=True), ""))
+    except NotImplementedError:  # version 7.3, which is HDF5
+        file = extra("h5py").File(path)
+        return dict(_from_hdf5(file, file, ""))
     except (MatReadError, ValueError, TypeError, IndexError, OSError, zlib.error) as error:
         raise FormatError(f"it is no readable MAT file ({error}).") from None
-    return interpret(dict(_flattened(content, "")), request)
+
+
+def contents(path: Path) -> list[Entry]:
+    return entries(_load(path))
+
+
+def read(path: Path, request: Request) -> Stored:
+    return interpret(_load(path), request)
+
+
+def _from_hdf5(file: Any, group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
+    def text(item: Any) -> str:
+        return (
+            "".join(map(chr, item[()].ravel())) if item.attrs.get("MATLAB_class") == b"char" else ""
+        )
+
+    for name, item in group.items():
+        if name.startswith("#") or item.attrs.get("MATLAB_empty"):
+            continue
+        if hasattr(item, "keys"):
+            yield from _from_hdf5(file, item, f"{prefix}{name}.")
+        elif item.attrs.get("MATLAB_class") == b"char":
+            yield prefix + name, np.array(text(item))
+        elif item.attrs.get("MATLAB_class") == b"cell":
+            yield prefix + name, np.array([text(file[cell]) for cell in item[()].ravel()])
+        elif item.size > 2**16:
+            yield prefix + name, LazyArray(item, item.dtype, flipped=True)
+        else:
+            yield prefix + name, np.asarray(item[()]).T.squeeze()
 
 
 def _flattened(struct: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Array]]:

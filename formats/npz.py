@@ -5,26 +5,34 @@ import json
 import shutil
 import zipfile
 import zlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spectrode.formats.files import check_version, set_aside
-from spectrode.formats.npy import GrowingArray
-from spectrode.formats.stored import Array, FormatError, Request, Stored, StoredSignal
-from spectrode.formats.variables import interpret
+from spectrode.formats.npy import GrowingArray, at_offset
+from spectrode.formats.stored import Array, Entry, FormatError, Request, Stored, StoredSignal
+from spectrode.formats.variables import entries, interpret
 
 FORMAT_VERSION = 1
 
 
-def load_arrays(path: Path) -> dict[str, Array]:
-    """Every array of the file. Pickled ones are left out, never loaded."""
+def load_arrays(path: Path, lazily: bool = False) -> dict[str, Array]:
+    """Every array of the file; `lazily`, large uncompressed ones stay on disk. No pickled ones."""
     arrays = {}
     try:
         with zipfile.ZipFile(path) as archive:
             for name in archive.namelist():
+                entry = archive.getinfo(name)
+                if lazily and entry.compress_type == zipfile.ZIP_STORED and entry.file_size > 2**20:
+                    lengths = np.fromfile(path, "<u2", 2, offset=entry.header_offset + 26).tolist()
+                    if (
+                        array := at_offset(path, entry.header_offset + 30 + sum(lengths))
+                    ) is not None:
+                        arrays[name.removesuffix(".npy")] = array
+                    continue
                 with archive.open(name) as member:
                     try:
                         array = np.lib.format.read_array(member)
@@ -36,8 +44,15 @@ def load_arrays(path: Path) -> dict[str, Array]:
     return arrays
 
 
+def contents(path: Path) -> list[Entry]:
+    arrays = load_arrays(path, lazily=True)
+    if "format_version" in arrays and "description" in arrays:
+        return [(json.loads(str(arrays["description"]))["kind"], None)]
+    return entries(arrays)
+
+
 def read(path: Path, request: Request) -> Stored:
-    arrays = load_arrays(path)
+    arrays = load_arrays(path, lazily=True)
     if "format_version" not in arrays or "description" not in arrays:
         return interpret(arrays, request)
     check_version(int(arrays.pop("format_version")), FORMAT_VERSION)
@@ -89,18 +104,23 @@ class NpzWriter:
                 self._numbers[name] = GrowingArray(self._file_for(name, ".npy"), rows)
             self._numbers[name].append(rows)
 
-    def close(self) -> None:
+    def close(self, convert: Callable[[Path, Mapping[str, Array]], None] | None = None) -> None:
+        """Pack the columns; or have `convert` write them, mapped, to a path in another format."""
         for growing in self._numbers.values():
             growing.close()
-        packed = self._folder / "packed.npz"
-        with zipfile.ZipFile(packed, "w") as archive:
-            for name, file in self._files.items():
-                if file.suffix == ".jsonl":
-                    texts = list(map(json.loads, file.read_text("utf-8").splitlines()))
-                    file = file.with_suffix(".npy")
-                    np.save(file, np.array(texts, str))
-                archive.write(file, f"{name}.npy")
+        for name, file in self._files.items():
+            if file.suffix == ".jsonl":
+                texts = list(map(json.loads, file.read_text("utf-8").splitlines()))
+                self._files[name] = file.with_suffix(".npy")
+                np.save(self._files[name], np.array(texts, str))
+        packed = self._folder / f"packed{self._path.suffix}"
+        if convert is None:
+            with zipfile.ZipFile(packed, "w") as archive:
+                for name, file in self._files.items():
+                    archive.write(file, f"{name}.npy")
+        else:
+            convert(packed, {name: np.load(file, "r") for name, file in self._files.items()})
         if self._keep_old:
             set_aside(self._path)
         packed.replace(self._path)
-        shutil.rmtree(self._folder)
+        shutil.rmtree(self._folder, ignore_errors=True)

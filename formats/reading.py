@@ -1,50 +1,91 @@
 """Opening a recording of any format, and settling its rate."""
 
+import contextlib
 import dataclasses
 import logging
+from collections.abc import Iterator
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from spectrode.formats.neo_files import system_of
 from spectrode.formats.stored import (
     Array,
+    Entry,
     FormatError,
     Request,
     Stored,
     StoredEvents,
     StoredSignal,
     StoredSpikes,
-    onsets,
+    trigger_events,
 )
 
 log = logging.getLogger("spectrode")
 
 _READERS = {
-    ".csv": "csv_file",
-    ".mat": "mat",
-    ".npy": "npy",
-    ".npz": "npz",
-    ".tsv": "csv_file",
-    ".txt": "csv_file",
+    "brainvision": (".vhdr", ".vmrk", ".eeg"),
+    "csv_file": (".csv", ".tsv", ".txt"),
+    "edf": (".edf", ".bdf"),
+    "mat": (".mat",),
+    "npy": (".npy",),
+    "npz": (".npz",),
+    "nwb": (".nwb",),
+    "raw_binary": (".bin", ".dat", ".raw", ".lfp"),
+    "xdf": (".xdf",),
 }
+_CLOCK_SAMPLE = 2**20
+"""Rows whose times are enough to tell the rate."""
+
+
+def _reader(path: Path) -> Any:
+    """A module with `contents` and `read`."""
+    if not path.exists():
+        raise FormatError("there is no such file.\nCheck the name, and the folder it is in.")
+    name = next((name for name, ends in _READERS.items() if path.suffix.lower() in ends), None)
+    if (path / "spike_times.npy").exists():
+        name = "phy"
+    elif system_of(path):
+        name = "neo_files"
+    elif name == "brainvision" and not path.with_suffix(".vhdr").exists():
+        name = "raw_binary"
+    if name is None:
+        known = ", ".join(end for ends in _READERS.values() for end in ends)
+        raise FormatError(
+            f"its type is unknown.\nThe known ones: {known}; and Open Ephys, SpikeGLX, Blackrock, "
+            "Neuralynx, Intan and Phy."
+        )
+    return import_module(f"spectrode.formats.{name}")
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Whatever goes wrong in the block becomes a `FormatError` that names the file."""
+    try:
+        yield
+    except FormatError as error:
+        raise FormatError(f"{path}: {error}") from None
+    except Exception as error:  # each library has its own way to stumble over a damaged file
+        cause = f"{type(error).__name__}: {error}"
+        raise FormatError(f"{path}: it is unreadable, damaged or incomplete ({cause}).") from error
+
+
+def contents(path: Path) -> list[Entry]:
+    """What can be read from a file or a folder."""
+    with naming(path):
+        return list(_reader(path).contents(path))
 
 
 def read(path: Path, request: Request) -> Stored:
     """The stream that `request` asks for. A signal always has its rate."""
-    try:
-        if not path.exists():
-            raise FormatError("there is no such file.\nCheck the name, and the folder it is in.")
-        if path.suffix.lower() not in _READERS:
-            raise FormatError(f"its type is unknown.\nThe known ones: {', '.join(_READERS)}.")
-        reader = import_module(f"spectrode.formats.{_READERS[path.suffix.lower()]}")
-        stored: Stored = reader.read(path, request)
+    with naming(path):
+        stored: Stored = _reader(path).read(path, request)
         if isinstance(stored, StoredSignal):
             stored = dataclasses.replace(stored, rate=_rate(stored, request.rate))
             if request.kind != "signal":
-                return (_spikes_from_counts if request.kind == "spikes" else _markers)(stored)
-    except FormatError as error:
-        raise FormatError(f"{path}: {error}") from None
+                return (_spikes_from_counts if request.kind == "spikes" else trigger_events)(stored)
     return stored
 
 
@@ -60,8 +101,8 @@ def _rate(signal: StoredSignal, given: float | None) -> float:
     if given and signal.rate and not np.isclose(given, signal.rate, rtol=1e-6):
         log.warning("the file says %g Hz; using %g Hz as set", signal.rate, given)
     rate = given or signal.rate
-    if signal.times is not None and len(signal.times) > 1:
-        measured = _measured_rate(signal.times)
+    if signal.times is not None and signal.times.shape[0] > 1 and (given or not signal.rate):
+        measured = _measured_rate(signal.times[:_CLOCK_SAMPLE])
         if rate is not None and abs(measured / rate - 1) > 0.05:
             raise FormatError(
                 f"its times advance at {measured:g} Hz, not at the rate of {rate:g} Hz.\n"
@@ -85,13 +126,6 @@ def _measured_rate(times: Array) -> float:
     return float(whole) if abs(whole * period - 1) < 5e-4 else float(f"{1 / period:.9g}")
 
 
-def _markers(trigger: StoredSignal) -> StoredEvents:
-    codes = trigger.rows[:][:, 0]
-    rows = np.flatnonzero(onsets(codes))
-    times = rows / (trigger.rate or 1.0) if trigger.times is None else trigger.times[rows]
-    return StoredEvents.in_order(times, codes[rows].astype(int).tolist(), {})
-
-
 def _spikes_from_counts(signal: StoredSignal) -> StoredSpikes:
     counts, rate = signal.rows[:], signal.rate or 1.0
     if counts.ndim != 2 or not np.isin(counts, range(256)).all():
@@ -101,9 +135,9 @@ def _spikes_from_counts(signal: StoredSignal) -> StoredSpikes:
         )
     bins, units = np.nonzero(counts)
     repeats = counts[bins, units].astype(np.int64)
-    times = bins / rate if signal.times is None else signal.times[bins]
+    times = bins / rate if signal.times is None else signal.times[:][bins]
     names = [name for name in signal.channels if name]
     if len(names) != counts.shape[1]:
         names = list(map(str, range(counts.shape[1])))
-    end = (len(counts) - 1) / rate if signal.times is None else float(signal.times[-1])
+    end = (len(counts) - 1) / rate if signal.times is None else float(signal.times[-1:][0])
     return StoredSpikes(np.repeat(times, repeats), np.repeat(units, repeats), names, end)

@@ -23,6 +23,32 @@ class Request:
     variable: str | None = None
     rate: float | None = None
     time_axis: int | None = None
+    dtype: str | None = None
+    channel_count: int | None = None
+    header_bytes: int = 0
+
+
+Entry: TypeAlias = tuple[Kind, str | None]
+"""Something that a file holds, and the `variable` that names it."""
+
+
+def choose(request: Request, entries: Sequence[Entry], default: str | None = None) -> str:
+    """The name of the entry that is asked for. The last part of a name with slashes will do."""
+    names, wanted = (
+        [name for kind, name in entries if kind == request.kind],
+        request.variable or default,
+    )
+    fitting = [
+        n for n in names if wanted is None or n is None or wanted in (n, n.rpartition("/")[2])
+    ]
+    if len(fitting) == 1:
+        return fitting[0] or ""
+    named = f" called '{request.variable}'" if request.variable else ""
+    problem = f"{'more than one stream of' if fitting else 'no'} {request.kind}{named}"
+    choices = "; ".join(
+        f"kind: {k}" + (f", variable: {name}" if name else "") for k, name in entries
+    )
+    raise FormatError(f"it holds {problem}.\nChoose from: {choices or 'nothing'}.")
 
 
 class Rows(Protocol):
@@ -39,7 +65,7 @@ class StoredSignal:
     rows: Rows
     """Time x channel x further axes."""
     rate: float | None = None
-    times: Array | None = None
+    times: Rows | None = None
     """A stamp per row, where the file has a clock."""
     channels: Sequence[str] = ()
     unit: str | Sequence[str] = ""
@@ -101,6 +127,28 @@ def onsets(codes: Array, before: float = 0) -> Array:
     return np.asarray((levels != np.concatenate([[before], levels[:-1]])) & (levels != 0))
 
 
+def trigger_events(trigger: StoredSignal, mask: int = -1) -> StoredEvents:
+    """The onsets in the first channel, of the codes' bits in `mask`."""
+    found, codes, level = [np.empty(0)], [], 0
+    for first in range(0, trigger.rows.shape[0], 2**16):
+        part = slice(first, first + 2**16)
+        block = np.nan_to_num(trigger.rows[part][:, 0]).astype(np.int64) & mask
+        rows, level = np.flatnonzero(onsets(block, level)), block[-1]
+        clock = trigger.times
+        found.append((first + rows) / (trigger.rate or 1) if clock is None else clock[part][rows])
+        codes += block[rows].tolist()
+    return StoredEvents.in_order(np.concatenate(found), codes, {})
+
+
+def number_or_text(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def as_label(value: Any) -> str:
     """A code as text, the same whether it was stored as 3 or as 3.0."""
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "replace")
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

@@ -8,6 +8,7 @@ import numpy as np
 
 from spectrode.formats.stored import (
     Array,
+    Entry,
     FormatError,
     Request,
     Stored,
@@ -42,7 +43,7 @@ def interpret(variables: Mapping[str, Array], request: Request) -> Stored:
         }
     else:
         name = _choose(variables, request.variable, least=0)
-        table = variables[name]
+        table = np.asarray(variables[name])
         if table.ndim == 2 and table.shape[1] == 2 and len(table) > 1:
             times, columns = _times(table[:, 0], name), {"unit": table[:, 1], "label": table[:, 1]}
         elif table.size == max(table.shape, default=1) or not table.size:
@@ -64,6 +65,30 @@ def interpret(variables: Mapping[str, Array], request: Request) -> Stored:
     return StoredSpikes.from_ids(times, columns.get("unit"))
 
 
+def entries(variables: Mapping[str, Array]) -> list[Entry]:
+    """Each array of numbers as a signal; or as events or spikes, where it looks like those."""
+    found: list[Entry] = []
+    for name in _candidates(variables, least=2):
+        array = variables[name]
+        if array.size != max(array.shape):
+            found.append(("signal", name))
+        elif is_trigger_channel(values := array.ravel()):
+            found.append(("events", name))
+        else:
+            rising = (values[1:] >= values[:-1]).all()
+            found.append(("spikes" if rising else "signal", name))
+    return found
+
+
+def _candidates(variables: Mapping[str, Array], least: int) -> list[str]:
+    return [
+        name
+        for name, array in variables.items()
+        if array.dtype.kind in "fiub" and array.size >= least and array.ndim
+        if name.lower() not in (*_CLOCKS, *_RATES, "t")
+    ]
+
+
 def _named(variables: Mapping[str, Array], names: tuple[str, ...], beside: str = "") -> str | None:
     """The first of `names`, in any case; looked for in the struct of `beside` first."""
     by_lower = {name.lower(): name for name in variables}
@@ -74,11 +99,7 @@ def _named(variables: Mapping[str, Array], names: tuple[str, ...], beside: str =
 
 def _choose(variables: Mapping[str, Array], wanted: str | None, least: int) -> str:
     numeric = {name: array for name, array in variables.items() if array.dtype.kind in "fiub"}
-    candidates = [
-        name
-        for name, array in numeric.items()
-        if array.size >= least and array.ndim and name.lower() not in (*_CLOCKS, *_RATES, "t")
-    ]
+    candidates = _candidates(variables, least)
     if wanted is None and ("data" in candidates or len(candidates) == 1):
         return "data" if "data" in candidates else candidates[0]
     if wanted in numeric:
@@ -113,7 +134,7 @@ def _signal(variables: Mapping[str, Array], request: Request) -> StoredSignal:
     time_axis = request.time_axis
     if time_axis is None:
         time_axis = rows.shape.index(len(clock)) if len(clock) in rows.shape else _time_axis(rows)
-    rows = np.moveaxis(rows, time_axis, 0)
+    rows = rows.swapaxes(0, time_axis)
     described: dict[str, Any] = {}
     if rows.ndim == 3 and len(frequencies := lookup(("frequencies",))) == rows.shape[2]:
         described["axes"] = {"frequency": frequencies}

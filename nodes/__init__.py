@@ -21,8 +21,10 @@ if TYPE_CHECKING:
     from spectrode.nodes.io.mqtt_in import MqttIn
     from spectrode.nodes.io.mqtt_out import MqttOut
     from spectrode.nodes.io.npz_out import NpzOut
+    from spectrode.nodes.io.nwb_out import NwbOut
     from spectrode.nodes.io.serial_out import SerialOut
     from spectrode.nodes.io.simulator import Simulator
+    from spectrode.nodes.io.xdf_out import XdfOut
     from spectrode.nodes.preprocess.blank import Blank
     from spectrode.nodes.preprocess.combine import Combine
     from spectrode.nodes.preprocess.decimate import Decimate
@@ -59,6 +61,7 @@ __all__ = [
     "MqttOut",
     "Notch",
     "NpzOut",
+    "NwbOut",
     "Phase",
     "PhaseCheck",
     "Rereference",
@@ -70,6 +73,7 @@ __all__ = [
     "SpikeRate",
     "Threshold",
     "Trigger",
+    "XdfOut",
 ]
 
 

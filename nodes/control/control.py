@@ -42,7 +42,7 @@ class Control(Sink):
                 self.log.warning("not obeying '%s', which is %.1f s old", command, age)
                 continue
             with contextlib.suppress(ConfigError):  # it has been logged, and changes nothing
-                self.steering.command(command, self.log.name.rpartition(".")[2])
+                self.steering.command(command, self.name)
 
 
 class Journal(Source):

@@ -1,13 +1,15 @@
 """The `file_in` node."""
 
 import asyncio
+import bisect
+import itertools
 import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import PositiveFloat, PositiveInt, model_validator
+from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from spectrode.engine import (
     Events,
@@ -27,26 +29,34 @@ from spectrode.formats.stored import Kind, Request, StoredEvents, StoredSignal, 
 from spectrode.nodes.io.units import short_unit
 
 _LIVE_CHUNK = 0.01  # seconds, when paced
+_LOOP_PAUSE = 1.0  # seconds
+_FAR = 600.0  # seconds
 _FAST_CHUNK = 2**17  # values, when flat out
 
 
 class FileIn(Source):
-    """Reads a signal, spikes or events from an npy, npz, MAT or CSV file.
+    """Reads a signal, spikes or events from a recording. `spectrode info` shows what one holds.
 
     Time starts at 0 where the file has no clock. Where it has one, its gaps stay gaps.
     """
 
     class Settings(NodeSettings):
         path: Path
-        """The file."""
+        """The file, or the folder of an acquisition system or a spike sorter."""
         kind: Kind = "signal"
         """What to read from it."""
         variable: str | None = None
-        """The array or column to read, where there is a choice."""
+        """The stream, array or column to read, where there is a choice."""
         rate: PositiveFloat | None = None
         """Samples per second, where the file does not say. With spikes: they are counts per bin."""
         time_axis: Literal[0, 1] | None = None
         """0 for arrays of time x channel, 1 for channel x time. Judged by the shape if unset."""
+        dtype: str | None = None
+        """Raw binary: the type of its numbers, such as `int16`."""
+        channel_count: PositiveInt | None = None
+        """Raw binary: how many channels it interleaves."""
+        header_bytes: NonNegativeInt = 0
+        """Raw binary: bytes to skip at its start."""
         channels: list[str] | None = None
         """Names for a signal's channels, in place of the file's. To pick some, use `select`."""
         unit: str | None = None
@@ -61,6 +71,8 @@ class FileIn(Source):
         """Samples per message; for spikes and events, milliseconds. It never changes a result."""
         speed: PositiveFloat | None = None
         """1 is real time. Flat out if unset."""
+        loop: bool = False
+        """Start again at the end, after a gap, with time going on."""
 
         @model_validator(mode="after")
         def _has_a_span(self) -> Self:
@@ -76,14 +88,23 @@ class FileIn(Source):
 
     async def open(self) -> Info:
         s = self.settings
-        request = Request(s.kind, s.variable, s.rate, s.time_axis)
+        request = Request(
+            s.kind, s.variable, s.rate, s.time_axis, s.dtype, s.channel_count, s.header_bytes
+        )
         self._stored = stored = await asyncio.to_thread(read, s.path, request)
         if isinstance(stored, StoredSignal):
             return self._open_signal(stored)
         last = float(stored.times[-1]) if len(stored.times) else 0.0
         if isinstance(stored, StoredSpikes) and stored.end is not None:
             last = stored.end
-        self.start_time = min([0.0, *stored.times[:1]]) if s.start is None else s.start
+        # A file whose first event comes this late is on a clock that does not start with it.
+        first = float(stored.times[0]) if len(stored.times) else 0.0
+        zero = (
+            first
+            if first < 0 or first > _FAR + 10 * (last - first) / max(len(stored.times), 1)
+            else 0.0
+        )
+        self.start_time = zero if s.start is None else s.start
         self.stop_time = last if s.stop is None else math.nextafter(s.stop, -math.inf)
         if isinstance(stored, StoredSpikes):
             return SpikesInfo(units=stored.names)
@@ -102,10 +123,10 @@ class FileIn(Source):
         def row_at(time: float) -> int:
             if stored.times is None:
                 return min(max(math.ceil(time * rate - 1e-6), 0), length)
-            return int(np.searchsorted(np.maximum.accumulate(stored.times), time))
+            return bisect.bisect_left(range(length), time, key=time_at)
 
         def time_at(row: int) -> float:
-            return row / rate if stored.times is None else float(stored.times[row])
+            return row / rate if stored.times is None else float(stored.times[row : row + 1][0])
 
         first = 0 if s.start is None else row_at(s.start)
         self._rows = range(first, length if s.stop is None else row_at(s.stop))
@@ -133,13 +154,21 @@ class FileIn(Source):
         return self.settings.gain == 1 and np.can_cast(dtype, np.float32)
 
     async def run(self, output: Output) -> None:
-        stored = self._stored
-        messages = (
-            self._samples(stored) if isinstance(stored, StoredSignal) else self._ticks(stored)
-        )
-        for message in messages:
-            await output.pace(message.until, self.settings.speed)
-            output.send(message)
+        stored, s = self._stored, self.settings
+        length = (self.stop_time or 0) - self.start_time + _LOOP_PAUSE
+        for turn in itertools.count() if s.loop else [0]:
+            read = (
+                self._samples(stored) if isinstance(stored, StoredSignal) else self._ticks(stored)
+            )
+            for index, message in enumerate(read):
+                if turn:
+                    message.times, message.until = (
+                        message.times + turn * length,
+                        message.until + turn * length,
+                    )
+                    message.gap |= not index
+                await output.pace(message.until, s.speed)
+                output.send(message)
 
     def _samples(self, stored: StoredSignal) -> Iterator[Message]:
         s, rate = self.settings, self._rate
@@ -148,7 +177,7 @@ class FileIn(Source):
         if stored.times is not None:
             from spectrode.dsp.sample_clock import SampleClock
 
-            clock = SampleClock(rate)
+            clock, shift, last = SampleClock(rate), 0.0, 0.0
         for first in self._rows[::chunk]:
             rows = slice(first, min(first + chunk, self._rows.stop))
             data = stored.rows[rows]
@@ -157,15 +186,22 @@ class FileIn(Source):
                 times = np.arange(rows.start, rows.stop) / rate
                 yield Signal(times, data, until=times[-1])
                 continue
-            for part in clock.push(stored.times[rows], data, final=rows.stop == self._rows.stop):
+            for part in clock.push(
+                np.array(stored.times[rows], float), data, final=rows.stop == self._rows.stop
+            ):
                 if part.jumped_back:
-                    raise ValueError(f"{s.path}: its clock jumps back to {part.times[0]:g} s.")
+                    self.log.warning(
+                        "its clock restarts at %g s; going on after a gap", part.times[0]
+                    )
+                    shift = last + 1 - part.times[0]
+                times = part.times + shift
+                last = times[-1]
                 if part.lost:
                     self.metrics.dropped += part.lost
                     self.log.warning(
                         "%d samples are missing before %.3f s", part.lost, part.times[0]
                     )
-                yield Signal(part.times, part.rows, until=part.times[-1], gap=part.lost > 0)
+                yield Signal(times, part.rows, until=last, gap=part.lost > 0 or part.jumped_back)
 
     def _ticks(self, stored: StoredSpikes | StoredEvents) -> Iterator[Message]:
         s, stop = self.settings, self.stop_time

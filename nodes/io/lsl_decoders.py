@@ -12,7 +12,7 @@ from spectrode.engine import Events, EventsInfo, Signal, SignalInfo, Spikes, Spi
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.metrics import Metrics
 from spectrode.engine.streams import Info, channel_names
-from spectrode.formats.stored import as_label, onsets
+from spectrode.formats.stored import as_label, number_or_text, onsets
 from spectrode.nodes.io.lsl_clock import ClockOffset
 from spectrode.nodes.io.lsl_metadata import Header
 
@@ -32,8 +32,13 @@ class Decoder:
         """Start on a new inlet. What was sent since the last one is lost."""
         self._offset, self._broken = offset, self._until > -math.inf
 
+    @property
+    def offset(self) -> float:
+        """What is being added to the sender's stamps."""
+        return self._offset.value
+
     def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
-        """`now` is the local clock before the pull. `final`: nothing more is coming soon."""
+        """`now` is the local clock. `final`: nothing more is coming soon."""
         raise NotImplementedError
 
     def _warn(self, message: str, *values: object) -> None:
@@ -134,17 +139,6 @@ class IrregularDecoder(Decoder):
         return [message]
 
 
-def _cell(value: object) -> str:
-    return value.decode("utf-8", "replace") if isinstance(value, bytes) else as_label(value)
-
-
-def _number_or_text(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
 class MarkerDecoder(IrregularDecoder):
     """The first channel is the label, and any others are values."""
 
@@ -163,11 +157,11 @@ class MarkerDecoder(IrregularDecoder):
         if self._sampled:
             changed = onsets(rows[:, 0], self._level)
             self._level, rows, times = rows[-1, 0], rows[changed], times[changed]
-        labels = [_cell(value) for value in rows[:, 0].tolist()]
+        labels = [as_label(value) for value in rows[:, 0].tolist()]
         values = {name: rows[:, index + 1] for index, name in enumerate(self._names)}
         if rows.dtype == object:
             for name, column in values.items():
-                cells = [_number_or_text(_cell(value)) for value in column]
+                cells = [number_or_text(as_label(value)) for value in column]
                 values[name] = np.array(cells)
         return Events(times, np.array(labels, object), values)
 
@@ -189,7 +183,7 @@ class SpikeDecoder(IrregularDecoder):
         self._columns = columns
 
     def _content(self, rows: Array, times: Array) -> Message:
-        codes = ["/".join(map(_cell, row)) for row in rows[:, self._columns].tolist()]
+        codes = ["/".join(map(as_label, row)) for row in rows[:, self._columns].tolist()]
         units = np.array([self._index.get(code, -1) for code in codes], np.int64)
         if not (known := units >= 0).all():
             self._metrics.dropped += int((~known).sum())

@@ -128,7 +128,8 @@ class LslIn(Source):
         # An irregular stream's buffer is given in hundreds of samples.
         length = self.settings.buffer * (1 if stream.nominal_srate() else 100)
         inlet = pylsl.StreamInlet(stream, max_buflen=length, recover=False, as_numpy=True)
-        header = Header.of(inlet.info(5.0))
+        header = Header.of(described := inlet.info(5.0))
+        self.raw_header = self.raw_header or described.as_xml()
         offset = ClockOffset(inlet, header.host, self.log)
         self._inlet = inlet
         self.log.info("found %s", header)
@@ -234,7 +235,10 @@ class LslIn(Source):
                     metrics.state = "stalled"
                     self.log.warning("stalled: no samples for %.1f s", arrived - heard)
                 final = metrics.state == "stalled" if regular else len(stamps) < most
-                for message in decoder.decode(rows, stamps, pylsl.local_clock(), final):
+                messages = decoder.decode(rows, stamps, pylsl.local_clock(), final)
+                if len(stamps):
+                    output.note_raw(rows, stamps, decoder.offset)
+                for message in messages:
                     message.arrived = arrived
                     output.send(message)
                 if arrived > deadline or (deadline < math.inf and len(stamps) < most):

@@ -45,8 +45,11 @@ class NpzOut(FileSink):
             columns = {"label": message.labels, **message.values}
         self._writer.append({**columns, "time": np.asarray(message.times, np.float64)})
 
+    def _pack(self, writer: NpzWriter) -> None:
+        writer.close()
+
     async def close(self) -> None:
         if self._writer is not None:
             if not self.metrics.rows and self.metrics.state != "failed":
                 self.write(self._info.empty())
-            await asyncio.to_thread(self._writer.close)
+            await asyncio.to_thread(self._pack, self._writer)

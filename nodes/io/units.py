@@ -1,8 +1,8 @@
 """One spelling for each unit, so that a model from a file fits the same signal over LSL."""
 
 _SPELLINGS = {
-    "V": ("volt", "volts", "0"),
-    "mV": ("millivolt", "millivolts", "-3"),
+    "V": ("volt", "volts", "0", "v"),
+    "mV": ("millivolt", "millivolts", "-3", "mv"),
     "uV": ("microvolt", "microvolts", "-6", "uv", "\N{MICRO SIGN}v", "\N{GREEK SMALL LETTER MU}v"),
     "nV": ("nanovolt", "nanovolts", "-9"),
     "": ("n/a", "na", "none", "unknown"),

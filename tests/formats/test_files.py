@@ -148,7 +148,7 @@ def test_bad_tables(content, message):
     ("name", "save", "message"),
     [
         ("a.npy", lambda p: np.save(p, SAMPLES), "does not say its sampling rate"),
-        ("a.npy", lambda p: np.save(p, np.array([{}], object)), "no readable .npy"),
+        ("a.npy", lambda p: np.save(p, np.array([{}], object)), "pickled objects"),
         ("a.npy", lambda p: np.save(p, SAMPLES * 1j), "no array of real numbers"),
         ("a.npz", lambda p: np.savez(p, x=SAMPLES, y=SAMPLES), r"one of: x \(200, 3\), y"),
         ("a.npz", lambda p: np.savez(p, format_version=99, description=""), "Upgrade"),

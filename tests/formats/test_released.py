@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from spectrode.app.replay import Replay
 from spectrode.nodes import Detector, FileIn
 from support import collect
 
@@ -18,3 +19,8 @@ def test_version_1_features_and_model_give_the_stored_detections():
     assert found.labels.tolist() == stored.labels.tolist() == ["right"] * 3
     np.testing.assert_allclose(found.values["event_time"], stored.values["event_time"])
     np.testing.assert_allclose(found.values["score"], stored.values["score"], rtol=1e-4)
+
+
+def test_a_version_1_recording_verifies(capsys):
+    Replay(FOLDER / "recording-1.xdf", verify=True).run()
+    assert "Verified" in capsys.readouterr().out

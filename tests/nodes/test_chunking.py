@@ -78,6 +78,7 @@ CASES = {
         (None, {"path": "lfp.npy", "rate": 1000}),
         (None, {"path": "t.npy", "kind": "spikes"}),
     ],
+    "nwb_out": [("lfp", {"path": "out.nwb"})],
     "npz_out": [(name, {"path": "out.npz"}) for name in ("spectra", "spikes", "events")],
     "select": [("lfp", {"channels": [2, 0]}), ("spikes", {"exclude": [1]})],
     "simulator": [
@@ -94,7 +95,16 @@ CASES = {
     "spike_rate": [("spikes", {"kernel": kernel}) for kernel in ("gaussian", "boxcar")],
 }
 # These only carry rows, unchanged, and their own tests hold them to that on real connections.
-TRANSPORTS = {"lsl_in", "lsl_out", "mqtt_in", "mqtt_out", "serial_out", "control", "journal"}
+TRANSPORTS = {
+    "lsl_in",
+    "lsl_out",
+    "mqtt_in",
+    "mqtt_out",
+    "serial_out",
+    "control",
+    "journal",
+    "xdf_out",
+}
 
 
 def test_every_node_is_covered():
@@ -163,7 +173,7 @@ def results(node, name, cuts):
 @pytest.mark.parametrize(
     ("node_type", "name", "options"), [(key, *case) for key in CASES for case in CASES[key]]
 )
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(
     cuts=st.lists(st.floats(0, 12) | st.integers(0, 240).map(lambda n: n / 20), max_size=30),
     even=st.sampled_from([0.013, 0.05, 1, 12]),

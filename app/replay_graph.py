@@ -1,0 +1,139 @@
+"""The graph for a replay: the recorded pipeline or another, with the recording as its sources."""
+
+import base64
+import logging
+from collections.abc import Sequence
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any
+
+from spectrode.app.pipelines import open_document
+from spectrode.engine import ConfigError, Graph, Processor, Sink, Source
+from spectrode.engine.config import build_graph, plugged_registry
+from spectrode.engine.document import Document
+from spectrode.engine.errors import suggest
+from spectrode.engine.node import Node
+from spectrode.engine.registry import GROUP, Registry
+from spectrode.formats.reading import contents
+from spectrode.nodes import FileIn
+from spectrode.nodes.io.file_sink import FileSink
+from spectrode.nodes.recording.player import Recorded
+
+log = logging.getLogger("spectrode")
+
+_NEVER = ("xdf_out", "control")
+"""A replay is not recorded again, and gets its commands from the tape."""
+
+
+def _recorded_document(
+    path: Path, manifest: dict[str, Any], overrides: Sequence[str], outputs: bool, scratch: Path
+) -> Document:
+    """Whoever made the file chose this config, so it gets no say over code, paths or hosts."""
+    own = {
+        entry.name for entry in entry_points(group=GROUP) if entry.value.startswith("spectrode.")
+    }
+    asked = {assignment.partition("=")[0].strip() for assignment in overrides}
+    nodes: dict[str, Any] = {}
+    registry = Registry()
+    for name, values in manifest["nodes"].items():
+        used = any(f"{name}." in str(other.get("input")) for other in manifest["nodes"].values())
+        if name in manifest["sources"] or name in asked:
+            nodes[name] = {
+                "type": "file_in"
+            }  # a source's place is taken below, and a node's by --set
+        elif values["type"] not in own:
+            if used:
+                raise ConfigError(
+                    f"{path} was recorded with the plugin node '{values['type']}', and a recording "
+                    "loads no code.\nGive your own config after it."
+                )
+        elif issubclass(node_type := registry.get(values["type"]), Processor):
+            nodes[name] = dict(values)
+            for key, field in node_type.Settings.model_fields.items():
+                if field.annotation is Path and key in values:
+                    nodes[name][key] = str(file := scratch / f"{len(nodes)}-{key}")
+                    file.write_bytes(base64.b64decode(manifest["files"][f"{name}.{key}"]))
+        elif issubclass(node_type, FileSink) and f"{name}.path" in asked:
+            nodes[name] = {"type": values["type"], "input": values["input"]}
+        elif outputs and values["type"] == "lsl_out":
+            nodes[name] = {"name": name, **values, "wait": False}
+    return Document.of(nodes, str(path))
+
+
+def replay_graph(
+    path: Path,
+    manifest: dict[str, Any] | None,
+    config: str | None,
+    overrides: Sequence[str],
+    outputs: bool,
+    scratch: Path,
+    reading: dict[str, Any],
+) -> Graph:
+    """Without a `manifest`, live sources become `file_in`s with the settings in `reading`."""
+    if config is not None:
+        document = open_document(config)
+    elif manifest is not None:
+        document = _recorded_document(path, manifest, overrides, outputs, scratch)
+    else:
+        raise ConfigError(
+            f"{path} was not recorded by Spectrode, so it holds no config.\nGive one."
+        )
+    for assignment in overrides:
+        document.override(assignment)
+    registry = plugged_registry(document)
+    ready: dict[str, Node] = {}
+    for name, entry in list(document.entries.items()):
+        kind = str(entry.values.get("type"))
+        node_type = registry.get(kind) if kind in registry.names else Node
+        if kind in _NEVER or (
+            issubclass(node_type, Sink) and not (outputs or issubclass(node_type, FileSink))
+        ):
+            del document.entries[name]
+            if kind not in _NEVER:
+                log.info("'%s' stays closed; --outputs would drive it", name)
+        elif issubclass(node_type, Source) and manifest is not None:
+            if name not in manifest["sources"]:
+                advice = suggest(name, manifest["sources"], "recorded sources")
+                raise ConfigError(f"the recording has no source with this id.\n{advice}", name)
+            if any(assignment.startswith((f"{name}.", f"{name}=")) for assignment in overrides):
+                raise ConfigError(
+                    "a source is replayed as it was recorded.\nRemove its --set.", name
+                )
+        elif kind == "lsl_in":
+            ready[name] = _from_file(path, document.values(name), reading)
+        elif kind == "mqtt_in" and not _is_used(name, document):
+            del document.entries[name]
+        elif issubclass(node_type, Source) and node_type.live:
+            raise ConfigError(
+                f"{path} holds nothing for this live source.\nRemove it with --set {name}=null.",
+                name,
+            )
+    for name, recorded in (manifest or {}).get("sources", {}).items():
+        ready[name] = Recorded(recorded)
+    graph = build_graph(document, registry, ready)
+    for node in graph.nodes.values():
+        if isinstance(node, Processor):  # one thread keeps the recorded order
+            node.settings = node.settings.model_copy(update={"thread": False})
+    return graph
+
+
+def _is_used(name: str, document: Document) -> bool:
+    others = (
+        entry.values
+        for entry in document.entries.values()
+        if entry.values.get("type") not in _NEVER
+    )
+    return any(name in str(values.get("input", "")) for values in others)
+
+
+def _from_file(path: Path, live: dict[str, Any], reading: dict[str, Any]) -> Node:
+    """The stream of that name; or else the file's only one of that kind."""
+    named = [kind for kind, name in contents(path) if name == live.get("name")]
+    kind = live.get("kind") or (named[0] if named else "signal")
+    return FileIn(
+        path=path,
+        kind=kind,
+        variable=live["name"] if named else None,
+        unit=live.get("unit"),
+        **reading,
+    )

@@ -1,0 +1,30 @@
+"""The `nwb_out` node."""
+
+from dataclasses import asdict
+from datetime import datetime
+
+from spectrode.engine.streams import Info
+from spectrode.formats.files import extra
+from spectrode.formats.npz import NpzWriter
+from spectrode.formats.nwb_export import export
+from spectrode.nodes.io.npz_out import NpzOut
+
+
+class NwbOut(NpzOut):
+    """Writes a stream to an NWB file, at the end of the run. It needs the extra `formats`.
+
+    A signal becomes a `TimeSeries` in the processing module `spectrode`, named after this node,
+    with the stream's description as JSON. Spikes become the units table, and events a table of
+    intervals. Times are stream time. Until the end, all is kept as `npz_out` keeps it.
+    """
+
+    def prepare(self, stream: Info) -> None:
+        extra("pynwb")
+        super().prepare(stream)
+        self._began = datetime.now().astimezone()
+
+    def _pack(self, writer: NpzWriter) -> None:
+        description = {"kind": self._info.kind, **asdict(self._info)}
+        writer.close(
+            lambda path, columns: export(path, self.name, description, columns, self._began)
+        )
