@@ -13,6 +13,7 @@ from spectrode.app.status import showing
 from spectrode.app.terminal import results
 from spectrode.app.verification import Verifier, WhatIf
 from spectrode.engine import ConfigError, Graph, RunError
+from spectrode.engine.process import promptness
 from spectrode.formats.reading import contents, naming
 from spectrode.nodes import FileIn
 from spectrode.nodes.recording.digests import computer
@@ -97,7 +98,7 @@ class Replay:
             unchanged or self.verify, self.start, self.stop, speed, pinned, judge.on_page
         )
         player = graph.add("the-recording", Player(TapeReader(self.path), playing))
-        with showing(graph, "replaying" if speed is None else None):
+        with showing(graph, "replaying" if speed is None else None), promptness:
             graph.run()
         if isinstance(judge, WhatIf):
             for line in judge.lines(

@@ -1,14 +1,20 @@
-"""Replay speed and memory: `python -m benchmarks.replay`. It needs Linux or macOS."""
+"""Replay speed and memory: `python -m benchmarks.replay`."""
 
-import os
+import contextlib
+import logging
 import tempfile
 import time
 from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import psutil
 
 from benchmarks.pipeline import SPECTRODE, process
 from benchmarks.report import conditions, table, verdict
 from spectrode.app.pipelines import open_config
 from spectrode.app.training import train
+from spectrode.dsp.simulation.saccade_task import SaccadeTask
 from spectrode.nodes import XdfOut
 
 SHORT, LONG = 180, 1800
@@ -19,11 +25,21 @@ def record(folder: Path, seconds: int) -> Path:
     changes = ["task.channels=64", "table=null", f"detector.model={folder / 'model.npz'}"]
     if not (folder / "model.npz").exists():
         train(open_config("simulated_detector", changes), "task.events", 60)
-    graph = open_config(
-        "simulated_detector", [*changes, f"task.duration={seconds}", "task.chunk=10"]
+    source = [
+        "task={type: file_in, path: lfp.npy, rate: 1000, chunk: 10, loop: true}",
+        "spec.input=task",
+    ]
+    np.save(
+        "lfp.npy",
+        SaccadeTask(rate=1000, channels=64, units=1, directions=2, strength=1, seed=2)
+        .take(60_000)
+        .lfp.astype(np.float32),
     )
+    graph = open_config("simulated_detector", [*changes, *source, "task.speed=40"])
     graph.add("recording", XdfOut(path=folder / f"{seconds}.xdf"))
-    graph.run()
+    # At 40 times real time, this gives pages of the tape as short as those of a live run.
+    with mock.patch("spectrode.nodes.io.xdf_out._PAGE", 0.25 / 40):
+        graph.run(seconds)
     return folder / f"{seconds}.xdf"
 
 
@@ -31,15 +47,19 @@ def replay(path: Path, *flags: str) -> tuple[float, float]:
     """The whole command's seconds, start-up included, and its peak memory."""
     began, log = time.perf_counter(), path.with_suffix(".log")
     with process([*SPECTRODE, "replay", path, *flags], log) as child:
-        _, status, usage = os.wait4(child.pid, 0)
-        child.returncode = status
-    assert status == 0, log.read_text()
-    return time.perf_counter() - began, usage.ru_maxrss
+        watched, peak = psutil.Process(child.pid), 0
+        while child.poll() is None:
+            time.sleep(0.05)
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, watched.memory_info().rss)
+    assert child.returncode == 0, log.read_text()
+    return time.perf_counter() - began, peak
 
 
 def main() -> None:
     conditions()
-    with tempfile.TemporaryDirectory() as folder:
+    logging.getLogger("spectrode").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         short, long = (record(Path(folder), seconds) for seconds in (SHORT, LONG))
         rows = []
         for flags in ([], ["--verify"]):

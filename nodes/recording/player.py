@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from spectrode.engine import ConfigError, Output, Processor, Signal, Source
+from spectrode.engine import ConfigError, Output, Processor, Source
 from spectrode.engine.messages import Message
 from spectrode.engine.streams import Info
 from spectrode.engine.timeline import Timeline
 from spectrode.nodes.recording.manifest import info_from
-from spectrode.nodes.recording.tape import Step, TapeReader
+from spectrode.nodes.recording.tape import Step, TapeReader, is_rows
 
 _ALARM_SLACK = 0.002
 """Seconds for which an alarm of a changed pipeline waits to be rung by a recorded one."""
@@ -99,6 +99,7 @@ class Player(Source):
                     node.timeline = Timeline(
                         clock=partial(self._clock, name), set_alarm=partial(self._set_alarm, name)
                     )
+        self._used = {port for inputs in graph.wiring.values() for port in inputs.values()}
         processors = [node for node in graph.nodes.values() if isinstance(node, Processor)]
         # Chunking never shows in the library's nodes, so they may take larger, faster pieces.
         self._joining = self._playing.speed is None and all(
@@ -146,6 +147,9 @@ class Player(Source):
         groups: list[tuple[Step, list[Step], list[Step]]] = []
         joining = self._joining and self._playing.start == 0 and self._playing.stop == math.inf
         for step in steps:
+            if step[0] == "send" and (step[2], step[3]) not in self._used:
+                self._reader.skip(step[-1])
+                continue
             previous, sends, readings = groups[-1] if groups else ([None], [], [])
             if step[0] == "clock":
                 readings.append(step)
@@ -170,8 +174,7 @@ class Player(Source):
         _, _, name, port, since, until, _, _ = sends[-1]
         source = self.run_by.graph.nodes[name]
         assert isinstance(source, Recorded)
-        parts: list[Any] = [self._reader.message(source.infos[port], send[-1]) for send in sends]
-        message: Message = parts[0] if len(parts) == 1 else Signal.join(parts)
+        message = self._reader.message(source.infos[port], [send[-1] for send in sends])
         message.freeze()
         return message.stamped(since, until, sends[0][6], 0.0)
 
@@ -211,5 +214,6 @@ class Player(Source):
 
 def _continues(previous: Step, step: Step) -> bool:
     """Whether both bring rows of one signal, without a gap between."""
-    signals = all(send[-1] is not None and len(send[-1]) == 4 for send in (previous, step))
-    return signals and previous[2:5] == step[2:5] and not step[6]
+    return (
+        is_rows(previous[-1]) and is_rows(step[-1]) and previous[2:5] == step[2:5] and not step[6]
+    )

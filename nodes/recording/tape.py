@@ -95,6 +95,11 @@ def content_of(message: Message, stream: int, raw_stamps: Array | None) -> Any:
     return [message.times.tolist(), message.labels.tolist(), values]
 
 
+def is_rows(content: Any) -> bool:
+    """Whether it stands for rows of a signal."""
+    return content is not None and len(content) == 4
+
+
 class RowQueue:
     """Stamps and rows that are handed out in other pieces than they came in."""
 
@@ -164,15 +169,22 @@ class TapeReader:
                 waiting, self.share = [], place / size
                 yield page
 
-    def message(self, info: Info, content: Any) -> Message:
-        """The inverse of `content_of`."""
-        if content is None:
+    def skip(self, content: Any) -> None:
+        if is_rows(content):
+            self._rows[content[0]].take(content[1])
+
+    def message(self, info: Info, contents: list[Any]) -> Message:
+        """The inverse of `content_of`. Several messages of a signal become one."""
+        if (content := contents[0]) is None:
             return info.empty()
         if isinstance(info, SignalInfo):
-            stream, count, dtype, times = content
-            stamps, rows = self._rows[stream].take(count)
-            data = rows.astype(dtype, copy=False).reshape(count, *info.shape)
-            return Signal(stamps if times is None else _unpacked(times, "<f8"), data)
+            stamps, rows = self._rows[content[0]].take(sum(part[1] for part in contents))
+            times, first = stamps.copy(), 0
+            for _, count, _, corrected in contents:
+                if corrected is not None:
+                    times[first : first + count] = _unpacked(corrected, "<f8")
+                first += count
+            return Signal(times, rows.astype(content[2], copy=False).reshape(first, *info.shape))
         if isinstance(info, SpikesInfo):
             return Spikes(_unpacked(content[0], "<f8"), _unpacked(content[1], "<i8"))
         return Events(*content)

@@ -79,7 +79,7 @@ def test_a_live_run_with_a_dropout_a_stall_and_changes_replays_exactly():
     raw = found[rig.name]
     steps = np.diff(raw["time_stamps"])
     assert (steps.max(), np.median(steps)) == pytest.approx((0.301, 0.001))
-    assert len(raw["clock_times"]) > 1
+    assert set(raw["clock_values"]) == {0}  # one computer, one clock
     assert found[name]["time_series"] == [["blink"]]
     assert found["size"]["time_series"].shape[1] == 4
     assert [row[0] for row in found["gate.decisions"]["time_series"]] == [
