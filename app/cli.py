@@ -1,8 +1,7 @@
 """The command line: its commands, and its exit status."""
 
 import sys
-from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,7 +16,7 @@ app = typer.Typer(
 )
 
 
-_PANELS: dict[str, list[Callable[..., None]]] = {
+_PANELS: dict[str, list[Any]] = {
     "Run": [running.demo, running.run, running.replay, running.play],
     "While a pipeline runs": [steering.arm, steering.disarm, steering.change, steering.note],
     "Detectors": [detecting.train, detecting.evaluate],

@@ -29,7 +29,8 @@ def _sections(path: Path) -> dict[str, dict[str, str]]:
             "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
         )
     except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")  # what the format calls ANSI
+        declared = re.search(rb"(?i)codepage\s*=\s*utf-8", content)
+        text = content.decode("utf-8-sig" if declared else "cp1252", "replace")
     sections: dict[str, dict[str, str]] = {}
     current: dict[str, str] = {}
     for line in map(str.strip, text.splitlines()):
@@ -54,7 +55,9 @@ def _beside(header: Path, named: str, suffix: str) -> Path:
 
 
 def contents(path: Path) -> list[Entry]:
-    marked = _sections(path.with_suffix(".vhdr"))["common infos"].get("markerfile")
+    if (common := _sections(path.with_suffix(".vhdr")).get("common infos")) is None:
+        raise FormatError("it is no BrainVision header: [Common Infos] is missing.")
+    marked = common.get("markerfile")
     return [("signal", None), ("events", None)] if marked else [("signal", None)]
 
 
