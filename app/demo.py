@@ -2,10 +2,15 @@
 
 import asyncio
 import logging
+import os
+import sys
 import tempfile
+import threading
 import uuid
+import webbrowser
 from pathlib import Path
 
+from spectrode.app.monitor.server import Monitor
 from spectrode.app.scoreboard import Scoreboard
 from spectrode.app.status import showing
 from spectrode.app.terminal import results
@@ -20,9 +25,12 @@ log = logging.getLogger("spectrode")
 _TRAINING = 300.0
 
 
-def demo(duration: float) -> None:
+def demo(duration: float, port: int | None, browser: bool) -> None:
     """LSL must have been confined to this computer before."""
-    with tempfile.TemporaryDirectory() as folder:
+    monitor = Monitor("demo, on simulated data", port=port)
+    with tempfile.TemporaryDirectory() as folder, monitor.serving():
+        if browser:  # on a thread, since opening one can take seconds
+            threading.Thread(target=_open_browser, args=[monitor.url], daemon=True).start()
         log.info("training on %g s of a simulated memory-saccade task", _TRAINING)
         training = load_config(shipped()["simulated_detector"], folder=Path(folder))
         train(training, "task.events", _TRAINING, None)
@@ -44,9 +52,15 @@ def demo(duration: float) -> None:
             for node in graph.nodes.values():
                 node.log = logging.getLogger("spectrode.node.demo")
                 node.log.setLevel(logging.ERROR)
+        monitor.watch(pipeline)
         with showing(pipeline):
             run_main(run_all(), stop_all)
     results.print(board.summary(), soft_wrap=True)
+
+
+def _open_browser(url: str) -> None:
+    if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+        webbrowser.open(url)
 
 
 def _graphs(folder: Path, duration: float) -> tuple[Graph, Graph, Graph]:
@@ -58,6 +72,11 @@ def _graphs(folder: Path, duration: float) -> tuple[Graph, Graph, Graph]:
     pipeline = ["lfp.name=DemoLFP", f"lfp.source_id={lfp}", "lfp.reconnect=false"]
     pipeline += ["markers.name=DemoDetections", f"markers.source_id={detections}"]
     pipeline += ["markers.values=true", "markers.wait=true"]
+    pipeline += [
+        "power={type: band_power, input: spec, scale: log, bands: {beta: [13, 30], "
+        "gamma: [35, 80]}}"
+    ]
+    pipeline += ["gate={type: trigger, input: detector, armed: true, delay: 0.15}"]
     listener = Graph()
     for name, source_id in (("saccades", saccades), ("detections", detections)):
         listener.add(name, LslIn(source_id=source_id, reconnect=False, lateness=0.5))

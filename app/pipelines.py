@@ -4,7 +4,7 @@ import contextlib
 import importlib
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from spectrode.app.remote import listening
@@ -32,6 +32,21 @@ def _find(config: str) -> tuple[Path, Path]:
     nearby = [str(path) for path in Path(config).parent.glob("*.y*ml")]
     advice = suggest(config, [*nearby, *shipped()], "configs at hand")
     raise ConfigError(f"{config}: there is no such file or shipped config.\n{advice}")
+
+
+@contextlib.contextmanager
+def monitoring(
+    wanted: bool, title: str, host: str, port: int | None
+) -> Iterator[Callable[[Graph], None]]:
+    """Serve the monitor, if it is `wanted`. The block hands it each graph before running that."""
+    if not wanted:
+        yield lambda graph: None
+        return
+    from spectrode.app.monitor.server import Monitor
+
+    monitor = Monitor(title, host, port)
+    with monitor.serving():
+        yield monitor.watch
 
 
 def steerable(graph: Graph, title: str) -> contextlib.AbstractContextManager[None]:

@@ -3,7 +3,7 @@
 import logging
 import math
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,8 @@ class Replay:
     stop: float = math.inf
     speed: float | None = None
     loop: bool = False
+    watch: Callable[[Graph], None] = lambda graph: None
+    """Given each graph before it runs."""
 
     def run(self) -> None:
         if self.stop <= self.start:
@@ -61,6 +63,7 @@ class Replay:
                     Path(scratch),
                     reading,
                 )
+                self.watch(graph)
                 if manifest is None:
                     self._from_another_program(graph)
                 else:

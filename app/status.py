@@ -94,17 +94,20 @@ def working(task: str) -> Iterator[Callable[[float], None]]:
 def showing(graph: Graph, task: str | None = None, limit: float | None = None) -> Iterator[None]:
     """Show the graph while the block runs. With a `task`, only a progress bar of that title."""
 
+    def shown() -> dict[str, Node]:
+        return {name: node for name, node in graph.nodes.items() if not node.internal}
+
     def view() -> RenderableType:
         share = progress(graph.nodes, limit)
         if task is not None:
             return _bar(task, share or 0.0)
-        return Group(_table(graph.nodes), *([] if share is None else [_bar("progress", share)]))
+        return Group(_table(shown()), *([] if share is None else [_bar("progress", share)]))
 
     def report(final: bool) -> None:
         if not final and (share := progress(graph.nodes, limit)) is not None:
             log.info("%s: %.0f%%", task or "progress", 100 * share)
         if task is None and any(node.metrics.calls for node in graph.nodes.values()):
-            for node in graph.nodes.values():
+            for node in shown().values():
                 node.log.info("%s", _line(node))
 
     def report_until(over: threading.Event) -> None:
@@ -121,7 +124,7 @@ def showing(graph: Graph, task: str | None = None, limit: float | None = None) -
         ):
             yield
         if task is None:
-            notes.print(_table(graph.nodes))
+            notes.print(_table(shown()))
         return
     over = threading.Event()
     threading.Thread(target=report_until, args=[over], daemon=True).start()

@@ -18,7 +18,7 @@ _SAME_EVENT = 0.1
 
 
 class _Listener(Callback):
-    always_listens = True
+    internal = True
 
 
 def _processor_ports(graph: Graph) -> Iterator[tuple[str, frozenset[str]]]:

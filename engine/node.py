@@ -55,6 +55,8 @@ class Node:
     name: str = ""
     """Its id in its graph."""
     needs_input: bool = True
+    internal: bool = False
+    """Whether a command added it for itself. It is then not shown, and never muted."""
     from_environment: frozenset[str] = frozenset()
     """The settings that a config took from `${VAR}`."""
     run_by: "Scheduler"
@@ -173,9 +175,6 @@ class Sink(Node):
 
     prepare: Callable[..., Any]
     write: Callable[..., Any]
-
-    always_listens: bool = False
-    """Whether it also gets the part of a replay that comes before the asked-for start."""
 
     def has_room(self) -> bool:
         """False to hold back sources that can wait, while a queue of its own is filling."""

@@ -112,7 +112,7 @@ class Scheduler:
 
     def mute_sinks(self, muted: bool) -> None:
         for stage in self._sinks:
-            stage.muted = muted and not getattr(stage.node, "always_listens", False)
+            stage.muted = muted and not stage.node.internal
 
     def _end_source(self, name: str, error: Exception | None = None) -> None:
         with self.lock:

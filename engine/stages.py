@@ -39,6 +39,11 @@ class Stage:
         """Also give `listener` what leaves `port`, once the nodes have had it."""
         self._targets.setdefault(port, []).append(listener)
 
+    @property
+    def heard(self) -> list[str]:
+        """The ports that anything listens to."""
+        return list(self._targets)
+
     def receive(self, role: str, message: Message | None) -> None:
         """Take a message, or None for the end of that input."""
         if self.ended:

@@ -38,4 +38,11 @@ Tolerance = Annotated[float, amount("How far a detection may be from its event."
 Gate = Annotated[str, typer.Argument(help="One trigger's id; all, if unset.", show_default=False)]
 Pid = Annotated[int | None, typer.Option(help="The run's process id, if there are several.")]
 Loop = Annotated[bool, typer.Option("--loop", help="Start again at the end, until Ctrl-C.")]
+Watch = Annotated[bool, typer.Option("--monitor", help="Serve a live page for a browser.")]
+Port = Annotated[
+    int | None, typer.Option(min=0, max=65535, help="The monitor's port; 8750 or a free one.")
+]
+Host = Annotated[
+    str, typer.Option(help="The monitor's address. Beyond loopback, viewing needs the token.")
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]

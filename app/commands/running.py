@@ -7,15 +7,19 @@ import typer
 
 from spectrode.app.commands.options import (
     Config,
+    Host,
     Loop,
     Overrides,
+    Port,
+    Watch,
     amount,
 )
 
 
 def demo(
     duration: Annotated[float, amount("How long to stream.")] = 60.0,
-    no_browser: Annotated[bool, typer.Option("--no-browser", hidden=True)] = False,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the link.")] = False,
+    port: Port = None,
 ) -> None:
     """Train on simulated data, then detect live over LSL, on this computer alone."""
     from spectrode.configs import keep_lsl_on_loopback
@@ -23,7 +27,7 @@ def demo(
     keep_lsl_on_loopback()
     from spectrode.app.demo import demo
 
-    demo(duration)
+    demo(duration, port, not no_browser)
 
 
 def run(
@@ -39,9 +43,12 @@ def run(
             metavar="ID", help="Also store this output in the recording. May be repeated."
         ),
     ] = None,
+    monitor: Watch = False,
+    port: Port = None,
+    host: Host = "127.0.0.1",
 ) -> None:
     """Run a pipeline until its sources end, or Ctrl-C."""
-    from spectrode.app.pipelines import open_config, preloading, steerable
+    from spectrode.app.pipelines import monitoring, open_config, preloading, steerable
     from spectrode.app.status import showing
 
     graph = open_config(config, overrides)
@@ -51,7 +58,13 @@ def run(
         graph.add("recording", XdfOut(path=record), keep)
     elif keep:
         raise typer.BadParameter("--keep needs --record.")
-    with showing(graph), preloading(graph), steerable(graph, config):
+    with (
+        monitoring(monitor, Path(config).name, host, port) as watch,
+        showing(graph),
+        preloading(graph),
+        steerable(graph, config),
+    ):
+        watch(graph)
         graph.run(duration)
 
 
@@ -70,17 +83,25 @@ def replay(
         float, typer.Option(min=0, metavar="SECONDS", help="Begin this far in.")
     ] = 0.0,
     stop: Annotated[float | None, amount("End this far in.")] = None,
-    speed: Annotated[float | None, amount("1 is real time. Flat out if unset.", "FACTOR")] = None,
+    speed: Annotated[
+        float | None, amount("1 is real time. Unset: flat out, unless watched.", "FACTOR")
+    ] = None,
     loop: Loop = False,
     outputs: Annotated[
         bool, typer.Option("--outputs", help="Drive LSL, MQTT and serial outputs, in real time.")
     ] = False,
+    monitor: Watch = False,
+    port: Port = None,
+    host: Host = "127.0.0.1",
 ) -> None:
     """Run a recording through a pipeline: to verify it, or to see what would have fired."""
+    from spectrode.app.pipelines import monitoring
     from spectrode.app.replay import Replay
 
     span = start, stop or float("inf")
-    Replay(recording, config, overrides or (), verify, outputs, *span, speed, loop).run()
+    speed = speed or (1.0 if monitor else None)
+    with monitoring(monitor, f"replay of {recording.name}", host, port) as watch:
+        Replay(recording, config, overrides or (), verify, outputs, *span, speed, loop, watch).run()
 
 
 def play(

@@ -46,7 +46,8 @@ def _settings(node: Node) -> dict[str, Any]:
 def manifest(graph: Prepared) -> dict[str, Any]:
     nodes, files, sources = {}, {}, {}
     for name, inputs in graph.wiring.items():
-        node = graph.nodes[name]
+        if (node := graph.nodes[name]).internal:
+            continue
         nodes[name] = {"type": type_name(type(node).__name__), **_settings(node)}
         if inputs:
             nodes[name]["input"] = {role: ".".join(port) for role, port in inputs.items()}

@@ -14,6 +14,7 @@ from spectrode.engine import ConfigError, Output, Processor, Source
 from spectrode.engine.messages import Message
 from spectrode.engine.streams import Info
 from spectrode.engine.timeline import Timeline
+from spectrode.engine.wiring import Port
 from spectrode.nodes.recording.manifest import info_from
 from spectrode.nodes.recording.tape import Step, TapeReader, is_rows
 
@@ -60,6 +61,8 @@ class Playing:
 class Player(Source):
     """Drives all `Recorded` sources of its graph, in the recorded order."""
 
+    internal = True
+
     def __init__(self, reader: TapeReader, playing: Playing) -> None:
         super().__init__()
         self._reader, self._playing = reader, playing
@@ -99,7 +102,11 @@ class Player(Source):
                     node.timeline = Timeline(
                         clock=partial(self._clock, name), set_alarm=partial(self._set_alarm, name)
                     )
-        self._used = {port for inputs in graph.wiring.values() for port in inputs.values()}
+        self._used = {
+            port
+            for name, stage in self.run_by.stages.items()
+            for port in map(partial(Port, name), stage.heard)
+        }
         processors = [node for node in graph.nodes.values() if isinstance(node, Processor)]
         # Chunking never shows in the library's nodes, so they may take larger, faster pieces.
         self._joining = self._playing.speed is None and all(

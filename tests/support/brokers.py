@@ -33,7 +33,7 @@ class Broker:
         self.kind, self.folder, self.process = kind, folder, None
         self.program = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
         if kind == "mosquitto" and self.program is None:
-            assert not os.environ.get("SPECTRODE_REQUIRE_MOSQUITTO"), "Mosquitto is missing"
+            assert not os.environ.get("SPECTRODE_REQUIRE_TOOLS"), "Mosquitto is missing"
             pytest.skip("Mosquitto is not installed")
         with socket.socket() as probe:
             probe.bind(("127.0.0.1", 0))

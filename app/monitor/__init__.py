@@ -1,0 +1,1 @@
+"""The monitor: a live page about a running graph."""

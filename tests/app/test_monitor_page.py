@@ -1,0 +1,159 @@
+"""The monitor in real Chromium."""
+
+import asyncio
+import contextlib
+import itertools
+import re
+import time
+
+import numpy as np
+import pyxdf
+
+from spectrode.app.monitor.server import Monitor
+from spectrode.app.pipelines import open_config
+from spectrode.engine import Graph, Signal, SignalInfo, Source
+from spectrode.nodes import Spectrogram, XdfOut
+from support import Collected, background, eventually, running
+from support.browser import browser_page, canvas, pixels
+
+MARKUP = "<b id='injected'>C3</b>"
+
+
+class Tones(Source):
+    """A tone on the first channel, whose pitch the test sets, and 120 Hz on the second."""
+
+    hertz, stalled = 40, False
+
+    async def open(self):
+        return SignalInfo(rate=1000, channels=[MARKUP, "C4", "dead"], unit="uV")
+
+    async def run(self, output):
+        noise, gap = np.random.default_rng(0), False
+        for first in itertools.count(0, 20):
+            times = (first + np.arange(20)) / 1000
+            await output.pace(times[-1], 1)
+            tones = 10 * np.sin(2 * np.pi * np.outer(times, [self.hertz, 120, 0]))
+            if self.stalled:
+                await asyncio.sleep(0)
+            else:
+                output.send(
+                    Signal(times, (tones + noise.normal(size=(20, 3))) * [1, 1, 0], gap=gap)
+                )
+            gap = self.stalled
+
+
+def tone_graph():
+    graph = Graph()
+    graph.add("lfp", Tones())
+    graph.add("spec", Spectrogram(window=0.5, step=0.05, half_bandwidth=3, fmax=200), "lfp")
+    return graph
+
+
+@contextlib.contextmanager
+def serving(graph, port=0):
+    monitor = Monitor("test", port=port)
+    monitor.watch(graph)
+    with monitor.serving(), running(graph):
+        yield monitor
+
+
+def until_state(page, state):
+    page.wait_for_selector(f"body[data-state={state}]")
+
+
+def brightest_hertz(page):
+    """Where the spectrogram's newest columns are brightest, read off its own axis."""
+    axes, colours = pixels(canvas(page, "spec", "spectrogram"))
+    if axes is None:
+        return np.nan
+    green = colours[:, -20:-10, 1].mean(axis=1)
+    row = np.flatnonzero(green >= green.max() - 3).mean() + 0.5
+    return axes["y1"] - row / axes["h"] * (axes["y1"] - axes["y0"])
+
+
+def gap_seconds(page):
+    axes, colours = pixels(canvas(page, "lfp", "traces"))
+    return (colours[1] == [0x5C, 0x20, 0x24]).all(axis=1).mean() * (axes["x1"] - axes["x0"])
+
+
+def test_the_picture_follows_the_data_and_never_lies():
+    graph = tone_graph()
+    source = graph.nodes["lfp"]
+    with serving(graph) as monitor, browser_page(monitor.url) as page:
+        until_state(page, "live")
+        eventually(lambda: abs(brightest_hertz(page) - 40) < 2)
+        source.hertz = 90
+        eventually(lambda: abs(brightest_hertz(page) - 90) < 2)
+        page.select_option("#channel", "C4")
+        eventually(lambda: abs(brightest_hertz(page) - 120) < 2)
+
+        page.wait_for_selector("#findings >> text=lfp: 1 flat: dead")
+        assert page.locator("#channel option").first.text_content() == MARKUP
+        page.fill("#note input", MARKUP)
+        page.press("#note input", "Enter")
+        eventually(lambda: MARKUP in page.text_content("#events"))
+        assert page.locator("#injected").count() == 0
+
+        source.stalled = True
+        until_state(page, "stalled")
+        assert "not live" in page.text_content("#banner")
+        source.stalled = False
+        until_state(page, "live")
+        eventually(lambda: gap_seconds(page) > 0.9)
+
+        page.click("#pause")
+        until_state(page, "paused")
+        time.sleep(0.2)
+        rows, (_, before) = source.metrics.rows, pixels(canvas(page, "lfp", "traces"))
+        eventually(lambda: source.metrics.rows > rows + 400)
+        np.testing.assert_array_equal(pixels(canvas(page, "lfp", "traces"))[1], before)
+
+
+def test_the_controls_steer_the_run_and_reach_the_recording():
+    graph = open_config("ripple_disruption", ["lfp.speed=4", "triggers=null"])
+    triggers = graph.add("sent", Collected(), "gate")
+    decisions = graph.add("decided", Collected(), "gate.decisions")
+    graph.add("recording", XdfOut(path="run.xdf"))
+    with serving(graph) as monitor, browser_page(monitor.url) as page:
+        page.wait_for_selector("#events >> text=fired")
+        page.click("#arm[aria-checked=true]")
+        page.wait_for_selector("#arm[aria-checked=false]")
+        sent, decided = triggers.rows, decisions.rows
+        eventually(lambda: decisions.rows > decided + 2)
+        assert triggers.rows == sent
+        assert decisions.whole.values["reason"][-1] == "disarmed"
+        page.click("#arm")
+        eventually(lambda: triggers.rows > sent)
+
+        for value, effect in (("high", "#reply >> text=cannot be"), ("4.5", "#events >> text=4.5")):
+            page.evaluate("document.querySelectorAll('details').forEach(d => d.open = true)")
+            page.fill("input[name='ripple.level']", value)
+            page.press("input[name='ripple.level']", "Enter")
+            page.wait_for_selector(effect)
+        assert graph.nodes["ripple"].settings.level == 4.5
+        page.fill("#note input", "the rat woke up")
+        page.press("#note input", "Enter")
+        page.wait_for_selector("#events >> text=the rat woke up")
+        assert re.search(r"Recording: [\d.]+ MB, with [\d.]+ .B free", page.text_content("aside"))
+    streams, _ = pyxdf.load_xdf("run.xdf")
+    assert any("the rat woke up" in str(stream["time_series"]) for stream in streams)
+
+    with background("replay", "run.xdf", "--monitor", "--port", 0, "--loop") as replay:
+        url = eventually(lambda: re.search(r"http://\S+", replay.log.read_text()))[0]
+        with browser_page(url) as page:
+            page.wait_for_selector("#events >> text=fired")
+
+
+def test_the_page_reconnects_but_a_new_run_needs_its_new_token():
+    with contextlib.ExitStack() as first:
+        monitor = first.enter_context(serving(tone_graph()))
+        with browser_page(monitor.url) as page:
+            until_state(page, "live")
+            assert page.is_enabled("#note input")
+            first.close()
+            until_state(page, "disconnected")
+            assert "not live" in page.text_content("#banner")
+            with serving(tone_graph(), int(re.search(r":(\d+)/", monitor.url)[1])):
+                until_state(page, "live")
+                eventually(lambda: abs(brightest_hertz(page) - 40) < 2)
+                assert page.is_disabled("#note input")
