@@ -23,7 +23,7 @@ class Latest {
 
 export class Spectrum extends Latest {
   constructor(parent, about) { super(parent, about, "spectrum"); }
-  add(times, rows) { if (rows.length) this.row = rows.at(-1).map(decibels); }
+  add(times, rows) { if (rows.length) this.row = rows.at(-1).map(power => power > 0 ? decibels(power) : NaN); }
 
   draw(view) {
     const { plot, row, about } = this, hertz = about.axes.frequency, [below, above] = about.interval ?? [0, 0];
@@ -52,7 +52,7 @@ export class Overview extends Latest {
     };
   }
 
-  add(times, [row]) { this.follow(this.spectral ? row.map(decibels) : row); }
+  add(times, [row]) { this.follow(this.spectral ? row.map(power => power > 0 ? decibels(power) : NaN) : row); }
 
   draw(view) {
     const { plot, row, bands } = this, { channels, name } = this.about, count = channels.length;
