@@ -44,11 +44,28 @@ def _settings_table(settings: Any, keys: Iterable[str]) -> list[str]:
     return lines
 
 
-def node_page(name: str, node: type[Node]) -> str:
+def _groups(node: type[Node]) -> list[Any]:
+    """The classes of settings that it shares with other nodes."""
+    return [base for base in reversed(node.Settings.__mro__) if "group" in vars(base)]
+
+
+def _beyond(settings: Any, bases: Iterable[Any]) -> list[str]:
+    """The keys that `bases` lack, or give another default."""
+    known = {key: field.default for base in bases for key, field in base.model_fields.items()}
+    fields = settings.model_fields
+    changed = [key for key in known if fields[key].default != known[key]]
+    return [key for key in fields if key not in known] + changed
+
+
+def _group_page(group: Any) -> list[str]:
+    keys = _beyond(group, [NodeSettings, *group.__bases__])
+    return [f"## {group.group}", "", *_settings_table(group, keys), ""]
+
+
+def node_page(name: str, node: type[Node], link_groups: bool = False) -> str:
     """One node's section, in Markdown."""
-    common, fields = NodeSettings.model_fields, node.Settings.model_fields
-    own = [key for key in fields if key not in common]
-    own += [key for key in common if fields[key].default != common[key].default]
+    groups = _groups(node) if link_groups else []
+    own = _beyond(node.Settings, [NodeSettings, *groups])
     roles = node.roles()
     titles = {role: f"`{role}`: " if len(roles) > 1 else "" for role in roles}
     titles[ANY_ROLE] = "under names of your choice, "
@@ -59,6 +76,9 @@ def node_page(name: str, node: type[Node]) -> str:
         for role, described in roles.items()
     ]
     facts = f"Python: `{node.__name__}`." + (f" Input: {'; '.join(inputs)}." if inputs else "")
+    shared = [group.group.lower() for group in groups]
+    links = ", ".join(f"[{title}](#{title.replace(' ', '-')})" for title in shared)
+    facts += f" It takes the {links}." if links else ""
     table = _settings_table(node.Settings, own) if own else []
     return "\n".join([f"## {name}", "", inspect.getdoc(node) or "", "", facts, "", *table, ""])
 
@@ -81,4 +101,6 @@ def reference(registry: Registry) -> str:
         *_settings_table(NodeSettings, NodeSettings.model_fields),
         "",
     ]
-    return "\n".join([*lines, *(node_page(name, node) for name, node in nodes.items())])
+    lines += [node_page(name, node, link_groups=True) for name, node in nodes.items()]
+    groups = dict.fromkeys(group for node in nodes.values() for group in _groups(node))
+    return "\n".join([*lines, *(line for group in groups for line in _group_page(group))])

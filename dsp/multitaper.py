@@ -8,7 +8,13 @@ from spectrode.dsp.crew import Crew
 from spectrode.dsp.fft_plan import make_plan
 from spectrode.dsp.multitaper_kernel import scratch_size, slide
 from spectrode.dsp.simd.vector import LANES
-from spectrode.dsp.tapers import frequency_bins, sample_count, slepian_tapers, taper_settings
+from spectrode.dsp.tapers import (
+    check_window,
+    frequency_bins,
+    sample_count,
+    slepian_tapers,
+    taper_settings,
+)
 
 
 class SlidingMultitaper:
@@ -49,14 +55,8 @@ class SlidingMultitaper:
         self.window_samples = length = sample_count("window", window, rate, at_least=4)
         self.step_samples = sample_count("step", step, rate)
         time_bandwidth, count = taper_settings(window, half_bandwidth, time_bandwidth, tapers)
-        if time_bandwidth >= length / 2:
-            raise ValueError(
-                f"half_bandwidth {time_bandwidth / window:g} Hz reaches the Nyquist frequency.\n"
-                f"Use less than {rate / 2:g} Hz."
-            )
         nfft = length if nfft is None else nfft
-        if nfft < length:
-            raise ValueError(f"nfft {nfft} is shorter than the window.\nUse at least {length}.")
+        check_window(rate, length, time_bandwidth, nfft)
         bins = frequency_bins(rate, nfft, fmin, fmax)
         self.frequencies = np.array(bins) * rate / nfft
         self.time_bandwidth = time_bandwidth

@@ -51,6 +51,8 @@ def _round_up(value: float) -> float:
 
 def sample_count(name: str, seconds: float, rate: float, at_least: int = 1) -> int:
     """`round(seconds * rate)`, or an error that names the setting."""
+    if not rate:
+        raise ValueError(f"{name} needs regular rows, but the input has one per trial or estimate.")
     count = round(seconds * rate) if math.isfinite(seconds) else 0
     if count < at_least:
         raise ValueError(
@@ -58,6 +60,16 @@ def sample_count(name: str, seconds: float, rate: float, at_least: int = 1) -> i
             f"Use at least {_round_up(at_least / rate):g} s."
         )
     return count
+
+
+def check_window(rate: float, length: int, time_bandwidth: float, nfft: int) -> None:
+    if time_bandwidth >= length / 2:
+        raise ValueError(
+            f"half_bandwidth {time_bandwidth * rate / length:g} Hz reaches the Nyquist frequency.\n"
+            f"Use less than {rate / 2:g} Hz."
+        )
+    if nfft < length:
+        raise ValueError(f"nfft {nfft} is shorter than the window.\nUse at least {length}.")
 
 
 def slepian_tapers(length: int, time_bandwidth: float, count: int) -> Doubles:

@@ -42,12 +42,22 @@ class Feed:
         A signal may be a plain array, time first; its time starts at 0. A message counts as
         complete up to its `until`, or else to its last row.
         """
+        return self._gather(self._push(data, inputs))
+
+    def finish(self, data: ArrayLike | Message | None = None, /, **inputs: Any) -> Any:
+        """Like `push`, for the last piece, if any. It adds what was waiting for more input."""
+        results = self._push(data, inputs)
+        return self._gather(results + [r for role in self._inputs for r in self._step.end(role)])
+
+    def _push(self, data: Any, inputs: dict[str, Any]) -> list[dict[str, Message]]:
         given = inputs if data is None else {next(iter(self._inputs)): data}
-        results = [
+        return [
             result
             for role, piece in given.items()
             for result in self._step.push(role, self._message(role, piece))
         ]
+
+    def _gather(self, results: list[dict[str, Message]]) -> Any:
         for port, info in self.infos.items():
             parts = [result[port] for result in results] or [info.empty()]
             last, gap = parts[-1], any(part.gap for part in parts)

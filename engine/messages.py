@@ -50,7 +50,7 @@ class Message:
 
 @dataclass(slots=True, eq=False)
 class Signal(Message):
-    """Regular rows."""
+    """Rows of numbers: regular ones, or one per trial or estimate."""
 
     data: Array
     """Time x channel x further axes."""

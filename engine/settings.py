@@ -65,6 +65,10 @@ class NodeSettings(BaseModel):
             return f"{key}: {problem['ctx']['error']}" if key else str(problem["ctx"]["error"])
         if key is None or key not in cls.model_fields:
             return f"unknown setting '{key}'.\n{suggest(str(key), cls.model_fields, 'settings')}"
+        if len(path := problem["loc"]) > 1 and problem["type"] == "extra_forbidden":
+            return f"{'.'.join(map(str, path[:-1]))} has no key '{path[-1]}'.\nCheck its spelling."
+        if len(path) > 1 and problem["type"] == "missing" and isinstance(path[-1], str):
+            return f"{'.'.join(map(str, path[:-1]))} lacks the key '{path[-1]}'.\nAdd it."
         meaning = f"{key}: " + " ".join((cls.model_fields[key].description or "?").split())
         if problem["type"] == "missing" and len(problem["loc"]) == 1:
             return f"the setting '{key}' is missing.\nAdd {meaning}"

@@ -28,11 +28,11 @@ class SignalInfo:
     kind: ClassVar[str] = "signal"
 
     rate: float
-    """Rows per second."""
+    """Rows per second; 0 if they are irregular, such as one per trial."""
     channels: Sequence[str]
     unit: str | Sequence[str] = ""
     """One text for all channels, or one for each if they differ. Empty if unknown."""
-    axes: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    axes: Mapping[str, Sequence[Any] | Array] = field(default_factory=dict)
     """The axes after time and channel, in order, each with its coordinates."""
     delay: float = 0.0
     """Seconds from the centre of what a row describes to the row's time."""
@@ -93,7 +93,8 @@ class SignalInfo:
     def __str__(self) -> str:
         axes = "".join(f" x {len(values)} {name}" for name, values in self.axes.items())
         unit = " in " + ", ".join(filter(None, dict.fromkeys(self.units))) if self.unit else ""
-        return f"a {self.rate:g} Hz signal of {len(self.channels)} channels{axes}{unit}"
+        pace = f"a {self.rate:g} Hz" if self.rate else "an irregular"
+        return f"{pace} signal of {len(self.channels)} channels{axes}{unit}"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -22,6 +22,7 @@ from spectrode.formats.stored import (
     StoredSpikes,
     trigger_events,
 )
+from spectrode.formats.trials import TrialRows
 
 log = logging.getLogger("spectrode")
 
@@ -82,9 +83,13 @@ def read(path: Path, request: Request) -> Stored:
     """The stream that `request` asks for. A signal always has its rate."""
     with naming(path):
         stored: Stored = _reader(path).read(path, request)
+        if request.trials and not isinstance(getattr(stored, "rows", None), TrialRows):
+            raise FormatError("it holds no array of trials.\nRemove `trials`, and use its events.")
         if isinstance(stored, StoredSignal):
-            stored = dataclasses.replace(stored, rate=_rate(stored, request.rate))
-            if request.kind != "signal":
+            irregular = stored.rate == 0 and bool(stored.description)  # as Spectrode wrote it
+            if not irregular:
+                stored = dataclasses.replace(stored, rate=_rate(stored, request.rate))
+            if request.kind != "signal" and not request.trials:
                 return (_spikes_from_counts if request.kind == "spikes" else trigger_events)(stored)
     return stored
 

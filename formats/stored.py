@@ -26,6 +26,9 @@ class Request:
     dtype: str | None = None
     channel_count: int | None = None
     header_bytes: int = 0
+    clock: str | None = None
+    trials: bool = False
+    labels: str | None = None
 
 
 Entry: TypeAlias = tuple[Kind, str | None]

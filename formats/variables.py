@@ -17,6 +17,7 @@ from spectrode.formats.stored import (
     StoredSpikes,
     is_trigger_channel,
 )
+from spectrode.formats.trials import TrialRows
 
 log = logging.getLogger("spectrode")
 
@@ -27,7 +28,8 @@ _CHANNELS = ("channels", "labels", "channel_names", "ch_names")
 
 def interpret(variables: Mapping[str, Array], request: Request) -> Stored:
     """What `request` asks for. Variables with conventional names supply the rest."""
-    if request.kind == "signal" or (request.kind == "spikes" and request.rate is not None):
+    binned = request.kind == "spikes" and request.rate is not None
+    if request.kind == "signal" or binned or request.trials:
         return _signal(variables, request)
     if request.kind == "events" and is_trigger_channel(
         variables.get(request.variable or "", np.empty(0)).squeeze()
@@ -131,6 +133,19 @@ def _signal(variables: Mapping[str, Array], request: Request) -> StoredSignal:
         return np.empty(0) if found is None else variables[found].ravel()
 
     clock, rate, labels, unit = map(lookup, (_CLOCKS, _RATES, _CHANNELS, ("unit",)))
+    stated = float(rate[0]) if len(rate) == 1 and rate.dtype.kind in "fiu" else None
+    channels = [str(label) for label in labels.tolist()]
+    if request.trials:
+        trials = TrialRows.of(variables, name, request.time_axis, request.labels)
+        named = _named(variables, _CHANNELS, name) != request.labels
+        return StoredSignal(trials, stated, channels=channels if named else ())
+    if request.clock is not None:
+        clock = np.ravel(variables.get(request.clock, np.empty(0)))
+        if len(clock) not in rows.shape[:2]:
+            raise FormatError(
+                f"the clock '{request.clock}' has {len(clock)} times, which does not fit '{name}', "
+                f"of shape {rows.shape}.\nIt holds: {', '.join(variables)}."
+            )
     time_axis = request.time_axis
     if time_axis is None:
         time_axis = rows.shape.index(len(clock)) if len(clock) in rows.shape else _time_axis(rows)
@@ -140,9 +155,9 @@ def _signal(variables: Mapping[str, Array], request: Request) -> StoredSignal:
         described["axes"] = {"frequency": frequencies}
     return StoredSignal(
         rows,
-        rate=float(rate[0]) if len(rate) == 1 and rate.dtype.kind in "fiu" else None,
+        rate=stated,
         times=_times(clock, "time") if len(clock) == len(rows) else None,
-        channels=[str(label) for label in labels.tolist()],
+        channels=channels,
         unit=unit.tolist() if len(unit) in (1, rows.shape[1]) and unit.dtype.kind == "U" else "",
         description=described,
     )

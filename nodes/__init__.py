@@ -30,31 +30,60 @@ if TYPE_CHECKING:
     from spectrode.nodes.preprocess.decimate import Decimate
     from spectrode.nodes.preprocess.envelope import Envelope
     from spectrode.nodes.preprocess.filter import Filter, Notch
+    from spectrode.nodes.preprocess.remove_lines import RemoveLines
     from spectrode.nodes.preprocess.rereference import Rereference
     from spectrode.nodes.preprocess.select import Select
+    from spectrode.nodes.spectral.amvar import Amvar
     from spectrode.nodes.spectral.band_power import BandPower
+    from spectrode.nodes.spectral.bursts import Bursts
     from spectrode.nodes.spectral.cepstrum import Cepstrum
+    from spectrode.nodes.spectral.coherence import Coherence
+    from spectrode.nodes.spectral.global_coherence import GlobalCoherence
+    from spectrode.nodes.spectral.lines import Lines
+    from spectrode.nodes.spectral.second_spectrum import SecondSpectrum
     from spectrode.nodes.spectral.spectrogram import Spectrogram
+    from spectrode.nodes.spectral.spectrum import Spectrum
+    from spectrode.nodes.spectral.svd import Svd
+    from spectrode.nodes.spikes.glm import Glm
+    from spectrode.nodes.spikes.rate_map import RateMap
     from spectrode.nodes.spikes.spike_detector import SpikeDetector
+    from spectrode.nodes.spikes.spike_field import SpikeField
     from spectrode.nodes.spikes.spike_rate import SpikeRate
+    from spectrode.nodes.spikes.spike_stats import SpikeStats
+    from spectrode.nodes.spikes.thin import Thin
+    from spectrode.nodes.trials.coupling import Comodulogram, Pac
+    from spectrode.nodes.trials.covariance import Covariance
+    from spectrode.nodes.trials.epochs import Epochs
+    from spectrode.nodes.trials.erp import Erp
+    from spectrode.nodes.trials.psth import Psth
 
 __all__ = [
+    "Amvar",
     "BandPower",
     "Blank",
+    "Bursts",
     "Callback",
     "Cepstrum",
     "Classifier",
+    "Coherence",
     "Combine",
+    "Comodulogram",
     "Control",
+    "Covariance",
     "CsvOut",
     "Decimate",
     "Detector",
     "Envelope",
+    "Epochs",
+    "Erp",
     "FileIn",
     "Filter",
+    "Glm",
+    "GlobalCoherence",
     "History",
     "Join",
     "Journal",
+    "Lines",
     "LslIn",
     "LslOut",
     "MqttIn",
@@ -62,15 +91,25 @@ __all__ = [
     "Notch",
     "NpzOut",
     "NwbOut",
+    "Pac",
     "Phase",
     "PhaseCheck",
+    "Psth",
+    "RateMap",
+    "RemoveLines",
     "Rereference",
+    "SecondSpectrum",
     "Select",
     "SerialOut",
     "Simulator",
     "Spectrogram",
+    "Spectrum",
     "SpikeDetector",
+    "SpikeField",
     "SpikeRate",
+    "SpikeStats",
+    "Svd",
+    "Thin",
     "Threshold",
     "Trigger",
     "XdfOut",

@@ -6,13 +6,15 @@ import struct
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from spectrode.app.monitor.health import ChannelCheck, Health
 from spectrode.app.monitor.panels import Panel, View
-from spectrode.engine import Events, Graph, SignalInfo, Sink, Source
+from spectrode.app.monitor.stills import Still, host_of
+from spectrode.engine import Events, Graph, Signal, SignalInfo, Sink, Source
 from spectrode.engine.messages import Message
 from spectrode.engine.steering import Entry
 from spectrode.engine.streams import Info
@@ -21,8 +23,13 @@ _MOST_MESSAGES, _MOST_EVENTS = 1024, 100
 _STALL = 1.0
 
 
+def _keep(still: Still, message: Message | None) -> None:
+    if isinstance(message, Signal) and len(message.times):
+        still.keep(message)
+
+
 class Feed(Sink):
-    """Listens to every port. While no page is open, that is one test per message."""
+    """Listens to every port. While no page is open, it only holds on to the latest results."""
 
     needs_input = False
     internal = True
@@ -33,6 +40,7 @@ class Feed(Sink):
         self.watched = False
         self.live = any(isinstance(node, Source) and node.live for node in graph.nodes.values())
         self.panels: dict[str, Panel] = {}
+        self._stills: dict[str, Still] = {}
         self._inbox: deque[tuple[str, Message]] = deque(maxlen=_MOST_MESSAGES)
         self._journal: deque[Entry] = deque(maxlen=_MOST_EVENTS)
         self._checks: dict[str, ChannelCheck] = {}
@@ -50,13 +58,28 @@ class Feed(Sink):
         for node, ports in self._graph.infos.items():
             for port, info in ports.items():
                 name = node if len(ports) == 1 else f"{node}.{port}"
+                host, part = host_of(port, ports)
+                if isinstance(info, SignalInfo):
+                    still = Still(info, name if part == "value" else f"{node}.{host}", part)
+                    if still.kind or part != "value":
+                        self._stills[name] = still
+                        self.run_by.stages[node].listen(port, partial(_keep, still))
+                if part != "value":
+                    continue
                 panels[name] = Panel(name, info)
-                self.run_by.stages[node].listen(port, self._listener(name))
+                if panels[name].kind != "still":
+                    self.run_by.stages[node].listen(port, self._listener(name))
                 if isinstance(self._graph.nodes[node], Source) and panels[name].kind == "traces":
                     assert isinstance(info, SignalInfo)
                     self._checks[name] = ChannelCheck(info)
         self.steering.listeners.append(self._journal.append)
         self.panels = panels
+
+    def describe(self) -> list[dict[str, Any]]:
+        stills = {name: still.describe() for name, still in self._stills.items()}
+        return [
+            panel.describe() | {"still": stills.get(name)} for name, panel in self.panels.items()
+        ]
 
     def _listener(self, name: str) -> Callable[[Message | None], None]:
         def take(message: Message | None) -> None:
@@ -105,8 +128,16 @@ class Feed(Sink):
         return [event | {"reason": str(event["reason"])} for event in found[-_MOST_EVENTS:]]
 
     def frame(self, taken: dict[str, list[Any]], events: list[dict[str, Any]], view: View) -> bytes:
-        """A JSON header after its length, then each piece's float64 times and float32 rows."""
-        pieces, arrays = [], []
+        """A JSON header after its length, then the arrays that it lists.
+
+        A still is rows of float64. A piece is float64 times, then rows of float32.
+        """
+        stills, pieces, arrays = [], [], []
+        for name, still in self._stills.items():
+            if (count := still.count) != view.seen.get(name, 0) and still.host not in view.hidden:
+                view.seen[name], rows = count, still.rows(view.channel)
+                stills.append([still.host, still.part, *rows.shape])
+                arrays.append(np.ascontiguousarray(rows, "<f8").tobytes())
         for name, messages in taken.items():
             if self.panels[name].kind != "events" and name not in view.hidden:
                 for part, times, rows in self.panels[name].pieces(messages, view):
@@ -114,7 +145,8 @@ class Feed(Sink):
                     values = np.ascontiguousarray(rows, "<f4").tobytes()
                     arrays += [times.astype("<f8").tobytes(), values, bytes(-len(values) % 8)]
         now = self._now if self._now > -math.inf else None
-        content = {"now": now, "channel": view.channel, "pieces": pieces, "events": events}
+        content: dict[str, Any] = {"now": now, "channel": view.channel, "events": events}
+        content |= {"stills": stills, "pieces": pieces}
         header = json.dumps(content).encode()
         header += b" " * (-(len(header) + 4) % 8)
         return b"".join([struct.pack("<I", len(header)), header, *arrays])

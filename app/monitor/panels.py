@@ -1,12 +1,12 @@
-"""Which panels a stream gets, and the few numbers of it that a page needs."""
+"""Which panels against time a stream gets, and the few numbers of it that a page needs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
 
+from spectrode.app.monitor.stills import is_power
 from spectrode.dsp.bands import band_weights
 from spectrode.engine import Signal, SignalInfo, Spikes, SpikesInfo
 from spectrode.engine.messages import Array, Message
@@ -27,6 +27,8 @@ class View:
     channel: int = 0
     span: float = 10.0
     hidden: frozenset[str] = frozenset()
+    seen: dict[str, int] = field(default_factory=dict)
+    """For each still, the count of rows up to the one that this page has."""
 
 
 Piece = tuple[str, Array, Array]
@@ -51,10 +53,6 @@ class Panel:
             return about | {"channels": getattr(info, "units", ())}
         facts = {"channels": info.channels, "units": info.units, "rate": info.rate}
         facts |= {"axes": info.axes, "delay": info.delay, "bands": list(self._bands)}
-        if self.kind == "spectrogram" and (tapers := info.made_with.get("spectrogram.tapers")):
-            facts["interval"] = (
-                10 * np.log10(2 * tapers / chdtri(2 * tapers, [0.025, 0.975]))
-            ).tolist()
         return about | facts
 
     def pieces(self, messages: list[Message], view: View) -> list[Piece]:
@@ -89,7 +87,7 @@ class Panel:
             pieces.append(
                 ("overview", last.times[-1:], (last.data[-1] @ self._weights).reshape(1, -1))
             )
-        elif self.kind == "lines":
+        elif self.kind == "lines" and "band" in self.info.axes:
             pieces.append(("overview", last.times[-1:], last.data[-1].reshape(1, -1)))
         return pieces
 
@@ -103,9 +101,11 @@ def _kind(info: Info) -> str:
     if not isinstance(info, SignalInfo):
         return info.kind
     axes = list(info.axes)
+    if not info.rate or len(axes) == 2:
+        return "still"
     if not axes:
         return "scores" if "detector.lead" in info.made_with else "traces"
-    if axes == ["frequency"] and info.shape[1] > 1 and info.shape[1] <= _MOST_ENTRIES:
+    if is_power(info) and len(axes) == 1 and 1 < info.shape[1] <= _MOST_ENTRIES:
         return "spectrogram"
     if axes == ["part", "phi", "tau"]:
         return "cepstrum"

@@ -122,12 +122,11 @@ class Monitor:
         for page in self._pages:
             if page.described is not panels:
                 hello = {"title": self._title, "control": page.may_control, "live": feed.live}
-                if not page.send(
-                    {"hello": hello | {"panels": [p.describe() for p in panels.values()]}}
-                ):
+                if not page.send({"hello": hello | {"panels": feed.describe()}}):
                     continue
                 page.described = panels
-            page.send(feed.frame(taken, events, page.view))
+            if not page.send(feed.frame(taken, events, page.view)):
+                page.view.seen.clear()
             if health:
                 page.send({"health": health})
 

@@ -64,3 +64,9 @@ def spikes(
     """The times and units of Poisson spikes, for `firing` rates as time x unit."""
     rows, units = np.nonzero(random.random(firing.shape) < firing / rate)
     return times[rows], units.astype(np.int64)
+
+
+def hum(times: Doubles) -> Doubles:
+    """Mains that swings about 60 Hz by 0.1 Hz once a minute, with its third harmonic."""
+    phase = 2 * np.pi * 60 * times + 6 * np.sin(2 * np.pi * times / 60)
+    return np.asarray(np.cos(phase) + np.cos(3 * phase) / 3)

@@ -7,6 +7,7 @@ import numpy as np
 
 from spectrode.engine import Events, EventsInfo, Processor, Signal, SignalInfo, ports_of
 from spectrode.nodes.control.gate import Decision, Gate, GateSettings
+from spectrode.nodes.preprocess.checks import need_regular
 
 _FAULTS = {
     "stale": "the data are older than max_age: the sender stalled, or processing cannot keep up",
@@ -34,6 +35,8 @@ class Trigger(Processor):
     def prepare(
         self, events: EventsInfo, veto: EventsInfo | SignalInfo | None = None
     ) -> dict[str, EventsInfo]:
+        if isinstance(veto, SignalInfo):
+            need_regular(veto)
         self._gate = Gate(self.settings)
         self.counts: Counter[str] = Counter()
         """Decisions so far, by outcome or by the reason for suppressing."""

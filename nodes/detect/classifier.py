@@ -4,6 +4,7 @@ import numpy as np
 
 from spectrode.dsp.detection.scoring import nearest
 from spectrode.engine import Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
+from spectrode.nodes.preprocess.checks import need_regular
 
 _LATE = 5.0
 """Seconds for which scores are kept for markers that arrive late."""
@@ -26,6 +27,7 @@ class Classifier(Processor):
     def prepare(self, scores: SignalInfo, events: EventsInfo) -> EventsInfo:
         if "detector.lead" not in scores.made_with:
             raise ValueError(f"input `scores` is {scores}.\nConnect a detector's port `score`.")
+        need_regular(scores)
         self._lead, self._period = scores.made_with["detector.lead"], 1 / scores.rate
         self._labels = np.array(scores.channels, object)
         self._recent = scores.empty()

@@ -23,6 +23,7 @@ from spectrode.engine import (
 from spectrode.engine.errors import suggest
 from spectrode.formats.model import Model, read_model
 from spectrode.nodes.detect.matching import match_input
+from spectrode.nodes.preprocess.checks import need_regular
 
 TUNING = ("false_alarm_rate", "attempt_frequency")
 """The settings that replace F1 as the aim of training."""
@@ -79,6 +80,7 @@ class Detector(Processor):
     def prepare(
         self, features: SignalInfo, stimulation: EventsInfo | None = None
     ) -> dict[str, EventsInfo | SignalInfo]:
+        need_regular(features)
         self.model = model = read_model(self.settings.model)
         self._check_model(model, stimulation is not None)
         self.places = match_input(SignalInfo(**model.features), features, self.log)

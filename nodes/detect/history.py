@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.nodes.preprocess.checks import need_regular
 
 
 class History(Processor):
@@ -21,6 +22,7 @@ class History(Processor):
     settings: Settings
 
     def prepare(self, signal: SignalInfo) -> SignalInfo:
+        need_regular(signal)
         span, every = self.settings.span, self.settings.every
         if span < signal.span:
             raise ValueError(

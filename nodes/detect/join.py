@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from spectrode.engine import Processor, Signal, SignalInfo
+from spectrode.nodes.preprocess.checks import need_regular
 
 
 class Join(Processor):
@@ -15,6 +16,8 @@ class Join(Processor):
     """
 
     def prepare(self, **inputs: SignalInfo) -> SignalInfo:
+        for info in inputs.values():
+            need_regular(info)
         self._inputs = inputs
         self._width = max(math.prod(info.shape[1:]) for info in inputs.values())
         self.reset()

@@ -5,11 +5,12 @@ import bisect
 import itertools
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from spectrode.engine import (
     Events,
@@ -26,6 +27,8 @@ from spectrode.engine.messages import Message
 from spectrode.engine.streams import Info, channel_names
 from spectrode.formats.reading import read
 from spectrode.formats.stored import Kind, Request, StoredEvents, StoredSignal, StoredSpikes
+from spectrode.formats.trials import TrialRows
+from spectrode.nodes.io.file_trials import check_trials, trial_messages
 from spectrode.nodes.io.units import short_unit
 
 _LIVE_CHUNK = 0.01  # seconds, when paced
@@ -51,6 +54,15 @@ class FileIn(Source):
         """Samples per second, where the file does not say. With spikes: they are counts per bin."""
         time_axis: Literal[0, 1] | None = None
         """0 for arrays of time x channel, 1 for channel x time. Judged by the shape if unset."""
+        clock: str | None = None
+        """npz and MAT: the array with each sample's time in seconds, if it is not called `time`."""
+        trials: bool = False
+        """npy, npz and MAT: the array is trial x time, or trial x channel x time, of samples or of
+        spike counts. The trials follow each other, with a gap, and port `events` marks each."""
+        onset: NonNegativeFloat = 0.0
+        """Trials: seconds from the start of each to its marker."""
+        labels: str | None = None
+        """Trials: the array with a label for each. Otherwise all are called `trial`."""
         dtype: str | None = None
         """Raw binary: the type of its numbers, such as `int16`."""
         channel_count: PositiveInt | None = None
@@ -78,20 +90,28 @@ class FileIn(Source):
         def _has_a_span(self) -> Self:
             if self.start is not None and self.stop is not None and self.stop <= self.start:
                 raise ValueError(f"stop {self.stop:g} s is not after start {self.start:g} s.")
+            if not self.trials and (self.onset or self.labels):
+                raise ValueError("onset and labels are about trials.\nAdd `trials: true`.")
+            if self.trials and self.kind == "events":
+                raise ValueError("trials hold a signal or spikes.\nUse their port `events`.")
             return self
 
     settings: Settings
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
-        return {"out": frozenset({self.settings.kind})}
+        markers = {"events": frozenset({"events"})} if self.settings.trials else {}
+        return {"out": frozenset({self.settings.kind}), **markers}
 
-    async def open(self) -> Info:
+    async def open(self) -> Info | dict[str, Info]:
         s = self.settings
-        request = Request(
-            s.kind, s.variable, s.rate, s.time_axis, s.dtype, s.channel_count, s.header_bytes
-        )
+        request = Request(**{field.name: getattr(s, field.name) for field in fields(Request)})
         self._stored = stored = await asyncio.to_thread(read, s.path, request)
+        if isinstance(stored, StoredSignal) and isinstance(stored.rows, TrialRows):
+            signal = self._open_signal(stored)
+            check_trials(stored.rows, signal.rate, s.onset, s.kind == "spikes")
+            out = signal if s.kind == "signal" else SpikesInfo(units=signal.channels)
+            return {"out": out, "events": EventsInfo()}
         if isinstance(stored, StoredSignal):
             return self._open_signal(stored)
         last = float(stored.times[-1]) if len(stored.times) else 0.0
@@ -154,27 +174,33 @@ class FileIn(Source):
         return self.settings.gain == 1 and np.can_cast(dtype, np.float32)
 
     async def run(self, output: Output) -> None:
-        stored, s = self._stored, self.settings
+        s = self.settings
         length = (self.stop_time or 0) - self.start_time + _LOOP_PAUSE
         for turn in itertools.count() if s.loop else [0]:
-            read = (
-                self._samples(stored) if isinstance(stored, StoredSignal) else self._ticks(stored)
-            )
-            for index, message in enumerate(read):
-                if turn:
-                    message.times, message.until = (
-                        message.times + turn * length,
-                        message.until + turn * length,
-                    )
-                    message.gap |= not index
-                await output.pace(message.until, s.speed)
-                output.send(message)
+            for index, messages in enumerate(self._messages()):
+                for port, message in zip(self.ports, messages, strict=True):
+                    if turn:
+                        message.times = message.times + turn * length
+                        message.until += turn * length
+                        message.gap |= not index
+                    await output.pace(message.until, s.speed)
+                    output.send(message, port)
 
-    def _samples(self, stored: StoredSignal) -> Iterator[Message]:
+    def _messages(self) -> Iterator[tuple[Message, ...]]:
+        """One for each port at a time."""
+        stored, s = self._stored, self.settings
+        if not isinstance(stored, StoredSignal):
+            return zip(self._ticks(stored))
+        fast = min(_FAST_CHUNK // math.prod(stored.rows.shape[1:]), round(10 * self._rate))
+        chunk = s.chunk or max(1, round(_LIVE_CHUNK * self._rate * s.speed) if s.speed else fast)
+        if isinstance(stored.rows, TrialRows):
+            gain = s.gain if s.kind == "signal" else None
+            return trial_messages(stored.rows, self._rows, self._rate, chunk, s.onset, gain)
+        return zip(self._samples(stored, chunk))
+
+    def _samples(self, stored: StoredSignal, chunk: int) -> Iterator[Message]:
         s, rate = self.settings, self._rate
-        fast = min(_FAST_CHUNK // math.prod(stored.rows.shape[1:]), round(10 * rate))
-        chunk = s.chunk or max(1, round(_LIVE_CHUNK * rate * s.speed) if s.speed else fast)
-        if stored.times is not None:
+        if stored.times is not None and rate:
             from spectrode.dsp.sample_clock import SampleClock
 
             clock, shift, last = SampleClock(rate), 0.0, 0.0
@@ -182,8 +208,11 @@ class FileIn(Source):
             rows = slice(first, min(first + chunk, self._rows.stop))
             data = stored.rows[rows]
             data = np.array(data) if s.gain == 1 else np.multiply(data, s.gain, dtype=np.float64)
-            if stored.times is None:
-                times = np.arange(rows.start, rows.stop) / rate
+            if stored.times is None or not rate:
+                own = stored.times
+                times = (
+                    np.arange(rows.start, rows.stop) / rate if own is None else np.array(own[rows])
+                )
                 yield Signal(times, data, until=times[-1])
                 continue
             for part in clock.push(

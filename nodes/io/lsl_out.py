@@ -59,7 +59,7 @@ class LslOut(Sink):
         s, info = self.settings, self._info
         header = outlet_header(info, s.name, s.stream_type, s.source_id, s.values, s.double)
         per_second = 8 * math.prod(info.shape) * info.rate if isinstance(info, SignalInfo) else 1
-        seconds = max(1, min(360, int(_BUFFER_BYTES / per_second)))
+        seconds = max(1, min(360, int(_BUFFER_BYTES / (per_second or 1))))
         self._outlet = pylsl.StreamOutlet(header, max_buffered=seconds)
         if s.wait:
             self.metrics.state = "waiting"

@@ -8,6 +8,7 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 
 from spectrode.dsp.simulation.rhythms import Rhythms
 from spectrode.dsp.simulation.saccade_task import SaccadeTask
+from spectrode.dsp.simulation.signals import hum
 from spectrode.engine import (
     Events,
     EventsInfo,
@@ -51,6 +52,8 @@ class Simulator(Source):
         """Targets, spread over a circle."""
         strength: NonNegativeFloat = 1.0
         """Scales the responses or the rhythm. At 0 there is nothing to detect."""
+        mains: NonNegativeFloat = 0.0
+        """Microvolts of 60 Hz hum, which drifts by 0.1 Hz. A third as much is at 180 Hz."""
         chunk: PositiveInt | None = None
         """Samples per message. It never changes a result."""
 
@@ -85,7 +88,8 @@ class Simulator(Source):
             until = float(block.times[-1])
             times, labels, values = np.array(block.events, object).reshape(-1, 3).T
             await output.pace(until, speed)
-            output.send(Signal(block.times, block.lfp.astype(np.float32)), "lfp")
+            lfp = block.lfp + s.mains * hum(block.times)[:, None] if s.mains else block.lfp
+            output.send(Signal(block.times, lfp.astype(np.float32)), "lfp")
             output.send(Spikes(block.spike_times, block.spike_units, until=until), "spikes")
             output.send(
                 Events(times, labels, {self._value: values.astype(float)}, until=until), "events"

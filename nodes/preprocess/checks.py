@@ -3,7 +3,13 @@
 from spectrode.engine import SignalInfo
 
 
+def need_regular(signal: SignalInfo) -> None:
+    if not signal.rate:
+        raise ValueError(f"input must have regular rows, but is {signal}.\nConnect it further up.")
+
+
 def need_samples(signal: SignalInfo) -> None:
+    need_regular(signal)
     if signal.axes:
         raise ValueError(f"input must be time x channel, but is {signal}.\nConnect it further up.")
 

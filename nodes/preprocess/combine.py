@@ -8,6 +8,7 @@ from pydantic import PositiveFloat, PositiveInt
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.nodes.preprocess.checks import need_samples
 
 
 class Combine(Processor):
@@ -26,8 +27,7 @@ class Combine(Processor):
     def prepare(self, signal: SignalInfo) -> SignalInfo:
         names, method = signal.channels, self.settings.method
         self._size = size = self.settings.group or len(names)
-        if signal.axes:
-            raise ValueError(f"input must be plain samples, but is {signal}.")
+        need_samples(signal)
         if len(names) % size:
             raise ValueError(
                 f"group {size} does not divide the {len(names)} channels.\nUse select before it."

@@ -5,6 +5,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from spectrode.dsp.cepstrum import SlidingCepstrum
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.nodes.preprocess.checks import need_regular
 
 
 class Cepstrum(Processor):
@@ -29,6 +30,7 @@ class Cepstrum(Processor):
     settings: Settings
 
     def prepare(self, spectrogram: SignalInfo) -> SignalInfo:
+        need_regular(spectrogram)
         rate, span, n_phi = spectrogram.rate, self.settings.span, self.settings.n_phi
         of_rate = spectrogram.span > 0 and not spectrogram.axes
         frequencies = np.zeros(1) if of_rate else spectrogram.frequencies

@@ -1,15 +1,14 @@
 """The `spectrogram` node."""
 
-from typing import Self
-
 import numpy as np
-from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
+from pydantic import PositiveFloat, PositiveInt
 
 from spectrode.dsp.fir import SlidingSum
 from spectrode.dsp.multitaper import SlidingMultitaper
 from spectrode.dsp.spike_counts import SpikeBinner
-from spectrode.dsp.tapers import taper_settings
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.nodes.preprocess.checks import need_samples
+from spectrode.nodes.spectral.tapering import TaperSettings, density_units
 
 
 class Spectrogram(Processor):
@@ -19,23 +18,7 @@ class Spectrogram(Processor):
     the firing rate at high frequency. Each window loses its mean.
     """
 
-    class Settings(NodeSettings):
-        window: PositiveFloat = 0.3
-        """Seconds in a window. Any length will do."""
-        step: PositiveFloat = 0.05
-        """Seconds from one window to the next."""
-        half_bandwidth: PositiveFloat | None = None
-        """W: the spectrum is smoothed over ±W Hz."""
-        time_bandwidth: PositiveFloat | None = None
-        """TW, instead of `half_bandwidth`. With neither, it is (tapers + 1) / 2, or else 3."""
-        tapers: PositiveInt | None = None
-        """The number of Slepian tapers; floor(2TW) - 1 if unset."""
-        fmin: NonNegativeFloat = 0.0
-        """The lowest frequency kept, in Hz."""
-        fmax: PositiveFloat | None = None
-        """The highest frequency kept, in Hz; Nyquist if unset."""
-        nfft: PositiveInt | None = None
-        """Pad each window with zeros to this many samples."""
+    class Settings(TaperSettings):
         bin_rate: PositiveFloat = 1000.0
         """Spikes only: they are counted in this many bins per second."""
         normalize: bool = False
@@ -44,28 +27,22 @@ class Spectrogram(Processor):
         threads: PositiveInt = 1
         """Cores that share the channels. It pays when a frame takes more than about 0.3 ms."""
 
-        @model_validator(mode="after")
-        def _has_tapers(self) -> Self:
-            taper_settings(self.window, self.half_bandwidth, self.time_bandwidth, self.tapers)
-            return self
-
     settings: Settings
 
     def prepare(self, stream: SignalInfo | SpikesInfo) -> SignalInfo:
-        settings = self.settings
+        settings, unit = self.settings, density_units(stream)
         self._spikes = spikes = isinstance(stream, SpikesInfo)
         if isinstance(stream, SpikesInfo):
             self._binner = SpikeBinner(settings.bin_rate, len(stream.units))
             stream = SignalInfo(rate=settings.bin_rate, channels=stream.units, delay=stream.delay)
-        if stream.axes:
-            raise ValueError(f"input must be plain samples, but is {stream}.")
+        need_samples(stream)
         self._spectra = spectra = SlidingMultitaper(
             rate=stream.rate,
             channels=len(stream.channels),
             spikes=spikes,
             **settings.model_dump(exclude={"bin_rate", "normalize", *NodeSettings.model_fields}),
         )
-        length, unit = spectra.window_samples, [f"{u}^2/Hz" if u else "" for u in stream.units]
+        length = spectra.window_samples
         self._rates = None
         if settings.normalize and not spikes:
             raise ValueError(
@@ -76,7 +53,7 @@ class Spectrogram(Processor):
             self._rates = SlidingSum(weights, len(stream.channels), spectra.step_samples)
         return stream.replace(
             rate=stream.rate / spectra.step_samples,
-            unit="1" if settings.normalize else "spikes/s" if spikes else unit,
+            unit="1" if settings.normalize else unit,
             axes={"frequency": spectra.frequencies},
             delay=stream.delay + (length - 1) / 2 / stream.rate,
             span=(stream.span or 1 / stream.rate) + (length - 1) / stream.rate,

@@ -16,6 +16,7 @@ from spectrode.nodes import (
     BandPower,
     Cepstrum,
     FileIn,
+    Filter,
     Select,
     Simulator,
     Spectrogram,
@@ -25,6 +26,13 @@ from spectrode.nodes import (
 from support import Scripted, collect, same_content
 
 BANDS = {"bands": {"beta": [13, 30], "gamma": [30, 90]}}
+FIELD_TRIALS = {"signal": "lfp", "events": "events"}
+BOOTSTRAP = {"interval": "bootstrap", "resamples": 19}
+TERMS = {
+    "gamma": {"basis": "phase", "input": "lfp", "band": [30, 50]},
+    "after": {"basis": "period", "input": "cue", "range": [0, 1]},
+    "past": {"basis": "history", "span": 0.02},
+}
 
 # Node type: (input, settings). A new node must be listed here.
 CASES = {
@@ -92,6 +100,52 @@ CASES = {
         ("spikes", {"fmax": 100}),
         ("spikes", {"window": 0.1, "step": 0.13, "normalize": True}),
     ],
+    "spectrum": [
+        ("lfp", {"pool": 3, "step": 0.2, "interval": "jackknife", "adaptive": True}),
+        ("spikes", {"step": 0.35, "taper": "hann"}),
+        (FIELD_TRIALS, {"start": -1, "stop": 0, "labels": ["left", "right"]}),
+    ],
+    "second_spectrum": [
+        ("spectra", {"band": [30, 90], "window": 2, "step": 1, "derivative": True})
+    ],
+    "coherence": [
+        ({"x": "lfp"}, {"step": 0.3, "interval": "jackknife"}),
+        ({"x": "spikes", "y": "delayed"}, {"step": 0.3, "pool": 2}),
+        ({"x": "delayed", "y": "lfp", "events": "events"}, {"start": -0.5}),
+        ({"x": "spikes", "events": "ticks"}, {"pool": 3, "pairs": [[0, 1]], "fmax": 30}),
+    ],
+    "global_coherence": [("lfp", {"step": 0.5, "fmax": 50})],
+    "svd": [("lfp", {"modes": 2})],
+    "lines": [("lfp", {"alpha": 0.9, "step": 2}), ("spikes", {"fundamental": 9, "step": 2})],
+    "remove_lines": [("lfp", {"frequency": 60, "harmonics": 2, "window": 0.5, "step": 0.2})],
+    "amvar": [
+        ("lfp", {"step": 1, "max_order": 3, "pairs": [[0, 1]], "fmax": 50}),
+        (FIELD_TRIALS, {"start": -0.4, "stop": 0, "order": 2, "fmax": 50}),
+    ],
+    "bursts": [("spectra", {"band": [30, 90]})],
+    "epochs": [(FIELD_TRIALS, {"start": -0.5, "stop": 0.2, "high": 40, "baseline": [-0.5, 0]})],
+    "erp": [
+        (FIELD_TRIALS, {"start": -1, "stop": -0.9, "labels": ["left", "right"], **BOOTSTRAP}),
+        ({"signal": "delayed", "events": "ticks"}, {"stop": 0.05, "pool": 5}),
+    ],
+    "psth": [({"spikes": "spikes", "events": "events"}, {"start": -1, "stop": 0.5})],
+    "covariance": [
+        ({"x": "spikes", "y": "lfp"}, {}),
+        ({"x": "lfp", "events": "events"}, {"shift_predictor": True}),
+    ],
+    "pac": [("one", {"phase_band": [6, 10], "amplitude_band": [50, 90], "resamples": 19})],
+    "comodulogram": [("one", {"phase_bands": [[6, 10]], "horizon": 7, "resamples": 19})],
+    "spike_stats": [("spikes", {"horizon": 8, "step": 3.5})],
+    "rate_map": [
+        ({"spikes": "spikes", "position": "one"}, {"ranges": [[-99, 99]], "bin_width": 33})
+    ],
+    "spike_field": [
+        ({"spikes": "spikes", "signal": "delayed"}, {"band": [20, 40], "pairs": [[0, 1]]})
+    ],
+    "thin": [("spikes", {"keep": 0.5}), ("spikes", {"calibration": 7})],
+    "glm": [
+        ({"spikes": "spikes", "lfp": "one", "cue": "events"}, {"terms": TERMS, "bin_rate": 100})
+    ],
     "spike_rate": [("spikes", {"kernel": kernel}) for kernel in ("gaussian", "boxcar")],
 }
 # These only carry rows, unchanged, and their own tests hold them to that on real connections.
@@ -124,6 +178,7 @@ def stream(name):
     chain = {"spectra": [Spectrogram(fmax=200)], "cepstra": [Spectrogram(fmax=200), Cepstrum()]}
     chain |= {"rates": [SpikeRate()], "scores": [Spectrogram(), BandPower(**BANDS)]}
     chain |= {"one": [Select(channels=[1])], "ticks": [Threshold(level=100)]}
+    chain |= {"delayed": [Filter(high=200, design="fir")]}
     port = ".spikes" if name == "rates" else "" if name in chain else f".{name}"
     sink = collect(Simulator(duration=12, seed=5), *chain.get(name, []), port=port)
     whole = sink.whole
@@ -160,6 +215,8 @@ def results(node, name, cuts):
         for _, role, piece in sorted(arrivals, key=lambda arrival: arrival[0]):
             feed.push(**{role: piece})
             sent.append(list(feed.latest.values()))
+        feed.finish()
+        sent.append(list(feed.latest.values()))
         return [type(parts[0]).join(parts) for parts in zip(*sent, strict=True)]
     if isinstance(node, Source):
         return [collect(node, port=f".{name}" if name else "").whole]
@@ -189,5 +246,22 @@ def test_chunking_never_shows(node_type, name, options, model, cuts, even, chunk
     expected = results(node(**options), name, [])
     got = results(node(**options, **chunked), name, [*cuts, *np.arange(0, 12, even).tolist()])
     for a, b in zip(got, expected, strict=True):
-        assert len(b) > 0
         same_content(a, b)
+    assert all(map(len, expected[:7]))  # only a GLM has an eighth port, for its problems
+
+
+@pytest.mark.parametrize(
+    ("node_type", "name", "options"), [(key, *case) for key in CASES for case in CASES[key]]
+)
+def test_irregular_rows_are_taken_or_refused_in_words(node_type, name, options, model):
+    options = {key: model if value == "MODEL" else value for key, value in options.items()}
+    node = Registry().get(node_type)(**options)
+    names = name if isinstance(name, dict) else {next(iter(node.roles()), ""): name}
+    infos = {role: stream(one)[0] for role, one in names.items() if isinstance(node, Processor)}
+    if signals := {r: info.replace(rate=0.0) for r, info in infos.items() if info.kind == "signal"}:
+        try:
+            feed = Feed(node, **infos | signals)
+        except ValueError as error:
+            assert "regular rows" in str(error)
+        else:
+            assert len(feed.finish(**{role: stream(one)[1] for role, one in names.items()}))

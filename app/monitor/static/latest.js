@@ -1,5 +1,5 @@
-// Panels of the present moment: the spectrum, all channels by band, and the 2d cepstrum.
-import { decibels, DIM, PALETTE, Plot, Range } from "./plot.js";
+// Panels of the present moment: all channels by band, and the 2d cepstrum.
+import { decibels, DIM, Plot, Range } from "./plot.js";
 
 class Latest {
   constructor(parent, about, kind) {
@@ -18,26 +18,6 @@ class Latest {
       return !Number.isFinite(mean) ? value : Number.isFinite(value) ? mean + share * (value - mean) : mean;
     });
     this.row = row.map((value, i) => value - this.mean[i]);
-  }
-}
-
-export class Spectrum extends Latest {
-  constructor(parent, about) { super(parent, about, "spectrum"); }
-  add(times, rows) { if (rows.length) this.row = rows.at(-1).map(power => power > 0 ? decibels(power) : NaN); }
-
-  draw(view) {
-    const { plot, row, about } = this, hertz = about.axes.frequency, [below, above] = about.interval ?? [0, 0];
-    if (!plot.begin(about.name, about.interval ? "now, with its 95% band" : "now", 4.2, 2) || !row) return;
-    plot.scales([hertz[0], hertz.at(-1)], this.range.follow(Math.min(...row) + below, Math.max(...row) + above));
-    plot.xAxis("Hz");
-    plot.yAxis("dB");
-    plot.clipped(context => {
-      const trace = (shift, order) => order.forEach(k => context.lineTo(plot.x(hertz[k]), plot.y(row[k] + shift)));
-      const rising = [...hertz.keys()];
-      Object.assign(context, { fillStyle: `${PALETTE[0]}44`, strokeStyle: PALETTE[0], lineWidth: 1.5 });
-      context.beginPath(); trace(above, rising); trace(below, [...rising].reverse()); context.fill();
-      context.beginPath(); trace(0, rising); context.stroke();
-    });
   }
 }
 

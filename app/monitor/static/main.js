@@ -1,14 +1,17 @@
 // The connection, the controls, and what state the page says that it is in.
-import { Cepstrum, Overview, Spectrum } from "./latest.js";
+import { Cepstrum, Overview } from "./latest.js";
 import { byId, element, forgetSettings, showEvents, showHealth, showSettings } from "./sidebar.js";
+import { STILLS } from "./stills.js";
 import { TIMED } from "./timed.js";
 
 const SILENCE = 1500;  // ms without a frame, after which the connection counts as lost
-const QUIET_PORTS = /\.(active|amplitude|confidence)$/;
+const QUIET_PORTS = /\.(active|confidence|phase_error|reshaped|f_ratio|temporal|values|serial|shift_predictor)$/;
+const isQuiet = ({ name, kind, units, channels }) => QUIET_PORTS.test(name) || (name.endsWith(".fit") && channels[0] === "order")
+  || (kind === "traces" && name.endsWith(".amplitude")) || (units?.[0] === "rad" && ["heat", "lines"].includes(kind));
 
 let socket, heard = -Infinity, health = null, mayControl = false, live = false, paused = false, streams = new Map();
 const view = {
-  channel: 0, span: 10, now: 0, low: null, high: null, events: [], hidden: new Set(),
+  channel: 0, span: 10, now: 0, low: null, high: null, events: [], hidden: new Set(), timeless: new Set(),
   levels(stream) {
     const [name, port] = stream.split("."), node = health?.nodes.find(node => node.name === name);
     return port === "value" && node?.type === "threshold" ? [node.settings.level] : node?.levels ?? [];
@@ -37,13 +40,14 @@ function build({ title, control, live: onClock, panels: described }) {
   streams = new Map();
   view.events = [];
   for (const about of described.filter(about => about.kind !== "events")) {
-    const parts = { rows: [], overview: [], latest: [] }, side = byId("latest");
+    const parts = { rows: [], overview: [], latest: [], still: [] }, side = byId("latest");
     if (about.kind === "cepstrum") parts.latest.push(new Cepstrum(side, about));
-    else parts.rows.push(new TIMED[about.kind](byId("timed"), about));
-    if (about.kind === "spectrogram") parts.rows.push(new Spectrum(side, about));
-    if (["spectrogram", "lines"].includes(about.kind)) parts.overview.push(new Overview(side, about, choose));
+    else if (about.kind !== "still") parts.rows.push(new TIMED[about.kind](byId("timed"), about));
+    if (about.still) parts.still.push(new STILLS[about.still.kind](about.rate ? side : byId("timed"), about.name, about.still));
+    if (about.rate === 0) view.timeless.add(about.name);
+    if (about.kind === "spectrogram" || (about.kind === "lines" && about.axes.band)) parts.overview.push(new Overview(side, about, choose));
     streams.set(about.name, parts);
-    if (!known.has(about.name) && QUIET_PORTS.test(about.name)) view.hidden.add(about.name);
+    if (!known.has(about.name) && isQuiet(about)) view.hidden.add(about.name);
     const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: !view.hidden.has(about.name) });
     box.onchange = () => {
       view.hidden[box.checked ? "delete" : "add"](about.name);
@@ -53,14 +57,15 @@ function build({ title, control, live: onClock, panels: described }) {
     box.onchange();
     byId("toggles").append(element("label", "", box, ` ${about.name}`));
   }
-  const widest = described.map(about => about.channels).reduce((a, b) => b.length > a.length ? b : a, []);
+  // Each position is named by the first stream that reaches it.
+  const widest = described.map(about => (about.still ?? about).channels).reduce((a, b) => a.concat(b.slice(a.length)), []);
   byId("channel").replaceChildren(...widest.map(name => element("option", "", name)));
   choose(Math.max(0, Math.min(view.channel, widest.length - 1)));
 }
 
 function takeFrame(buffer) {
   const length = new DataView(buffer).getUint32(0, true);
-  const { now, channel, pieces, events } = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
+  const { now, channel, stills, pieces, events } = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)));
   // A trigger shows once, as its decision.
   const news = events.filter(event => !event.port.endsWith(".triggers"));
   showEvents(news, live);
@@ -68,6 +73,11 @@ function takeFrame(buffer) {
   view.now = now ?? view.now;
   view.events = [...view.events.filter(event => event.time > view.now - 300), ...news].slice(-2000);
   let at = 4 + length;
+  for (const [name, part, count, width] of stills) {
+    const rows = Array.from({ length: count }, (_, row) => new Float64Array(buffer, at + 8 * row * width, width));
+    at += 8 * count * width;
+    if (channel === view.channel) streams.get(name)?.still[0]?.set(part, rows);
+  }
   for (const [name, part, count, width] of pieces) {
     const times = new Float64Array(buffer, at, count), values = new Float32Array(buffer, at + 8 * count, count * width);
     at += 8 * count + 8 * Math.ceil(count * width / 2);
@@ -133,7 +143,7 @@ for (const id of ["low", "high"])
 byId("pause").onclick = ({ target }) => {
   paused = !paused;
   target.textContent = paused ? "Resume view" : "Pause view";
-  if (!paused) panels().forEach(panel => panel.clear());  // what was not kept must not look like a gap
+  if (!paused) choose(view.channel);  // what was not kept must not look like a gap
   showState();
 };
 byId("arm").onclick = ({ target }) => command(target.getAttribute("aria-checked") === "true" ? "disarm" : "arm");

@@ -17,13 +17,13 @@ export function showHealth({ nodes, channels }) {
   byId("nodes").tBodies[0].replaceChildren(...nodes.map(node => {
     const mood = BAD.includes(node.state) ? "bad" : GOOD.includes(node.state) ? "good" : QUIET.includes(node.state) ? "" : "warn";
     const lost = [node.dropped && node.dropped, node.gaps && `${node.gaps} gaps`, node.late && `${node.late} late`].filter(Boolean);
-    const from = node.inputs.length ? `← ${node.inputs.join(", ")}` : node.type;
+    const from = node.inputs.length ? `← ${[...new Set(node.inputs)].join(", ")}` : node.type;
     return element("tr", "",
       Object.assign(element("td", "", `${node.name} `, element("small", "", from)), { title: `${node.type} ${from}` }),
       element("td", mood, node.state),
       element("td", "", node.rate.toFixed(node.rate < 10 ? 1 : 0)),
       element("td", node.load > 0.5 ? "bad" : "", node.inputs.length ? `${(100 * node.load).toFixed(1)}%` : ""),
-      element("td", "", node.latency[0] === null ? "" : node.latency.map(s => (1000 * s).toFixed(1)).join(" / ")),
+      element("td", "", node.latency[0] === null ? "" : node.latency.map(s => (1000 * s).toFixed(s < 0.01 ? 1 : 0)).join(" / ")),
       element("td", lost.length ? "bad" : "", lost.join(", ") || "0"));
   }));
   const findings = nodes.filter(node => node.disk).map(({ disk }) =>

@@ -36,12 +36,13 @@ class Timed {
     this.paint(view, [view.now - view.span, view.now]);
     plot.xAxis("s", view.now);
     const { y, h } = plot.box;
+    const events = view.events.filter(event => event.time >= view.now - view.span);
+    const tall = events.length > 40 ? 0.6 * plot.em : h;  // so many would hide the data
     plot.clipped(context => {
-      for (const event of view.events) {
-        if (event.time < view.now - view.span) continue;
+      for (const event of events) {
         const x = plot.x(event.time), fired = event.label === "fired";
         context.globalAlpha = fired ? 1 : 0.6;
-        plot.rule(x, y, x, y + h, eventColour(event), fired ? [] : [3, 3], fired ? 2 : 1);
+        plot.rule(x, y, x, y + tall, eventColour(event), fired || tall < h ? [] : [3, 3], fired ? 2 : 1);
       }
     });
   }
@@ -115,15 +116,15 @@ class Scores extends Lines {
   detail() { return "log-likelihood"; }
 }
 
-/** Stacked on one scale; or laid over each other, where there is one channel or a threshold. */
+/** Stacked on one scale; or laid over each other, for one channel, ratios or a threshold. */
 class Traces extends Lines {
   first(view) { return Math.max(0, Math.min(view.channel, this.about.channels.length - TRACES)); }
   names(view) { return this.about.channels.slice(this.first(view), this.first(view) + TRACES); }
-  detail(view) { return [...new Set(this.about.units.slice(this.first(view), this.first(view) + TRACES))].join(", "); }
+  detail(view) { return [...new Set(this.about.units.slice(this.first(view), this.first(view) + TRACES))].filter(unit => unit !== "1").join(", "); }
 
   paint(view, window) {
     const { plot } = this, names = this.names(view), count = names.length;
-    if (count === 1 || this.levels(view).length) return super.paint(view, window);
+    if (count === 1 || this.about.units[0] === "1" || this.levels(view).length) return super.paint(view, window);
     const extremes = names.map((_, line) => this.extremes(line, count));
     const sizes = extremes.map(([low, high]) => high - low).filter(size => size > 0).sort((a, b) => a - b);
     const size = this.range.follow(0, sizes[sizes.length >> 1])[1];
@@ -141,7 +142,12 @@ class Traces extends Lines {
 class Heat extends Timed {
   unit = "";
   detail(view) { return `${this.about.channels[this.channel(view)]}, by ${Object.keys(this.about.axes).join(" and ")}`; }
-  extent() { return [-0.5, (this.rows[0]?.length ?? 1) - 0.5]; }
+
+  extent() {
+    const axes = Object.values(this.about.axes), count = this.rows[0]?.length ?? 2, [first, second] = axes[0];
+    const [start, step] = axes.length === 1 && typeof first === "number" ? [first, second - first] : [0, 1];
+    return [start - step / 2, start + (count - 0.5) * step];
+  }
 
   colours() {
     const every = Math.ceil(this.rows.length / 20);
@@ -153,7 +159,7 @@ class Heat extends Timed {
   paint(view, window) {
     const { plot, times, rows } = this, colours = this.colours(view), reach = this.reach(view);
     plot.scales(window, this.extent());
-    plot.yAxis(this.unit && "Hz");
+    plot.yAxis(this.about.axes.frequency ? "Hz" : this.about.axes.lag ? "s" : "");
     this.markGaps(view);
     const columns = Math.min(plot.box.w, 600);
     let row = 0;
@@ -170,11 +176,6 @@ class Spectrogram extends Heat {
   unit = "dB";
   detail(view) { return `${this.about.channels[this.channel(view)]}, dB re ${this.about.units[this.channel(view)] || "1"}`; }
   add(times, rows, view) { super.add(times, rows.map(row => row.map(decibels)), view); }
-
-  extent() {
-    const hertz = this.about.axes.frequency, half = (hertz[1] - hertz[0]) / 2;
-    return [hertz[0] - half, hertz.at(-1) + half];
-  }
 
   colours(view) {
     const [low, high] = super.colours(), chosen = [view.low ?? low, view.high ?? high];

@@ -1,0 +1,117 @@
+"""Nalatore and Rangarajan's experiment on short bursts: `python -m benchmarks.burst_duration`.
+
+All of it is simulated. docs/toolbox.md lists what the paper leaves open, and what is assumed here.
+"""
+
+import math
+
+import numba
+import numpy as np
+from scipy.signal import lfilter, welch
+
+from benchmarks.report import table
+from spectrode.dsp.spectra.autoregression import fit_orders
+from spectrode.dsp.spectra.tapered import TaperedTransform
+from spectrode.engine import Feed, Signal, SignalInfo
+from spectrode.nodes import Bursts
+
+RATE, TRIALS, SAMPLES, RUNS = 200, 300, 201, 9
+PAPER = {150: (130, 80), 100: (90, 50), 75: (75, 35), 50: (50, "none")}
+FREQUENCIES = np.arange(101.0)
+
+
+@numba.njit
+def _pulses(x: float) -> float:
+    if x <= math.log(1 - 5 * math.log(1.2)):  # where the sigmoid reaches -1
+        return -1.0
+    return 5 * (1 - math.exp(-(math.exp(x) - 1) / 5))
+
+
+@numba.njit
+def first_column(random: np.random.Generator) -> np.ndarray:
+    """x1 of each trial. The second column does not feed back (k12 = 0), so it cannot show in x1."""
+    a, b, step, found = 0.22, 0.36, 0.005, np.empty((TRIALS, SAMPLES))  # per millisecond
+    kick = math.sqrt(0.01 * step)
+    for trial in range(TRIALS):
+        x = y = dx = dy = 0.0
+        for sample in range(SAMPLES):
+            found[trial, sample] = x
+            for _ in range(1000):
+                dx += step * (-(a + b) * dx - a * b * x - 0.4 * _pulses(y)) + kick * random.normal()
+                dy += step * (-(a + b) * dy - a * b * y + 0.1 * _pulses(x)) + kick * random.normal()
+                x, y = x + step * dx, y + step * dy
+    return found
+
+
+def embedded(
+    signal: np.ndarray, burst: int, jitter: int, sigma: float, random: np.random.Generator
+) -> np.ndarray:
+    """A sine-windowed piece of each trial at 500 ms, in Ornstein-Uhlenbeck noise."""
+    decay, variance, steps = math.exp(-0.1 * 5), sigma**2 / 0.2, burst // 5
+    kicks = random.normal(0, math.sqrt(variance * (1 - decay**2)), (TRIALS, SAMPLES + 50))
+    trials = lfilter([1], [1, -decay], kicks)[:, 50:]
+    for trial, source in zip(trials, signal, strict=True):
+        cut, at = (
+            random.integers(40, SAMPLES - steps),
+            100 + round(jitter / 5 * random.uniform(-0.5, 0.5)),
+        )
+        trial[at : at + steps + 1] += (
+            np.sin(np.linspace(0, np.pi, steps + 1)) * source[cut:][: steps + 1]
+        )
+    return trials
+
+
+def amvar(trials: np.ndarray) -> tuple[np.ndarray, int]:
+    centred = (trials - trials.mean(axis=0))[..., None]
+    models = [fit_orders(centred[:, at : at + 11], 4)[-1] for at in range(SAMPLES - 10)]
+    return np.array([model.spectra(FREQUENCIES / RATE)[:, 0, 0].real for model in models]), 11
+
+
+def multitaper(trials: np.ndarray) -> tuple[np.ndarray, int]:
+    transform = TaperedTransform(RATE, 31, "slepian", 2, 3, nfft=RATE)
+    return (np.abs(transform(trials.T)) ** 2).mean(axis=(0, 1)), 31
+
+
+def duration(spectra: np.ndarray, length: int) -> float:
+    """In ms, of the longest stretch with any local maximum from 30 to 50 Hz; NaN for none."""
+    axes = {"lag": (np.arange(len(spectra)) + (length - 1) / 2) / RATE, "frequency": FREQUENCIES}
+    info = SignalInfo(rate=0, channels=["x1"], axes=axes, span=(length - 1) / RATE)
+    edges = Feed(Bursts(band=[30, 50], prominence=0), info).push(
+        Signal(np.zeros(1), spectra[None, None])
+    )
+    lags = edges.values["lag"]
+    return 1000 * max(
+        (end - start for start, end in zip(lags[::2], lags[1::2], strict=False)), default=np.nan
+    )
+
+
+def summary(durations: list[float]) -> str:
+    found = [value for value in durations if value > 0]
+    if not found:
+        return "none"
+    missed = f"; none in {RUNS - len(found)}" if len(found) < RUNS else ""
+    return f"{np.median(found):.0f} ({min(found):.0f} to {max(found):.0f}{missed})"
+
+
+def main() -> None:
+    random = np.random.default_rng(0)
+    signal = first_column(random)
+    grid, power = welch(signal[:, 40:], RATE, nperseg=161, nfft=1000)
+    peak, size = grid[power.mean(axis=0).argmax()], signal[:, 40:].std()
+    print(f"The signal peaks at {peak:.1f} Hz, and its SD is {size:.2f}.")
+    rows = []
+    for burst, jitter in [*((burst, 0) for burst in PAPER), (100, 30), (100, 70)]:
+        cells = []
+        for sigma in (1.4, 3):
+            runs = [embedded(signal, burst, jitter, sigma, random) for _ in range(RUNS)]
+            cells += [
+                summary([duration(*method(run)) for run in runs]) for method in (amvar, multitaper)
+            ]
+        paper = "detected" if jitter else "{} / {}".format(*PAPER[burst])
+        rows.append([f"{burst}, jitter {jitter}" if jitter else burst, paper, *cells])
+    ours = [f"{method}, sigma {sigma}" for sigma in (1.4, 3) for method in ("AMVAR", "Multitaper")]
+    table(["Burst, ms", "Paper: AMVAR / multitaper", *ours], rows)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Estimators on tapered transforms, and their parametric counterpart."""

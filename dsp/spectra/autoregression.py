@@ -1,0 +1,72 @@
+"""Multivariate autoregressive models, and the spectra that follow from them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spectrode.dsp.arrays import Array, Doubles
+from spectrode.dsp.spectra.lattice import SCRATCH, recursion
+
+
+class Autoregression(NamedTuple):
+    """x[t] = sum over k of coefficients[k] @ x[t - 1 - k], plus noise of this covariance."""
+
+    coefficients: Doubles
+    noise: Doubles
+
+    def radius(self) -> float:
+        """The size of the largest root. The model is stable if it is below 1."""
+        order, channels, _ = self.coefficients.shape
+        companion = np.eye(order * channels, k=-channels)
+        companion[:channels] = np.hstack(list(self.coefficients))
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+
+    def aic(self, samples: float) -> float:
+        return float(np.linalg.slogdet(self.noise)[1] + 2 * self.coefficients.size / samples)
+
+    def transfer(self, cycles: Doubles) -> Array:
+        """Frequency x channel x channel, at frequencies in cycles per sample."""
+        lags = np.arange(1, len(self.coefficients) + 1)
+        terms = np.tensordot(np.exp(-2j * np.pi * np.outer(cycles, lags)), self.coefficients, 1)
+        return np.asarray(np.linalg.inv(np.eye(len(self.noise)) - terms))
+
+    def spectra(self, cycles: Doubles) -> Array:
+        """The spectral matrix: two-sided, per cycle per sample."""
+        transfer = self.transfer(cycles)
+        return np.asarray(transfer @ self.noise @ transfer.conj().swapaxes(1, 2))
+
+    def granger(self, cycles: Doubles) -> Doubles:
+        """For two channels: Geweke's causality from the first to the second, then back."""
+        transfer, noise, found = self.transfer(cycles), self.noise, []
+        for source, target in ((0, 1), (1, 0)):
+            share = noise[source, target] / noise[target, target]
+            own = transfer[:, target, target] + share * transfer[:, target, source]
+            driven = np.abs(transfer[:, target, source]) ** 2
+            driven *= noise[source, source] - share * noise[source, target]
+            found.append(np.log1p(driven / (noise[target, target] * np.abs(own) ** 2)))
+        return np.array(found)
+
+
+def fit_orders(trials: Doubles, order: int) -> list[Autoregression]:
+    """The models of order 1 to `order` for trial x time x channel, whose mean must be 0.
+
+    The list ends early where the noise becomes singular, as with flat or duplicated channels.
+    """
+    count, length, channels = trials.shape
+    if not 0 < order < length:
+        raise ValueError(f"order {order} needs more than {length} samples in a window.")
+    errors = np.empty((4, channels, count * length))
+    errors[:2] = trials.reshape(-1, channels).T
+    forward, backward = np.empty((2, order + 1, order, channels, channels))
+    noise, work = np.empty((order + 1, channels, channels)), np.empty((SCRATCH, channels, channels))
+    reached = recursion.compiled(errors, length, forward, backward, noise, work)
+    return [Autoregression(forward[m, :m], noise[m]) for m in range(1, reached + 1)]
+
+
+def ensemble(trials: Doubles) -> Doubles:
+    """Nalatore and Rangarajan's preprocessing of trial x time x channel.
+
+    Each trial is divided by its standard deviation, and then the mean trial is taken off.
+    """
+    scaled = (trials - trials.mean(axis=1, keepdims=True)) / trials.std(axis=1, keepdims=True)
+    return np.asarray(scaled - scaled.mean(axis=0))

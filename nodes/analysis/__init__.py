@@ -1,0 +1,1 @@
+"""What the analysis nodes share: cutting streams into blocks, and pooling those."""

@@ -1,0 +1,1 @@
+"""Nodes that answer as the trials arrive."""
