@@ -6,7 +6,7 @@ them. The sinks stay closed, so nothing is written, published or triggered.
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,10 @@ from rich.table import Table
 from spectrode.app.status import showing
 from spectrode.engine import (
     ConfigError,
+    Events,
     Graph,
     Output,
+    Processor,
     RunError,
     Signal,
     SignalInfo,
@@ -29,14 +31,17 @@ from spectrode.engine import (
 from spectrode.engine.messages import Message
 from spectrode.engine.streams import Info, channel_names
 
-_FIRING_RATE = 20.0
+_FIRING_RATE, _TRIAL = 20.0, 2.0
 
 
 class StandIn(Source):
     """Noise in place of a source. It notes how long the graph takes over each chunk."""
 
-    def __init__(self, infos: Mapping[str, Info], duration: float, chunk: float) -> None:
+    def __init__(
+        self, infos: Mapping[str, Info], duration: float, chunk: float, labels: Sequence[str]
+    ) -> None:
         super().__init__()
+        self._labels = labels or ["marker"]
         self._infos, self._chunk, self.stop_time = infos, chunk, duration
         self._random = np.random.default_rng(0)
         self._noise = {
@@ -75,9 +80,10 @@ class StandIn(Source):
             count = self._random.poisson(_FIRING_RATE * len(info.units) * (stop - start))
             times = np.sort(self._random.uniform(start, stop, count))
             return Spikes(times, self._random.integers(len(info.units), size=count), until=stop)
-        message = info.empty()
-        message.until = stop
-        return message
+        trials = np.arange(start // _TRIAL, stop // _TRIAL).astype(int)
+        labels = np.array([self._labels[trial % len(self._labels)] for trial in trials])
+        values = {name: np.zeros(len(trials)) for name in info.values}
+        return Events((trials + 1) * _TRIAL, labels, values, until=stop)
 
 
 def _describe_sources(graph: Graph, rate: float | None, channels: int | None) -> dict[str, Any]:
@@ -106,9 +112,11 @@ def measure(
     trial, stand_ins = Graph(), []
     trial.places = graph.places
     described = _describe_sources(graph, rate, channels)
+    users = [node for node in graph.nodes.values() if isinstance(node, Processor)]
+    labels = sorted({x for node in users for x in getattr(node.settings, "labels", None) or ()})
     for name, node in graph.nodes.items():
         if isinstance(node, Source):
-            stand_ins.append(trial.add(name, StandIn(described[name], duration, chunk)))
+            stand_ins.append(trial.add(name, StandIn(described[name], duration, chunk, labels)))
         elif not isinstance(node, Sink):
             trial.add(name, node, graph.inputs[name])
     if len(trial.nodes) == len(stand_ins):

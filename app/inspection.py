@@ -1,6 +1,7 @@
 """`spectrode info`: what a file holds, and how to read each part."""
 
 import json
+import math
 import re
 from pathlib import Path
 from typing import Any
@@ -13,13 +14,13 @@ from spectrode.nodes.io.units import short_unit
 
 def _facts(stored: Stored) -> dict[str, Any]:
     if isinstance(stored, StoredSignal):
-        (length, count, *_), rate = stored.rows.shape, stored.rate or 1.0
+        (length, count, *_), rate = stored.rows.shape, stored.rate or math.inf
         start, stop = 0.0, length / rate
         if stored.times is not None and length:
             start, stop = float(stored.times[:1][0]), float(stored.times[-1:][0]) + 1 / rate
         units = [stored.unit] if isinstance(stored.unit, str) else stored.unit
         return {
-            **{"samples": length, "rate": rate, "start": start, "stop": stop},
+            **{"samples": length, "rate": stored.rate, "start": start, "stop": stop},
             "channels": channel_names(count, stored.channels),
             "unit": ", ".join(filter(None, dict.fromkeys(map(short_unit, units)))),
         }
@@ -71,7 +72,7 @@ def _some(names: list[str]) -> str:
 def as_text(part: dict[str, Any]) -> str:
     words = [f"{part['samples']:,} samples"] if "samples" in part else []
     words += [f"{part['count']:,}"] if "count" in part else []
-    words += [f"at {part['rate']:g} Hz"] if "rate" in part else []
+    words += [f"at {part['rate']:g} Hz"] if part.get("rate") else []
     words += [f"in {part['unit']}"] if part.get("unit") else []
     words += [f"from {part['start']:.3f} to {part['stop']:.3f} s"] if "start" in part else []
     name = f" '{part['variable']}'" if part["variable"] else ""

@@ -58,7 +58,7 @@ def _beyond(settings: Any, bases: Iterable[Any]) -> list[str]:
 
 
 def _group_page(group: Any) -> list[str]:
-    keys = _beyond(group, [NodeSettings, *group.__bases__])
+    keys = _beyond(group, [NodeSettings, *reversed(group.__bases__)])
     return [f"## {group.group}", "", *_settings_table(group, keys), ""]
 
 

@@ -62,11 +62,12 @@ def read(path: Path, request: Request) -> Stored:
     if kind == "signal":
         return StoredSignal(
             arrays["data"],
-            description.pop("rate"),
+            rate := description.pop("rate"),
             arrays["time"],
             description.pop("channels"),
             description.pop("unit"),
             description,
+            irregular=not rate,
         )
     return interpret(arrays, dataclasses.replace(request, variable=None, rate=None))
 

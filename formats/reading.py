@@ -86,8 +86,7 @@ def read(path: Path, request: Request) -> Stored:
         if request.trials and not isinstance(getattr(stored, "rows", None), TrialRows):
             raise FormatError("it holds no array of trials.\nRemove `trials`, and use its events.")
         if isinstance(stored, StoredSignal):
-            irregular = stored.rate == 0 and bool(stored.description)  # as Spectrode wrote it
-            if not irregular:
+            if not stored.irregular:
                 stored = dataclasses.replace(stored, rate=_rate(stored, request.rate))
             if request.kind != "signal" and not request.trials:
                 return (_spikes_from_counts if request.kind == "spikes" else trigger_events)(stored)

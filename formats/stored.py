@@ -74,6 +74,8 @@ class StoredSignal:
     unit: str | Sequence[str] = ""
     description: Mapping[str, Any] = field(default_factory=dict)
     """Further fields of the stream's description, in files that Spectrode wrote."""
+    irregular: bool = False
+    """Whether it has a row per trial or estimate, and so the rate 0."""
 
 
 @dataclass(frozen=True)

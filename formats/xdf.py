@@ -48,7 +48,8 @@ class _Stream:
     def kind(self) -> Kind:
         if self.layout.xml.find("desc/spike_units") is not None:
             return "spikes"
-        return "signal" if self.layout.rate and self.layout.dtype != object else "events"
+        sampled = self.layout.rate or self.layout.text("type") == "Features"
+        return "signal" if sampled and self.layout.dtype != object else "events"
 
     def note(self, place: int, content: bytes) -> None:
         try:
@@ -149,7 +150,12 @@ def read(path: Path, request: Request) -> Stored:
     layout, times, rows = stream.layout, stream.column(0), stream.column(1)
     if stream.kind == "signal":  # as events or spikes, it is a trigger channel or counts
         return StoredSignal(
-            rows, layout.rate, times, layout.channels("label"), layout.channels("unit")
+            rows,
+            layout.rate,
+            times,
+            layout.channels("label"),
+            layout.channels("unit"),
+            irregular=not layout.rate,
         )
     cells = [[as_label(cell) for cell in row] for row in rows[:].tolist()]
     if request.kind == "spikes":

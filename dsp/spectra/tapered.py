@@ -3,7 +3,9 @@
 import threading
 import weakref
 from collections import OrderedDict
-from functools import cached_property
+from collections.abc import Callable
+from concurrent.futures import Future
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -23,20 +25,23 @@ class _Memo:
 
     def __init__(self) -> None:
         self.users: weakref.WeakSet[TaperedTransform] = weakref.WeakSet()
-        self._kept: OrderedDict[object, tuple[Array, Array]] = OrderedDict()
+        self._kept: OrderedDict[object, tuple[bytes, int, Future[Array]]] = OrderedDict()
         self._bytes, self._lock = 0, threading.Lock()
 
-    def get(self, key: object, samples: Array) -> Array | None:
-        given, result = self._kept.get(key, (None, None))
-        return result if given is not None and given.tobytes() == samples.tobytes() else None
-
-    def put(self, key: object, samples: Array, result: Array) -> None:
+    def share(self, key: object, samples: Array, size: int, compute: Callable[[], Array]) -> Array:
+        """A caller waits only for a result that it would otherwise compute itself."""
+        content, own = samples.tobytes(), Future[Array]()
         with self._lock:
-            if key not in self._kept:
-                self._kept[key] = samples.copy(), result
-                self._bytes += samples.nbytes + result.nbytes
+            known, _, result = self._kept.setdefault(key, (content, size + len(content), own))
+            self._bytes += size + len(content) if result is own else 0
             while self._bytes > _MEMO_BYTES and len(self._kept) > 1:
-                self._bytes -= sum(array.nbytes for array in self._kept.popitem(last=False)[1])
+                self._bytes -= self._kept.popitem(last=False)[1][1]
+        if result is own:
+            try:
+                own.set_result(compute())
+            except BaseException as error:
+                own.set_exception(error)
+        return result.result() if known == content else compute()
 
 
 _MEMOS: weakref.WeakValueDictionary[object, _Memo] = weakref.WeakValueDictionary()
@@ -80,24 +85,21 @@ class TaperedTransform:
 
         With the `moment` of the samples, other instances can find the result.
         """
-        share = moment is not None and len(self._memo.users) > 1
-        key = (
-            moment,
-            samples.shape,
-            step if len(samples) > self.length else 0,
-            samples[-1].tobytes(),
-        )
-        result = self._memo.get(key, samples) if share else None
-        if result is None:
-            windows = self.windows(samples, step)
-            with np.errstate(invalid="ignore"):
-                centred = (windows - windows.mean(axis=-1, keepdims=True)).astype(np.float32)
-                result = scipy.fft.rfft(centred[:, None] * self._single[:, None], self.nfft)
-            result.setflags(write=False)
-            self.computed += 1
-            if share:
-                self._memo.put(key, samples, result)
-        return result[..., self._bins]
+        windows = self.windows(samples, step)
+        compute = partial(self._transform, windows)
+        if moment is None or len(self._memo.users) < 2:
+            return compute()[..., self._bins]
+        key = moment, windows.shape, step if windows.shape[1] > 1 else 0, samples[-1].tobytes()
+        size = 4 * len(self.tapers) * self.nfft * windows.shape[0] * windows.shape[1]
+        return self._memo.share(key, samples, size, compute)[..., self._bins]
+
+    def _transform(self, windows: Doubles) -> Array:
+        self.computed += 1
+        with np.errstate(invalid="ignore"):
+            centred = (windows - windows.mean(axis=-1, keepdims=True)).astype(np.float32)
+            result: Array = scipy.fft.rfft(centred[:, None] * self._single[:, None], self.nfft)
+        result.setflags(write=False)
+        return result
 
     def windows(self, samples: Doubles, step: int) -> Doubles:
         """Channel x window x time."""

@@ -41,6 +41,16 @@ class Recent:
             self._parts = deque([joined])
         return self._parts[0] if self._parts else self._info.empty()
 
+    def count_through(self, time: float) -> int:
+        """Like `count`, without the rows after `time`."""
+        count = self.count
+        for part in reversed(self._parts):
+            known = int(part.times.searchsorted(time, "right"))
+            count -= len(part) - known
+            if known:
+                break
+        return count
+
     def between(self, first: float, last: float) -> Any:
         whole = self.whole()
         return whole.take(

@@ -82,20 +82,20 @@ class Windows(Cutter):
     def every(self, length: int, step: int, first: int) -> "Windows":
         """The last `length` rows, or all that there are, after `first` and then every `step`."""
         self._length, self._step, self._first, self._due = length, step, first, first
+        self._heard = math.inf
         return self
 
     def reset(self, keep_pace: bool = False) -> None:
         """With `keep_pace`, the rows before the gap count towards the next block."""
         self._due = max(1, self._due - self._available()) if keep_pace else self._first
+        self._heard = math.inf
         self._clear()
 
     def _available(self) -> int:
         if self.lead is None:
             seconds = self._until + EDGE - self._since
             return max(0, math.floor(seconds * self.rate)) if math.isfinite(seconds) else 0
-        lead = self._recent[self.lead]
-        early = (lead.whole().times > self._until).sum() if self.wait else 0
-        return lead.count - int(early)
+        return self._recent[self.lead].count_through(self._until)
 
     def _ending_at(self, end: int) -> Block | None:
         count = min(end, self._length)
@@ -105,7 +105,15 @@ class Windows(Cutter):
         return self._of_rows(end - count - (lead.count - len(lead.whole())), count)
 
     def push(self, messages: Mapping[str, Message], take: Callable[[Block], None]) -> None:
+        if (
+            self.lead
+            and not len(messages[self.lead])
+            and self._until > self._heard + LATE + 2 / self.rate
+        ):
+            return  # the lead has ended, and the others must not pile up
         self._add(messages)
+        if self.lead and len(messages[self.lead]):
+            self._heard = self._until
         available, due = self._available(), self._due
         while self._due <= available:
             if (block := self._ending_at(self._due)) is not None:
@@ -167,7 +175,7 @@ class Trials(Cutter):
         end = begin + self._length / self.rate
         if self.lead is None:
             return self._until >= end - EDGE
-        if self._until < begin + 0.9 * (self._length - 2) / self.rate:
+        if self._until < begin + 0.99 * (self._length - 2) / self.rate:
             return False
         times, first = self._row(begin)
         complete = (

@@ -11,6 +11,7 @@ import pytest
 from spectrode.app.pipelines import open_config
 from spectrode.app.training import train
 from spectrode.configs import shipped
+from spectrode.nodes import Simulator
 from support import Collected, background, eventually, running, spectrode
 from support.lsl import inlet, outlet, pull, unique
 
@@ -130,11 +131,14 @@ def test_play_keeps_every_digit_and_the_events_in_step():
 
 @pytest.mark.parametrize("name", [name for name in shipped() if name.startswith(("live", "simul"))])
 def test_every_shipped_config_runs(name):
-    """Those for a closed loop are in test_closed_loop.py."""
+    """The others are in test_closed_loop.py and test_book.py."""
     if "detector" in name or "joint" in name:
         train(open_config(name.replace("live", "simulated")), "task.events", 60)
     stream = unique()
     graph = open_config(name, [f"lfp.name={stream}"] if name.startswith("live") else [])
+    for node in graph.nodes.values():
+        if isinstance(node, Simulator):
+            node.settings = node.settings.model_copy(update={"speed": 50})
     last = graph.add("probe", Collected(), graph.inputs[list(graph.nodes)[-1]])
     rig = open_config("simulated_rig", [f"lfp.name={stream}", "task.speed=5"])
     with running(rig), running(graph):

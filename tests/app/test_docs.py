@@ -36,7 +36,9 @@ def test_public_names_and_shipped_configs_are_listed():
     ):
         assert [name for name in module.__all__ if f"`{name}`" not in text] == []
         assert all(getattr(module, name).__name__ for name in module.__all__)
-    assert [name for name in shipped() if f"`{name}`" not in page("commands.md")] == []
+    assert [
+        name for name in shipped() if f"`{name}`" not in page("commands.md") + page("trials.md")
+    ] == []
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

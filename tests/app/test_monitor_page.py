@@ -12,7 +12,7 @@ import pyxdf
 from spectrode.app.monitor.server import Monitor
 from spectrode.app.pipelines import open_config
 from spectrode.engine import Graph, Signal, SignalInfo, Source
-from spectrode.nodes import Spectrogram, XdfOut
+from spectrode.nodes import Comodulogram, RateMap, Select, Spectrogram, XdfOut
 from support import Collected, background, eventually, running
 from support.browser import browser_page, canvas, pixels
 
@@ -157,3 +157,25 @@ def test_the_page_reconnects_but_a_new_run_needs_its_new_token():
                 until_state(page, "live")
                 eventually(lambda: abs(brightest_hertz(page) - 40) < 2)
                 assert page.is_disabled("#note input")
+
+
+def test_results_build_up_and_reach_a_page_that_opens_later():
+    graph = open_config("simulated_trials", ["task.speed=10", "tuning=null", "out=null"])
+    graph.add("grid", Comodulogram(horizon=10, resamples=19, step=10), "task.lfp")
+    place = {"spikes": "task.spikes", "position": "one"}
+    graph.add("one", Select(channels=[0]), "task.lfp")
+    graph.add("map", RateMap(ranges=[[-100, 100]], bin_width=20, step=20), place)
+    with serving(graph) as monitor:
+        eventually(lambda: graph.nodes["rates"].metrics.rows > 10)
+        with browser_page(monitor.url) as page:
+            kinds = {"evoked.mean": "curve", "rates.raster": "trials"}
+            for name, kind in (kinds | {"grid.strength": "map", "map.rate": "curve"}).items():
+                plot = canvas(page, name, kind)
+                eventually(lambda plot=plot: pixels(plot)[0])
+                before = pixels(plot)[1]
+                eventually(lambda p=plot, b=before: not np.array_equal(pixels(p)[1], b))
+            # The first unit prefers the second label, drawn in orange, from 1.2 to 0.2 s before.
+            axes, colours = pixels(canvas(page, "rates.mean", "curve"))
+            rows, columns = np.nonzero(np.abs(colours - [0xFF, 0xA6, 0x57]).sum(axis=2) < 60)
+            top = axes["x0"] + columns[rows.argmin()] / axes["w"] * (axes["x1"] - axes["x0"])
+            assert -1.25 < top < -0.15

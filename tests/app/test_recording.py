@@ -185,3 +185,16 @@ def test_another_programs_recording_through_a_live_config():
         assert len(file["data"]) in (30, 31)
     with pytest.raises(ConfigError, match="holds no config"):
         Replay(path).run()
+
+
+def test_fits_and_resampling_on_worker_threads_replay_exactly():
+    changes = ["task.speed=20", "rates.interval=bootstrap", "rates.resamples=50"]
+    changes += ["grid={type: comodulogram, input: task.lfp, resamples: 19, step: 12}"]
+    options = [word for change in changes for word in ("--set", change)]
+    recording = ["--duration", 20, "--record", "trials.xdf", "--keep", "rates"]
+    spectrode("run", "simulated_trials", *options, *recording)
+    assert "bit-identical" in spectrode("replay", "trials.xdf", "--verify").stdout
+    kept = collect(FileIn(path="trials.xdf", variable="rates.mean"))
+    with np.load("psth.npz") as written:
+        np.testing.assert_array_equal(kept.whole.data, written["data"].reshape(kept.rows, -1))
+    assert (kept.rows, kept.info.rate) == (6, 0)

@@ -102,11 +102,8 @@ def test_nodes_on_one_input_share_their_transforms():
     graph.add("rig", Simulator(duration=2))
     graph.add("other", Simulator(duration=2, seed=1))
     kinds = Spectrum, Coherence, GlobalCoherence
-    nodes = [
-        graph.add(kind.__name__, kind(thread=False, fmax=50 + i), "rig")
-        for i, kind in enumerate(kinds)
-    ]
-    stranger = graph.add("stranger", Spectrum(thread=False), "other")
+    nodes = [graph.add(kind.__name__, kind(fmax=50 + i), "rig") for i, kind in enumerate(kinds)]
+    stranger = graph.add("stranger", Spectrum(window=0.3), "other")
     graph.run()
     assert sum(node.transform.computed for node in nodes) == nodes[0].metrics.rows == 35
     assert stranger.transform.computed == 35
