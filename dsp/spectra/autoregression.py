@@ -14,12 +14,18 @@ class Autoregression(NamedTuple):
     coefficients: Doubles
     noise: Doubles
 
-    def radius(self) -> float:
-        """The size of the largest root. The model is stable if it is below 1."""
+    def stability(self, samples: int) -> tuple[float, bool]:
+        """The size of the largest root, and whether the model of this many samples is stable.
+
+        The recursion keeps all roots inside the circle, so one that hardly decays counts as on
+        it. A clean rhythm comes close too, and gets more room than a trend.
+        """
         order, channels, _ = self.coefficients.shape
         companion = np.eye(order * channels, k=-channels)
         companion[:channels] = np.hstack(list(self.coefficients))
-        return float(np.abs(np.linalg.eigvals(companion)).max())
+        roots = np.linalg.eigvals(companion)
+        room = np.where(np.abs(np.angle(roots)) < 2 * np.pi / samples, 1.0, 0.1) / samples
+        return float(np.abs(roots).max()), bool((np.abs(roots) < 1 - room).all())
 
     def aic(self, samples: float) -> float:
         return float(np.linalg.slogdet(self.noise)[1] + 2 * self.coefficients.size / samples)

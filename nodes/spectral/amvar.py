@@ -129,9 +129,7 @@ class Amvar(Pooling):
         granger, fit = np.full((len(pairs), 2, bins), np.nan), np.array([np.nan, np.nan, np.nan, 0])
         if (model := self._fit(trials[..., good], samples)) is not None:
             spectra[np.ix_(good, good)] = model.spectra(self._cycles).transpose(1, 2, 0)
-            # The recursion keeps all roots inside the circle. One that hardly decays is on it.
-            radius = model.radius()
-            fit[:] = len(model.coefficients), model.aic(samples), radius, radius < 1 - 0.1 / samples
+            fit[:] = len(model.coefficients), model.aic(samples), *model.stability(samples)
         if not fit[3] and not (model is None and self.on_trials):
             self._unstable += 1
             self._report(self._unstable, "a fit is unstable or singular; see the port `fit`")

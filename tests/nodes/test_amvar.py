@@ -30,7 +30,7 @@ def test_it_agrees_with_statsmodels(rng):
     np.testing.assert_allclose(ours.coefficients, theirs.coefs, atol=0.005)
     np.testing.assert_allclose(ours.noise, theirs.sigma_u_mle, atol=0.02)
     assert ours.aic(5000) == pytest.approx(theirs.aic, abs=0.03)
-    assert ours.radius() == pytest.approx(1 / np.abs(theirs.roots).min(), abs=0.002)
+    assert ours.stability(5000)[0] == pytest.approx(1 / np.abs(theirs.roots).min(), abs=0.002)
 
 
 def test_a_model_is_recovered_from_many_short_trials(rng):
@@ -64,7 +64,8 @@ def test_order_power_coherence_and_granger(rng):
 
 def test_unstable_and_singular_fits_are_flagged(rng, caplog):
     noise = rng.normal(size=(500, 1))
-    for samples in (lfilter([1], [1, -1.005], noise + 1, axis=0), np.c_[noise, noise]):
+    poles = [1, -1.005], [1, -1.02], [1, -1, 1.04]  # a trend, an explosion, a growing rhythm
+    for samples in (*(lfilter([1], a, noise + 1, axis=0) for a in poles), np.c_[noise, noise]):
         assert analyse(Amvar(window=0.5, order=2), signal=samples).fit[0, 3] == 0
     assert "unstable or singular" in caplog.text
     flat = analyse(Amvar(window=0.5, order=2), signal=np.c_[noise, 0 * noise])
