@@ -15,7 +15,7 @@ from spectrode.engine.streams import Info
 TRACES = 6
 """Channels in one panel of traces."""
 _COLUMNS = 600
-_MOST_ENTRIES, _MOST_SPIKES = 1024, 2000
+_MOST_ENTRIES, _MOST_SPIKES = 8193, 2000
 _BANDS = {"delta": (1, 4), "theta": (4, 8), "alpha": (8, 13), "beta": (13, 30)}
 _BANDS |= {"gamma": (30, 70), "high": (70, 200)}
 

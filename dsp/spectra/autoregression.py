@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.spectra.lattice import SCRATCH, recursion
@@ -13,19 +14,6 @@ class Autoregression(NamedTuple):
 
     coefficients: Doubles
     noise: Doubles
-
-    def stability(self, samples: int) -> tuple[float, bool]:
-        """The size of the largest root, and whether the model of this many samples is stable.
-
-        The recursion keeps all roots inside the circle, so one that hardly decays counts as on
-        it. A clean rhythm comes close too, and gets more room than a trend.
-        """
-        order, channels, _ = self.coefficients.shape
-        companion = np.eye(order * channels, k=-channels)
-        companion[:channels] = np.hstack(list(self.coefficients))
-        roots = np.linalg.eigvals(companion)
-        room = np.where(np.abs(np.angle(roots)) < 2 * np.pi / samples, 1.0, 0.1) / samples
-        return float(np.abs(roots).max()), bool((np.abs(roots) < 1 - room).all())
 
     def aic(self, samples: float) -> float:
         return float(np.linalg.slogdet(self.noise)[1] + 2 * self.coefficients.size / samples)
@@ -67,6 +55,20 @@ def fit_orders(trials: Doubles, order: int) -> list[Autoregression]:
     noise, work = np.empty((order + 1, channels, channels)), np.empty((SCRATCH, channels, channels))
     reached = recursion.compiled(errors, length, forward, backward, noise, work)
     return [Autoregression(forward[m, :m], noise[m]) for m in range(1, reached + 1)]
+
+
+def largest_root(trials: Doubles, order: int) -> float:
+    """Of the least-squares model. The recursion cannot show growth: its roots are always inside."""
+    channels = trials.shape[2]
+    spans = sliding_window_view(trials, order + 1, axis=1)[..., ::-1].swapaxes(2, 3)
+    rows = spans.reshape(-1, (order + 1) * channels)  # the present, then the past
+    products, companion = rows.T @ rows, np.eye(order * channels, k=-channels)
+    try:
+        past = products[channels:]
+        companion[:channels] = np.linalg.solve(past[:, channels:], past[:, :channels]).T
+        return float(np.abs(np.linalg.eigvals(companion)).max())
+    except np.linalg.LinAlgError:
+        return np.nan
 
 
 def ensemble(trials: Doubles) -> Doubles:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
-from spectrode.dsp.spectra.autoregression import Autoregression, ensemble, fit_orders
+from spectrode.dsp.spectra.autoregression import Autoregression, ensemble, fit_orders, largest_root
 from spectrode.dsp.spectra.lattice import recursion
 from spectrode.dsp.tapers import frequency_bins
 from spectrode.engine import EventsInfo, SignalInfo
@@ -24,7 +24,7 @@ _FIT = ("order", "aic", "radius", "stable")
 class Amvar(Pooling):
     """Spectra from a multivariate autoregression on short windows, pooled over windows or trials.
 
-    Port `power`: as a spectrogram. Port `fit`: the model's `order`, its `aic`, the `radius` of its
+    Port `power`: as a spectrogram. Port `fit`: the model's `order`, its `aic`, the `radius` of the
     largest root, and `stable`, which is 0 for a fit that is not to be trusted. With `pairs`, ports
     `coherence` (a magnitude) and `granger` (each pair in both directions, from a model of its own).
     """
@@ -129,7 +129,8 @@ class Amvar(Pooling):
         granger, fit = np.full((len(pairs), 2, bins), np.nan), np.array([np.nan, np.nan, np.nan, 0])
         if (model := self._fit(trials[..., good], samples)) is not None:
             spectra[np.ix_(good, good)] = model.spectra(self._cycles).transpose(1, 2, 0)
-            fit[:] = len(model.coefficients), model.aic(samples), *model.stability(samples)
+            radius = largest_root(trials[..., good], order := len(model.coefficients))
+            fit[:] = order, model.aic(samples), radius, radius < 1
         if not fit[3] and not (model is None and self.on_trials):
             self._unstable += 1
             self._report(self._unstable, "a fit is unstable or singular; see the port `fit`")

@@ -3,7 +3,7 @@ import pytest
 from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
-from spectrode.dsp.spectra.autoregression import fit_orders
+from spectrode.dsp.spectra.autoregression import fit_orders, largest_root
 from spectrode.engine import Feed, Signal, SignalInfo
 from spectrode.nodes import Amvar, BandPower, Bursts, Cepstrum
 from support.arrays import analyse, markers
@@ -30,7 +30,7 @@ def test_it_agrees_with_statsmodels(rng):
     np.testing.assert_allclose(ours.coefficients, theirs.coefs, atol=0.005)
     np.testing.assert_allclose(ours.noise, theirs.sigma_u_mle, atol=0.02)
     assert ours.aic(5000) == pytest.approx(theirs.aic, abs=0.03)
-    assert ours.stability(5000)[0] == pytest.approx(1 / np.abs(theirs.roots).min(), abs=0.002)
+    assert largest_root(samples[None], 6) == pytest.approx(1 / np.abs(theirs.roots).min())
 
 
 def test_a_model_is_recovered_from_many_short_trials(rng):

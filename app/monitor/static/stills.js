@@ -130,6 +130,8 @@ class Table extends Still {
     const entries = this.axes.length
       ? this.axes[0][1].map((name, i) => [name, parts.value.map((_, label) => cell(label, i)).join(" | ")])
       : parts.value.map(([v], i) => [about.labels.length ? about.labels[i % about.labels.length] : about.channels[i], text(v)]);
+    const lines = parts.low ? entries.length : Math.ceil(entries.length / 2);
+    if (lines > 7) plot.figure.style.minHeight = `${1.3 * lines + 3.2}em`;
     const { x, y, w, h } = plot.box, line = 1.3 * plot.em, fit = Math.max(2, Math.floor(h / line) + 1);
     const columns = entries.length > fit && !parts.low ? 2 : 1, shown = entries.slice(0, columns * fit), width = w / columns;
     if (entries.length > shown.length) shown[shown.length - 1] = [`and ${entries.length - shown.length + 1} more`, ""];

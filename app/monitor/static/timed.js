@@ -139,12 +139,25 @@ class Traces extends Lines {
   }
 }
 
+/** The largest value in each of `count` cells, so that no narrow line falls between two pixels. */
+function squeezed(row, count) {
+  if (count === row.length) return row;
+  if (row.squeezed?.length !== count) {
+    const cells = row.squeezed = new Float32Array(count).fill(NaN);
+    row.forEach((value, i) => {
+      const cell = Math.floor((i + 0.5) * count / row.length);
+      if (!(cells[cell] >= value)) cells[cell] = value;
+    });
+  }
+  return row.squeezed;
+}
+
 class Heat extends Timed {
   unit = "";
   detail(view) { return `${this.about.channels[this.channel(view)]}, by ${Object.keys(this.about.axes).join(" and ")}`; }
 
   extent() {
-    const axes = Object.values(this.about.axes), count = this.rows[0]?.length ?? 2, [first, second] = axes[0];
+    const axes = Object.values(this.about.axes), count = this.rows[0]?.length ?? axes[0].length, [first, second] = axes[0];
     const [start, step] = axes.length === 1 && typeof first === "number" ? [first, second - first] : [0, 1];
     return [start - step / 2, start + (count - 0.5) * step];
   }
@@ -161,12 +174,12 @@ class Heat extends Timed {
     plot.scales(window, this.extent());
     plot.yAxis(this.about.axes.frequency ? "Hz" : this.about.axes.lag ? "s" : "");
     this.markGaps(view);
-    const columns = Math.min(plot.box.w, 600);
+    const columns = Math.min(plot.box.w, 600), tall = Math.min(rows[0]?.length, Math.max(1, plot.box.h));
     let row = 0;
-    if (rows.length && columns > 0) plot.image(columns, rows[0].length, column => {
+    if (rows.length && columns > 0) plot.image(columns, tall, column => {
       const time = window[0] + (column + 0.5) / columns * view.span;
       while (row < times.length - 1 && times[row] < time) row++;
-      return Math.abs(times[row] - time) < reach / 2 ? rows[row] : null;
+      return Math.abs(times[row] - time) < reach / 2 ? squeezed(rows[row], tall) : null;
     }, colours);
     plot.colourBar(colours, this.unit);
   }
@@ -184,7 +197,7 @@ class Spectrogram extends Heat {
 }
 
 class Raster extends Timed {
-  detail() { return `spikes of ${this.about.channels.length} units`; }
+  detail() { return "spikes, by unit"; }
 
   paint(view, window) {
     const { plot } = this, units = this.about.channels, tall = Math.max(1, 0.7 * plot.box.h / units.length);
