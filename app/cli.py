@@ -1,5 +1,6 @@
 """The command line: its commands, and its exit status."""
 
+import os
 import sys
 from typing import Annotated, Any
 
@@ -39,11 +40,16 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
     start_logging()
+    if context.invoked_subcommand in ("run", "replay", "demo", "bench"):
+        # A fit must not take every core from the trigger path. NumPy reads these at its import.
+        for library in ("OPENBLAS", "MKL", "OMP"):
+            os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 
 def main() -> None:

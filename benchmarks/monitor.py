@@ -1,7 +1,8 @@
 """What the monitor costs the trigger path: `python -m benchmarks.monitor [CHUNKS]`.
 
-Three runs of the latency benchmark's pipeline take turns: without the monitor, with it but no page,
-and with a page that Chromium draws on this same computer. The page is open during its own turns.
+Runs of the latency benchmark's pipeline take turns: without the monitor, with it but no page, and
+with a page that Chromium draws on this same computer. The page is open during its own turns. A
+fourth run has analyses on worker threads instead.
 """
 
 import contextlib
@@ -25,6 +26,13 @@ from spectrode.dsp.simulation.saccade_task import SaccadeTask
 
 CHANNELS, TURN, SETTLING = 256, 600, 100
 PLAIN, UNWATCHED, WATCHED = "no monitor", "monitor, no page", "monitor, one page drawing"
+ANALYSED = "no monitor, three analyses"
+ANALYSES = [
+    "some={type: select, input: lfp, channels: [0, 1, 2, 3]}",
+    "pairs={type: coherence, input: some, pool: 10, fmax: 200, interval: jackknife}",
+    "model={type: amvar, input: some, order: 8, fmax: 200}",
+    "grid={type: comodulogram, input: some, horizon: 20, step: 3}",
+]
 
 
 def start(name: str, config: Path, stack: contextlib.ExitStack) -> Contestant:
@@ -32,7 +40,8 @@ def start(name: str, config: Path, stack: contextlib.ExitStack) -> Contestant:
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(source, "LFP", CHANNELS, 1000, "float32", source))
     command = [*SPECTRODE, "run", config, "--set", f"lfp={{type: lsl_in, name: {source}}}"]
     command += ["--set", f"out={{type: lsl_out, input: detector.score, name: {result}}}"]
-    command += [] if name == PLAIN else ["--monitor", "--port", 0]
+    command += ["--monitor", "--port", 0] if name in (UNWATCHED, WATCHED) else []
+    command += [word for node in ANALYSES for word in ("--set", node) if name == ANALYSED]
     stack.enter_context(process(command, config.with_name(f"{name}.log")))
     assert outlet.wait_for_consumers(60)
     return Contestant(outlet, lsl_receiver(result), False)
@@ -46,7 +55,7 @@ def main() -> None:
     with contextlib.ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         config = trained_config(folder, CHANNELS)
-        runs = {name: start(name, config, stack) for name in (PLAIN, UNWATCHED, WATCHED)}
+        runs = {name: start(name, config, stack) for name in (PLAIN, UNWATCHED, WATCHED, ANALYSED)}
         (url,) = re.findall(r"http://\S+", (folder / f"{WATCHED}.log").read_text())
         browser = stack.enter_context(sync_playwright()).chromium.launch(
             executable_path=shutil.which("chromium"),
@@ -69,13 +78,13 @@ def main() -> None:
         name: 1e6 * np.percentile(np.reshape(run.latencies, (-1, TURN))[:, SETTLING:], [50, 99])
         for name, run in runs.items()
     }
-    table(
-        [f"µs over {turns * (TURN - SETTLING)} chunks", "Median", "p99", "Median / no monitor"],
-        (
-            [name, f"{median:.0f}", f"{p99:.0f}", verdict(median / figures[PLAIN][0], 1.25, True)]
-            for name, (median, p99) in figures.items()
-        ),
-    )
+    rows = []
+    for name, (median, p99) in figures.items():
+        ratio = median / figures[PLAIN][0]
+        judged = verdict(ratio, 1.25, at_most=True) if name == WATCHED else f"{ratio:.3g}x"
+        rows.append([name, f"{median:.0f}", f"{p99:.0f}", judged])
+    count = turns * (TURN - SETTLING)
+    table([f"µs over {count} chunks", "Median", "p99", "Median / no monitor"], rows)
 
 
 if __name__ == "__main__":

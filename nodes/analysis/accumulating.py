@@ -77,15 +77,24 @@ class Accumulating(Analysis):
 
     def take(self, block: Block, group: int) -> None:
         if not self.on_trials:
-            self._emit(block.time, {0: self._within_horizon([*self._kept[0], block])})
+            blocks, self._fresh = (
+                self._within_horizon([*self._kept[0], block]),
+                self._fresh + self._step,
+            )
+            if self._is_due(blocks):
+                self._emit(block.time, {0: blocks})
             return
         streams = {role: s.take(np.arange(len(s))) for role, s in block.streams.items()}
         own = dataclasses.replace(block, times=block.times.copy(), streams=streams)  # no views
         self._kept[group] = self._within_horizon([*self._kept[group], own])
         self._changed.add(group)
         self._fresh, self._newest = self._fresh + len(block.times), block.time
-        if self._fresh >= self._step:
+        if self._is_due(self._kept[group]):
             self._emit(block.time, {group: self._kept[group] for group in sorted(self._changed)})
+
+    def _is_due(self, blocks: list[Block]) -> bool:
+        held = sum(len(block.times) for block in blocks)
+        return self._fresh >= max(self._step, self.settings.min_new * held)
 
     def _emit(self, time: float, groups: Mapping[int, list[Block]]) -> None:
         self.made += 1

@@ -65,6 +65,8 @@ class HorizonSettings(TrialSettings):
     """Seconds of the latest data, or of each label's latest trials, that make one estimate."""
     step: PositiveFloat = 5.0
     """Seconds of new data from one estimate to the next. A last one comes at the end of the run."""
+    min_new: float = Field(0.0, ge=0, le=1)
+    """Also wait until this share of the data is new. That bounds the load of a costly estimate."""
 
 
 class ResamplingSettings(NodeSettings):

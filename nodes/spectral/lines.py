@@ -55,6 +55,11 @@ class Lines(Tapered):
         if len(self.transform.tapers) < 3:
             raise ValueError("tapers must be at least 3 for the F-test.\nWiden the bandwidth.")
         self._finder = LineFinder(self.transform, locked=self.on_trials)
+        if self._finder.range[0] >= self._finder.range[1]:
+            raise ValueError(
+                "fmin and fmax leave nothing to search, since no line within the bandwidth of "
+                "0 Hz or Nyquist can be tested.\nWiden them, or narrow the bandwidth."
+            )
         self._spikes = isinstance(signal, SpikesInfo)
         self._zero = (
             -round(s.start * self.rate) if self.on_trials else self.length - 1

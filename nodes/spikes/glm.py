@@ -42,6 +42,7 @@ class Glm(Accumulating):
         """The chance behind the intervals and the KS bound."""
         seed: NonNegativeInt = 0
         """For the random part of the corrected KS distance."""
+        min_new: float = Field(0.1, ge=0, le=1)
 
     settings: Settings
     ports = signal_ports(*_SIGNALS) | ports_of(problems=EventsInfo)

@@ -25,6 +25,7 @@ class CouplingSettings(HorizonSettings, ResamplingSettings):
     bin_width: float = Field(np.pi / 9, gt=0.01, le=np.pi)
     """Radians in a bin of phase. A rest below π that is narrower than a bin is left out."""
     horizon: PositiveFloat = 120.0
+    min_new: float = Field(0.1, ge=0, le=1)
 
 
 class _Coupling(Accumulating):

@@ -45,6 +45,11 @@ def test_spike_statistics_within_the_horizon(rng):
     assert named(found, "summary")["rate"] == 0  # a silent unit
 
 
+def test_estimates_can_slow_down_as_the_data_grow(rng):
+    found = analyse(SpikeStats(step=1, horizon=12, min_new=0.25), spikes=poisson(rng, 20, 20.5))
+    assert found.times.tolist() == [1, 2, 3, 4, 6, 8, 11, 14, 17, 20, 20.5]
+
+
 def test_a_gap_loses_nothing_before_it_and_makes_no_interval():
     feed = Feed(SpikeStats(step=100, max_interval=10, bin_width=1), SpikesInfo(units=["a"]))
     feed.push(Spikes(np.array([0.5, 1, 1.5]), np.zeros(3, int), until=2))
