@@ -49,7 +49,8 @@ class SecondSpectrum(Spectrum):
         logs = np.log(np.maximum(power, np.finfo(np.float32).tiny)).mean(axis=2)
         if self.settings.derivative:
             known = np.concatenate([self._previous, logs])
-            self._previous, logs = known[-1:], np.diff(known, axis=0) * self.rate
+            with np.errstate(invalid="ignore"):
+                self._previous, logs = known[-1:], np.diff(known, axis=0) * self.rate
         series = signal.with_data(logs).stamped(signal.since, signal.until, False, signal.arrived)
         return super().process(signal=series, events=events)
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from spectrode.app.pipelines import open_config
 from spectrode.app.training import train
-from spectrode.engine import Feed, Graph, Processor, Source
+from spectrode.engine import Feed, Graph, Processor, Signal, Source, Spikes
 from spectrode.engine.registry import Registry
 from spectrode.nodes import (
     BandPower,
@@ -23,6 +23,7 @@ from spectrode.nodes import (
     SpikeRate,
     Threshold,
 )
+from spectrode.nodes.analysis.base import Analysis
 from support import Scripted, collect, same_content
 
 BANDS = {"bands": {"beta": [13, 30], "gamma": [30, 90]}}
@@ -159,6 +160,8 @@ TRANSPORTS = {
     "journal",
     "xdf_out",
 }
+ANALYSES = {name for name in CASES if issubclass(Registry().get(name), Analysis)}
+ANALYSES |= {"svd", "remove_lines", "bursts", "thin"}
 
 
 def test_every_node_is_covered():
@@ -248,6 +251,22 @@ def test_chunking_never_shows(node_type, name, options, model, cuts, even, chunk
     for a, b in zip(got, expected, strict=True):
         same_content(a, b)
     assert all(map(len, expected[:7]))  # only a GLM has an eighth port, for its problems
+
+
+@pytest.mark.parametrize("value", [0, np.nan, np.inf])
+def test_analyses_survive_dead_channels_and_silent_units(value):
+    for node_type, cases in CASES.items():
+        for name, options in cases if node_type in ANALYSES else ():
+            node = Registry().get(node_type)(**options)
+            names = name if isinstance(name, dict) else {next(iter(node.roles())): name}
+            given = {role: stream(one)[1] for role, one in names.items()}
+            for role, whole in given.items():
+                if isinstance(whole, Signal):
+                    given[role] = whole.with_data(np.full_like(whole.data, value))
+                elif isinstance(whole, Spikes):
+                    given[role] = whole.take(slice(1)).stamped(0, 12, False, 0)
+            feed = Feed(node, **{role: stream(one)[0] for role, one in names.items()})
+            assert feed.finish(**given).until >= 11, node_type
 
 
 @pytest.mark.parametrize(
