@@ -45,7 +45,7 @@ function build({ title, control, live: onClock, panels: described }) {
     else if (about.kind !== "still") parts.rows.push(new TIMED[about.kind](byId("timed"), about));
     if (about.still) parts.still.push(new STILLS[about.still.kind](about.rate ? side : byId("timed"), about.name, about.still));
     if (about.rate === 0) view.timeless.add(about.name);
-    if (about.kind === "spectrogram" || (about.kind === "lines" && about.axes.band)) parts.overview.push(new Overview(side, about, choose));
+    if (about.bands?.length > 1 || (about.kind === "lines" && about.axes.band)) parts.overview.push(new Overview(side, about, choose));
     streams.set(about.name, parts);
     if (!known.has(about.name) && isQuiet(about)) view.hidden.add(about.name);
     const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: !view.hidden.has(about.name) });

@@ -114,7 +114,7 @@ class Trials extends Still {
     plot.scales([lags[0], lags.at(-1)], [0.5, tall + 0.5]);
     plot.xAxis("s");
     plot.yAxis();
-    if (!spikes) return plot.image(lags.length, tall, i => rows.map(row => row[i]), new Range().follow(...extremes(rows.flat())));
+    if (!spikes) return plot.image(lags.length, tall, i => Array.from({ length: tall }, (_, trial) => rows[trial]?.[i] ?? NaN), new Range().follow(...extremes(rows.flat())));
     plot.context.fillStyle = "#c9d4e2";
     rows.forEach((row, trial) => row.forEach((count, i) =>
       count && plot.context.fillRect(plot.x(lags[i]), plot.y(trial + 1.4), 1, Math.max(1, 0.8 * plot.box.h / tall))));
