@@ -14,6 +14,7 @@ from spectrode.engine.document import Document
 from spectrode.engine.errors import suggest
 from spectrode.engine.node import Node
 from spectrode.engine.registry import GROUP, Registry
+from spectrode.engine.spelling import respell
 from spectrode.formats.reading import contents
 from spectrode.nodes import FileIn
 from spectrode.nodes.io.file_sink import FileSink
@@ -81,6 +82,8 @@ def replay_graph(
     for assignment in overrides:
         document.override(assignment)
     registry = plugged_registry(document)
+    if config is not None:  # a recorded one was screened as it is spelt
+        respell(document, registry)
     ready: dict[str, Node] = {}
     for name, entry in list(document.entries.items()):
         kind = str(entry.values.get("type"))

@@ -160,7 +160,8 @@ def _span_ends(
     if not covered.any():
         raise ValueError(
             f"the events ({truth.times[0]:g} to {truth.times[-1]:g} s) lie outside the recording "
-            f"({times[0]:g} to {times[-1]:g} s).\nGive them in seconds, on the recording's clock."
+            f"({times[0]:g} to {times[-1]:g} s).\nGive them in seconds, on the recording's clock. "
+            "If they count samples, read them with a file_in that has `clock_rate`, and name that."
         )
     if not covered.all():
         log.warning(

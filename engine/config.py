@@ -9,6 +9,7 @@ from spectrode.engine.errors import ConfigError
 from spectrode.engine.graph import Graph
 from spectrode.engine.node import Node
 from spectrode.engine.registry import Registry
+from spectrode.engine.spelling import respell
 from spectrode.engine.wiring import wire
 
 
@@ -23,7 +24,9 @@ def load_config(
     document = Document(Path(path), Path(path).parent if folder is None else folder).read()
     for assignment in overrides:
         document.override(assignment)
-    return build_graph(document, plugged_registry(document), {})
+    registry = plugged_registry(document)
+    respell(document, registry)
+    return build_graph(document, registry, {})
 
 
 def plugged_registry(document: Document) -> Registry:

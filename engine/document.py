@@ -8,22 +8,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML
-from ruamel.yaml.constructor import DuplicateKeyError
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
-
-from spectrode.engine.errors import ConfigError, explain, suggest
+from spectrode.engine.errors import ConfigError, error_at, suggest
+from spectrode.engine.yaml_text import MASKED, VARIABLE, parse, read_text
 
 _TOP_KEYS = ("nodes", "plugins")
-_VARIABLE = re.compile(r"\$\{(\w+)\}")
-# `{path: ${FILE}}` is not valid YAML, so variables wear these private-use brackets while parsed.
-_MASKED = re.compile("\ue000(\\w+)\ue001")
-
-
-def error_at(place: str, message: str, node: str | None = None) -> ConfigError:
-    error = ConfigError(message, node)
-    error.place = place
-    return error
 
 
 @dataclass
@@ -55,23 +43,25 @@ class Document:
     def read(self) -> "Document":
         """Fill it from its file."""
         path = self._path
-        top = _parse(_read(path), str(path))
+        top = parse(read_text(path), str(path))
         if not isinstance(top, Mapping):
             raise error_at(f"{path}:1", "a config is a mapping.\nStart it with a line `nodes:`.")
+        written = {str(key).lower(): key for key in top}
+        nodes_key, plugins_key = (written.get(key, key) for key in _TOP_KEYS)
         for key in top:
-            if key not in _TOP_KEYS:
+            if key not in (nodes_key, plugins_key):
                 advice = suggest(str(key), _TOP_KEYS, "top-level keys")
                 raise error_at(self._place(top, key), f"unknown key '{key}'.\n{advice}")
-        if not isinstance(top.get("nodes"), Mapping) or not top["nodes"]:
+        if not isinstance(nodes := top.get(nodes_key), Mapping) or not nodes:
             raise error_at(
-                self._place(top, "nodes"),
+                self._place(top, nodes_key),
                 "the config has no nodes.\nUnder `nodes:`, write one `id: {type: ...}` per line.",
             )
-        self.plugins_place = self._place(top, "plugins")
-        plugins = _plain(top.get("plugins") or [], self.plugins_place)
+        self.plugins_place = self._place(top, plugins_key)
+        plugins = _plain(top.get(plugins_key) or [], self.plugins_place)
         self.plugins = list(map(str, plugins if isinstance(plugins, list) else [plugins]))
-        for name, node in top["nodes"].items():
-            self._set_node(str(name), node, self._place(top["nodes"], name), from_file=True)
+        for name, node in nodes.items():
+            self._set_node(str(name), node, self._place(nodes, name), from_file=True)
         return self
 
     def _place(self, mapping: Any, key: object, otherwise: str = "") -> str:
@@ -94,7 +84,7 @@ class Document:
         if not equals:
             raise error_at(place, "there is no value.\nWrite id.key=value.")
         name, *keys = target.strip().split(".")
-        value = _parse(text, place)
+        value = parse(text, place)
         if not keys and value is not None:
             self._set_node(name, value, place, from_file=False)
             return
@@ -119,43 +109,15 @@ class Document:
 
 def parse_value(text: str) -> Any:
     """A value as it would be written in a config, but without reading the environment."""
-    if _VARIABLE.search(text):
+    if VARIABLE.search(text):
         raise ConfigError("variables are not read here.\nWrite the value itself.")
-    return _plain(_parse(text, "--set"), "")
+    return _plain(parse(text, "--set"), "")
 
 
 def _replaced(mapping: Any, keys: list[str], value: Any) -> dict[str, Any]:
     copy = dict(mapping) if isinstance(mapping, Mapping) else {}
     copy[keys[0]] = _replaced(copy.get(keys[0]), keys[1:], value) if keys[1:] else value
     return copy
-
-
-def _read(path: Path) -> str:
-    try:
-        content = path.read_bytes()
-        return content.decode(
-            "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-        )
-    except OSError as error:
-        raise ConfigError(explain(error)) from None
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise error_at(f"{path}:{line}", "this is not UTF-8 text.\nSave it as UTF-8.") from None
-
-
-def _parse(text: str, origin: str) -> Any:
-    try:
-        return YAML().load(_VARIABLE.sub("\ue000\\1\ue001", text))
-    except YAMLError as error:
-        place, problem = origin, str(error)
-        if isinstance(error, MarkedYAMLError) and error.problem_mark is not None:
-            problem = str(error.problem).split(" with value")[0]
-            if not origin.startswith("--set"):
-                place += f":{error.problem_mark.line + 1}"
-        advice = "Check brackets, quotes and indentation (spaces, not tabs), here and just above."
-        if isinstance(error, DuplicateKeyError):
-            advice = "Remove or rename one of them."
-        raise error_at(place, f"this is not valid YAML: {problem}.\n{advice}") from None
 
 
 def _plain(value: Any, place: str, node: str | None = None) -> Any:
@@ -172,5 +134,5 @@ def _plain(value: Any, place: str, node: str | None = None) -> Any:
     if isinstance(value, list):
         return [_plain(item, place, node) for item in value]
     if isinstance(value, str):
-        return _MASKED.sub(look_up, str(value))
+        return MASKED.sub(look_up, str(value))
     return float(value) if isinstance(value, float) else value

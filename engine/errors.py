@@ -23,6 +23,12 @@ class ConfigError(ValueError):
         return ": ".join(part for part in (self.place, node, self.message) if part)
 
 
+def error_at(place: str, message: str, node: str | None = None) -> ConfigError:
+    error = ConfigError(message, node)
+    error.place = place
+    return error
+
+
 class RunError(RuntimeError):
     """A node failed while the pipeline ran."""
 

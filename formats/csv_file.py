@@ -18,7 +18,7 @@ from spectrode.formats.stored import (
     StoredSpikes,
     is_trigger_channel,
 )
-from spectrode.formats.table import CLOCK, Table
+from spectrode.formats.table import CLOCK, Table, shielded
 
 _LABELS = ("label", "trial_type", "event", "marker", "type", "value")
 _UNITS = ("unit", "unit_id", "cluster", "cluster_id", "neuron", "channel")
@@ -121,7 +121,9 @@ class CsvWriter:
         self.append([names])
 
     def append(self, rows: Iterable[Iterable[Any]]) -> None:
-        self._writer.writerows(rows)
+        self._writer.writerows(
+            [shielded(cell) if isinstance(cell, str) else str(cell) for cell in row] for row in rows
+        )
         self._file.flush()
 
     def close(self) -> None:

@@ -41,6 +41,14 @@ def extra(module: str) -> Any:
         ) from None
 
 
+def check_unpacked(size: int, advice: str) -> None:
+    """Compressed arrays are read whole, so a small file could fill the memory."""
+    if size > 2**32:
+        raise FormatError(
+            f"its compressed arrays unpack to {size / 2**30:.1f} GiB, and the limit is 4.\n{advice}"
+        )
+
+
 def check_version(found: int, supported: int) -> None:
     if found > supported:
         raise FormatError(

@@ -1,5 +1,7 @@
 """MATLAB's .mat. Version 7.3 is read as needed; earlier ones only as a whole."""
 
+import contextlib
+import struct
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -7,15 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from spectrode.formats.files import extra
+from spectrode.formats.files import check_unpacked, extra
 from spectrode.formats.lazy import LazyArray
 from spectrode.formats.stored import Array, Entry, FormatError, Request, Stored
 from spectrode.formats.variables import entries, interpret
+
+_COMPRESSED = 15
 
 
 def _load(path: Path) -> dict[str, Any]:
     from scipy.io.matlab import MatReadError, loadmat
 
+    check_unpacked(_unpacked_size(path), "Save them with `save -v7.3`.")
     try:
         with path.open("rb") as file:
             return dict(_flattened(loadmat(file, simplify_cells=True), ""))
@@ -24,6 +29,24 @@ def _load(path: Path) -> dict[str, Any]:
         return dict(_from_hdf5(file, file, ""))
     except (MatReadError, ValueError, TypeError, IndexError, OSError, zlib.error) as error:
         raise FormatError(f"it is no readable MAT file ({error}).") from None
+
+
+def _unpacked_size(path: Path) -> int:
+    """Each compressed variable begins with its own length."""
+    total = 0
+    with path.open("rb") as file:
+        order = {b"\0\1IM": "<", b"\1\0MI": ">"}.get(file.read(128)[124:])
+        while order and len(tag := file.read(8)) == 8:
+            kind, length = struct.unpack(f"{order}II", tag)
+            end = file.tell() + length
+            if kind == _COMPRESSED:
+                with contextlib.suppress(zlib.error, struct.error):  # SciPy names the damage
+                    inner = zlib.decompressobj().decompress(file.read(min(length, 1024)), 8)
+                    total += struct.unpack(f"{order}II", inner)[1]
+            elif not length:
+                break
+            file.seek(end)
+    return total
 
 
 def contents(path: Path) -> list[Entry]:
@@ -55,9 +78,9 @@ def _from_hdf5(file: Any, group: Any, prefix: str) -> Iterator[tuple[str, Any]]:
             yield prefix + name, np.asarray(item[()]).T.squeeze()
 
 
-def _flattened(struct: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Array]]:
+def _flattened(fields: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Array]]:
     """The arrays of a struct and of those inside it, named as in `session.lfp`."""
-    for name, value in struct.items():
+    for name, value in fields.items():
         if isinstance(value, Mapping):
             yield from _flattened(value, f"{prefix}{name}.")
         elif not name.startswith("__") and not isinstance(value, list):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from spectrode.formats.files import check_version, set_aside
+from spectrode.formats.files import check_unpacked, check_version, set_aside
 from spectrode.formats.npy import GrowingArray, at_offset
 from spectrode.formats.stored import Array, Entry, FormatError, Request, Stored, StoredSignal
 from spectrode.formats.variables import entries, interpret
@@ -24,6 +24,8 @@ def load_arrays(path: Path, lazily: bool = False) -> dict[str, Array]:
     arrays = {}
     try:
         with zipfile.ZipFile(path) as archive:
+            packed = [e for e in archive.infolist() if e.compress_type != zipfile.ZIP_STORED]
+            check_unpacked(sum(e.file_size for e in packed), "Save them with numpy.savez.")
             for name in archive.namelist():
                 entry = archive.getinfo(name)
                 if lazily and entry.compress_type == zipfile.ZIP_STORED and entry.file_size > 2**20:
@@ -39,7 +41,7 @@ def load_arrays(path: Path, lazily: bool = False) -> dict[str, Array]:
                     except ValueError:
                         continue
                 arrays[name.removesuffix(".npy")] = array
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, MemoryError) as error:
         raise FormatError(f"it is no readable .npz file ({error}).") from None
     return arrays
 

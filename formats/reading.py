@@ -37,6 +37,8 @@ _READERS = {
     "raw_binary": (".bin", ".dat", ".raw", ".lfp"),
     "xdf": (".xdf",),
 }
+_OPEN_CLOCKS = [end for name in ("csv_file", "mat", "npy", "npz") for end in _READERS[name]]
+"""The formats that do not say what their times count."""
 _CLOCK_SAMPLE = 2**20
 """Rows whose times are enough to tell the rate."""
 
@@ -83,6 +85,10 @@ def read(path: Path, request: Request) -> Stored:
     """The stream that `request` asks for. A signal always has its rate."""
     with naming(path):
         stored: Stored = _reader(path).read(path, request)
+        if path.suffix.lower() in _OPEN_CLOCKS:
+            stored = _in_seconds(stored, request.clock_rate, path)
+        elif request.clock_rate:
+            raise FormatError("this format has its own clock.\nRemove `clock_rate`.")
         if request.trials and not isinstance(getattr(stored, "rows", None), TrialRows):
             raise FormatError("it holds no array of trials.\nRemove `trials`, and use its events.")
         if isinstance(stored, StoredSignal):
@@ -99,6 +105,22 @@ def read_events(path: Path, variable: str | None = None, rate: float | None = No
     return events
 
 
+def _in_seconds(stored: Stored, clock_rate: float | None, path: Path) -> Stored:
+    if stored.times is None:
+        return stored
+    if clock_rate:
+        return dataclasses.replace(stored, times=stored.times[:] / clock_rate)
+    times = stored.times[:_CLOCK_SAMPLE]
+    if len(times) > 1 and np.ptp(times) >= 100 and not (times % 1).any():
+        log.warning(
+            "%s: its times are whole numbers up to %d, and are read as seconds; "
+            "if they count samples, set `clock_rate` in file_in",
+            path.name,
+            times.max(),
+        )
+    return stored
+
+
 def _rate(signal: StoredSignal, given: float | None) -> float:
     if signal.rows.shape[0] == 0 and signal.rate is None:
         raise FormatError("it holds no samples.")
@@ -110,7 +132,7 @@ def _rate(signal: StoredSignal, given: float | None) -> float:
         if rate is not None and abs(measured / rate - 1) > 0.05:
             raise FormatError(
                 f"its times advance at {measured:g} Hz, not at the rate of {rate:g} Hz.\n"
-                "Leave `rate` out, or give the times in seconds."
+                "Leave `rate` out; or if the times are not seconds, set `clock_rate`."
             )
         rate = rate or measured
     if rate is None or not 0 < rate < np.inf:

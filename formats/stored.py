@@ -27,6 +27,7 @@ class Request:
     channel_count: int | None = None
     header_bytes: int = 0
     clock: str | None = None
+    clock_rate: float | None = None
     trials: bool = False
     labels: str | None = None
 

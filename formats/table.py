@@ -1,6 +1,5 @@
 """Delimited text, as programs, people and spreadsheets write it."""
 
-import codecs
 import csv
 import io
 import math
@@ -12,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from spectrode.formats.stored import Array, FormatError
+from spectrode.formats.text import read_text
 
 CLOCK = re.compile(
     r"(?:(?:spike[ _]?)?times?|t|time[ _]?stamps?|onset)"
@@ -21,23 +21,16 @@ CLOCK = re.compile(
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # `#DIV/0!` is a spreadsheet's error
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|nan|inf)", re.IGNORECASE)
-_BOMS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_FORMULA = re.compile(r"'*\s*[-+=@]")
 
 
-def _decode(content: bytes) -> str:
-    encoding = next((name for bom, name in _BOMS.items() if content.startswith(bom)), "utf-8-sig")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError as error:
-        line = content[: error.start].count(b"\n") + 1
-        raise FormatError(f"line {line} is not UTF-8 text.\nSave the file as UTF-8.") from None
-    if "\0" in text:
-        raise FormatError("it is not UTF-8 text.\nSave the file as UTF-8.")
-    return text.replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
+def shielded(text: str) -> str:
+    """With an apostrophe before it, if a spreadsheet would run it as a formula."""
+    return f"'{text}" if _FORMULA.match(text) and not _is_value(text) else text
+
+
+def _unshielded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def _split(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -47,7 +40,7 @@ def _split(lines: Sequence[str], delimiter: str) -> Iterator[tuple[int, list[str
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
         for cells in reader:
-            cells = [cell.strip() for cell in cells]
+            cells = [_unshielded(cell.strip()) for cell in cells]
             if cells[:1] and _COMMENT.match(cells[0]):
                 # numpy.savetxt writes the column names as a comment.
                 cells = list(filter(None, [cells[0].lstrip("# "), *cells[1:]]))
@@ -90,7 +83,8 @@ class Table:
     """The cells of a text file, under their column names if it has any."""
 
     def __init__(self, path: Path) -> None:
-        lines = io.StringIO(_decode(path.read_bytes()), newline=None).readlines()
+        text = read_text(path).replace("\N{MINUS SIGN}", "-").rstrip("\x1a")
+        lines = io.StringIO(text, newline=None).readlines()
         if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0])):
             delimiter, lines[0] = declared[1], "\n"
         else:

@@ -6,7 +6,6 @@ import struct
 from array import array
 from collections import Counter
 from pathlib import Path
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -121,7 +120,7 @@ def _index(path: Path, version: tuple[int, int]) -> dict[str, _Stream]:
     streams: dict[int, _Stream] = {}
     for tag, number, place, content in xdf.chunks(path):
         if tag == xdf.STREAM_HEADER:
-            layout = xdf.Layout(ElementTree.fromstring(content.decode("utf-8", "replace")))
+            layout = xdf.Layout.parse(content)
             if layout.text("type") != TAPE_TYPE:
                 streams[number] = _Stream(path, layout)
         elif tag == xdf.SAMPLES and number in streams:

@@ -20,6 +20,9 @@ FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, FOOTER = range(1, 7
 BOUNDARY_MARK = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
 DTYPES = {"int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
 DTYPES |= {"float32": "<f4", "double64": "<f8", "string": "O"}
+_MOST_CHUNK = 2**30  # bytes
+_MOST_HEADER = 2**28  # bytes; a tape's header holds the models
+_MOST_CHANNELS = 2**20  # unless the header is long enough to name them
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,19 @@ class Layout:
     """A stream's header."""
 
     xml: ElementTree.Element
+
+    @classmethod
+    def parse(cls, content: bytes) -> "Layout":
+        if len(content) > _MOST_HEADER:
+            raise FormatError("a stream's header is over 256 MiB.")
+        text = content.decode("utf-8", "replace")
+        if "<!ENTITY" in text:
+            raise FormatError("a stream's header declares XML entities, which are not read.")
+        layout = cls(ElementTree.fromstring(text))
+        declared = layout.text("channel_count")
+        if declared.isdecimal() and int(declared) > max(_MOST_CHANNELS, len(content)):
+            raise FormatError(f"a stream's header declares {int(declared):,} channels.")
+        return layout
 
     def text(self, path: str) -> str:
         return self.xml.findtext(path, "").strip()
@@ -125,12 +141,15 @@ def chunks(path: Path) -> Iterator[tuple[int, int, int, bytes]]:
                 skip = 6 if tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER) else 2
                 if length < skip or start + at + length > size:
                     raise ValueError("it is cut short")
-            except ValueError:
+                if length > _MOST_CHUNK:
+                    raise ValueError("a chunk is over 1 GiB")
+            except ValueError as error:
                 lost = _skip_to_boundary(file, start + 1, size) - start
                 log.warning(
-                    "%s is torn or damaged at byte %d; %d bytes are left out",
+                    "%s is torn or damaged at byte %d (%s); %d bytes are left out",
                     path.name,
                     start,
+                    error,
                     lost,
                 )
                 continue

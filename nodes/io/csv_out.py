@@ -39,7 +39,7 @@ class CsvOut(FileSink):
         else:
             assert not isinstance(info, SignalInfo | SpikesInfo)
             columns = [message.labels, *(message.values[name] for name in info.values)]
-        self._writer.append(map(str, row) for row in zip(message.times, *columns, strict=True))
+        self._writer.append(zip(message.times, *columns, strict=True))
 
     async def close(self) -> None:
         if self._writer is not None:

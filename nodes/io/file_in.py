@@ -56,6 +56,9 @@ class FileIn(Source):
         """0 for arrays of time x channel, 1 for channel x time. Judged by the shape if unset."""
         clock: str | None = None
         """npz and MAT: the array with each sample's time in seconds, if it is not called `time`."""
+        clock_rate: PositiveFloat | None = None
+        """Text, npy, npz and MAT: ticks per second of the file's times, such as the sampling rate
+        where they count samples. They are seconds if unset."""
         trials: bool = False
         """npy, npz and MAT: the array is trial x time, or trial x channel x time, of samples or of
         spike counts. The trials follow each other, with a gap, and port `events` marks each."""

@@ -126,7 +126,7 @@ def read_manifest(path: Path) -> dict[str, Any] | None:
     """None for an XDF file that Spectrode did not record."""
     for tag, _, _, content in xdf.chunks(path):
         if tag == xdf.STREAM_HEADER:
-            header = ElementTree.fromstring(content.decode("utf-8", "replace"))
+            header = xdf.Layout.parse(content).xml
             if header.findtext("type") != TAPE_TYPE:
                 return None
             found: dict[str, Any] = json.loads(header.findtext("desc/manifest", "{}"))
@@ -152,7 +152,7 @@ class TapeReader:
         waiting: list[tuple[int, bytes]] = []
         for tag, stream, place, content in xdf.chunks(self._path):
             if tag == xdf.STREAM_HEADER:
-                layouts[stream] = xdf.Layout(ElementTree.fromstring(content))
+                layouts[stream] = xdf.Layout.parse(content)
             elif tag == xdf.SAMPLES and stream != 1:
                 waiting.append((stream, content))
             elif tag == xdf.SAMPLES:

@@ -3,6 +3,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from spectrode.engine import ConfigError, load_config
 from support import spectrode
@@ -108,6 +110,52 @@ def test_paths_variables_and_overrides(monkeypatch):
 def test_configs_from_windows_editors(encoding):
     Path("rig.yaml").write_bytes(GOOD.replace("\n", "\r\n").encode(encoding))
     assert list(load_config("rig.yaml").nodes) == ["lfp", "spec", "gamma", "out"]
+
+
+def test_a_code_page_other_case_and_decimal_commas():
+    plain = GOOD.replace("out.npz", "É.npz").replace("bands:", "scale: log, bands:")
+    typed = plain.replace("0.3", "0,3")
+    for word in ("nodes", "type", "input", "window", "spectrogram", "log", "path"):
+        typed = typed.replace(word, word.title())
+    Path("sub").mkdir()
+    Path("sub/rig.yaml").write_bytes(typed.replace("\n", "\r\n\r\n").encode("cp1252"))
+    graph = load_config("sub/rig.yaml")
+    Path("sub/rig.yaml").write_bytes(plain.encode())
+    for name, node in load_config("sub/rig.yaml").nodes.items():
+        assert graph.nodes[name].settings == node.settings
+    Path("rig.yaml").write_bytes(typed.encode())
+    assert load_config("rig.yaml", ["spec.window=0.5"]).nodes["spec"].settings.window == 0.5
+
+
+DOUBLING = "a0: &a0 [1, 1]\n" + "".join(
+    f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(9)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        pytest.param(DOUBLING, "over 50,000 values", id="aliases"),
+        pytest.param("nodes: &a {b: *a}", "nested over 32", id="a loop"),
+        pytest.param("nodes: " + "[" * 100_000, "nested over 32", id="brackets"),
+        pytest.param("#" * 2**21, "at most 1 MiB", id="size"),
+        pytest.param(GOOD.replace("200", "1,000"), "fmax cannot be '1,000'", id="thousands"),
+        pytest.param(GOOD.replace("fmax", "Window"), "'window' is set twice", id="twice"),
+        pytest.param(GOOD.replace("200", "2026-13-01"), "not valid YAML", id="a date"),
+    ],
+)
+def test_configs_past_the_limits_or_ambiguous(text, cause):
+    with pytest.raises(ConfigError, match=f"^rig.yaml.*{cause}"):
+        load_config(config(text))
+
+
+@settings(max_examples=300)
+@given(st.integers(0, len(GOOD)), st.integers(0, 12), st.text("aA1 \n:,{}[]&*!<?-$'", max_size=4))
+def test_a_mistyped_config_loads_or_says_where(at, length, new):
+    try:
+        assert load_config(config(GOOD[:at] + new + GOOD[at + length :])).nodes
+    except ConfigError as error:
+        assert str(error).startswith("rig.yaml")
 
 
 USING_PLUGIN = """

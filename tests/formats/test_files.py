@@ -115,6 +115,7 @@ def test_spikes_from_times_and_from_counts():
         ("sep=|\ntime|label\n1.25|é\n2.5|b\n", "utf-8"),
         ("# exported on Monday\n# time,label\n1.25,é\n2.5,b\n", "utf-8"),
         ("1.25,é\n2.5,b\n", "utf-8"),
+        ("Monday\r\n\r\nTIME;LABEL\r\n1,25;é\r\n\r\n2,5;b\r\n", "cp1252"),
     ],
 )
 def test_event_tables_as_people_save_them(text, encoding):
@@ -135,7 +136,8 @@ def test_event_tables_as_people_save_them(text, encoding):
         (b"time,label\n#DIV/0!,a\n2,b\n", "line 2, column 'time': '#DIV/0!'"),
         (b"time,label\ns,-\n2,b\n", "line 2, column 'time': 's'"),
         (b"when,label\n1,a\n", "no column 'time'"),
-        (b"time,label\n1,\xe9\n", "line 2 is not UTF-8"),
+        (b"time,label\n1,\x81\n", "line 2 is not UTF-8"),
+        (b"\xef\xbb\xbftime,label\n1,\xe9\n", "line 2 is not UTF-8"),
     ],
 )
 def test_bad_tables(content, message):

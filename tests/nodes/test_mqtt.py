@@ -42,6 +42,13 @@ def test_events_as_json(broker, qos):
     assert status == [b"online", b"offline"]
 
 
+def test_a_label_never_enters_the_topic(broker):
+    broker.start()
+    with broker.subscribed("rig/out") as got:
+        publish(EventsInfo(), [Events([1.0], ["a/#/+"])], url=broker.url, qos=1)
+        assert json.loads(eventually(lambda: got)[0])["label"] == "a/#/+"
+
+
 def test_signals_as_json_and_binary(broker):
     broker.start()
     with broker.subscribed("rig/out") as got:
