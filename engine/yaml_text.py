@@ -31,8 +31,10 @@ def read_text(path: Path) -> str:
     if len(content) > _MOST_BYTES:
         raise error_at(str(path), "a config is at most 1 MiB.\nCheck that this file is one.")
     wide, line = content[:2] in (b"\xff\xfe", b"\xfe\xff"), 0
-    marked = wide or content.startswith(b"\xef\xbb\xbf")
-    for encoding in ["utf-16" if wide else "utf-8-sig"] if marked else ["utf-8", "cp1252"]:
+    encodings = ["utf-16" if wide else "utf-8-sig"]
+    if not wide and content.decode("utf-8", "ignore").isascii():  # else a bad byte is a stray one
+        encodings.append("cp1252")
+    for encoding in encodings:
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError as error:

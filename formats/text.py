@@ -23,8 +23,10 @@ def read_text(path: Path) -> str:
         raise FormatError("it is text of over 1 GiB.\nSplit it, or save it as .npy.")
     content = path.read_bytes()
     marked = [name for bom, name in _BOMS.items() if content.startswith(bom)]
+    # A file with any UTF-8 in it has a stray byte, and no code page.
+    unmarked = ["utf-8", "cp1252"] if content.decode("utf-8", "ignore").isascii() else ["utf-8"]
     line = 0
-    for encoding in marked[:1] or ["utf-8", "cp1252"]:
+    for encoding in marked[:1] or unmarked:
         try:
             text = content.decode(encoding)
         except UnicodeDecodeError as error:

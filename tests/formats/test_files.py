@@ -136,6 +136,7 @@ def test_event_tables_as_people_save_them(text, encoding):
         (b"time,label\n#DIV/0!,a\n2,b\n", "line 2, column 'time': '#DIV/0!'"),
         (b"time,label\ns,-\n2,b\n", "line 2, column 'time': 's'"),
         (b"when,label\n1,a\n", "no column 'time'"),
+        (b"time,label\n1,\xc3\xa9\n2,\xe9\n", "line 3 is not UTF-8"),
         (b"time,label\n1,\x81\n", "line 2 is not UTF-8"),
         (b"\xef\xbb\xbftime,label\n1,\xe9\n", "line 2 is not UTF-8"),
     ],
