@@ -6,7 +6,8 @@ import pytest
 from spectrode.app.pipelines import open_config
 from spectrode.app.training import train
 from spectrode.engine import ConfigError
-from support import Collected, eventually, running
+from support import Collected, background, eventually, running
+from support.lsl import inlet, pull, unique
 
 FLAT_OUT = ["lfp.speed=null", "lfp.duration=120"]
 
@@ -73,3 +74,22 @@ def test_a_change_keeps_the_baseline(thread):
         1000,
         2,
     )
+
+
+def test_the_pair_of_configs_in_two_processes():
+    lfp, gamma, triggers = unique(), unique(), unique()
+    first = [f"--set=lfp.name={lfp}", f"--set=out.name={gamma}"]
+    second = [f"--set=gamma.name={gamma}", f"--set=triggers.name={triggers}"]
+    second += ["--set=gate.armed=true", "--set=high.calibration=2"]
+    rig = open_config("simulated_rig", [f"lfp.name={lfp}", "spikes=null", "saccades=null"])
+    with (
+        running(rig),
+        background("run", "pair_features", *first),
+        background("run", "pair_trigger", *second),
+    ):
+        features = inlet(gamma)
+        labels, (fired, *_) = pull(inlet(triggers), 1)
+        power, times = pull(features, 40)
+    assert labels[0] == ["gamma"]
+    assert abs(times - fired).min() < 0.01  # it is dated by a frame of the other process
+    assert np.max(power[abs(times - fired).argmin()] - np.median(power, axis=0)) > 0
