@@ -18,7 +18,7 @@ app = typer.Typer(
 
 
 _PANELS: dict[str, list[Any]] = {
-    "Run": [running.demo, running.run, running.replay, running.play],
+    "Run": [running.demo, running.run, running.replay, running.batch, running.play],
     "While a pipeline runs": [steering.arm, steering.disarm, steering.change, steering.note],
     "Detectors": [detecting.train, detecting.evaluate],
     "Look": [looking.check, looking.bench, looking.info, looking.nodes, looking.streams],
@@ -46,7 +46,7 @@ def _options(
     ] = False,
 ) -> None:
     start_logging()
-    if context.invoked_subcommand in ("run", "replay", "demo", "bench"):
+    if context.invoked_subcommand in ("run", "replay", "demo", "bench", "batch"):
         # A fit must not take every core from the trigger path. NumPy reads these at its import.
         for library in ("OPENBLAS", "MKL", "OMP"):
             os.environ.setdefault(f"{library}_NUM_THREADS", "1")

@@ -77,7 +77,7 @@ def run_offline(
     for name, node in part.nodes.items():
         if isinstance(node, Source):
             with part.locating(name):
-                _flat_out(name, node, until)
+                flat_out(name, node, until)
     for index, tap in enumerate(taps):
         tap.until = math.inf if until is None else until
         part.add(f"tap-{index}", tap, tap.port)
@@ -101,7 +101,7 @@ def _stored_events(graph: Graph, events: str) -> StoredEvents:
         raise FormatError(f"--events {events} is no file, and in {error}") from None
 
 
-def _flat_out(name: str, source: Source, until: float | None) -> None:
+def flat_out(name: str, source: Source, until: float | None) -> None:
     if source.live:
         raise ValueError(
             "this needs a recording, and the source is live.\n"
@@ -109,6 +109,8 @@ def _flat_out(name: str, source: Source, until: float | None) -> None:
         )
     settings = dict(source.settings)
     changes: dict[str, float | None] = {"speed": None} if "speed" in settings else {}
+    if settings.get("loop"):
+        changes["loop"] = False
     for key in {"duration", "stop"} & set(settings):  # the ways in which sources are told to end
         if until is not None:
             changes[key] = min(until + 1e-6, settings[key] or math.inf)

@@ -15,15 +15,15 @@ from spectrode.engine.errors import suggest
 
 
 def open_config(config: str, overrides: Iterable[str] | None = None) -> Graph:
-    path, folder = _find(config)
+    path, folder = find_config(config)
     return load_config(path, overrides or (), folder=folder)
 
 
 def open_document(config: str) -> Document:
-    return Document(*_find(config)).read()
+    return Document(*find_config(config)).read()
 
 
-def _find(config: str) -> tuple[Path, Path]:
+def find_config(config: str) -> tuple[Path, Path]:
     """A file, or else a shipped config, whose paths are then from the working directory."""
     if Path(config).is_file():
         return Path(config), Path(config).parent

@@ -53,7 +53,6 @@ class Replay:
         with tempfile.TemporaryDirectory() as scratch:
             while True:
                 speed = self.speed or (1.0 if self.outputs else None)
-                reading = {"speed": speed}
                 graph = replay_graph(
                     self.path,
                     manifest,
@@ -61,7 +60,7 @@ class Replay:
                     self.overrides,
                     self.outputs,
                     Path(scratch),
-                    reading,
+                    speed,
                 )
                 self.watch(graph)
                 if manifest is None:

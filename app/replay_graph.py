@@ -68,9 +68,9 @@ def replay_graph(
     overrides: Sequence[str],
     outputs: bool,
     scratch: Path,
-    reading: dict[str, Any],
+    speed: float | None,
 ) -> Graph:
-    """Without a `manifest`, live sources become `file_in`s with the settings in `reading`."""
+    """Without a `manifest`, live sources become `file_in`s at `speed`."""
     if config is not None:
         document = open_document(config)
     elif manifest is not None:
@@ -84,35 +84,11 @@ def replay_graph(
     registry = plugged_registry(document)
     if config is not None:  # a recorded one was screened as it is spelt
         respell(document, registry)
-    ready: dict[str, Node] = {}
-    for name, entry in list(document.entries.items()):
-        kind = str(entry.values.get("type"))
-        node_type = registry.get(kind) if kind in registry.names else Node
-        if kind in _NEVER or (
-            issubclass(node_type, Sink) and not (outputs or issubclass(node_type, FileSink))
-        ):
-            del document.entries[name]
-            if kind not in _NEVER:
-                log.info("'%s' stays closed; --outputs would drive it", name)
-        elif issubclass(node_type, Source) and manifest is not None:
-            if name not in manifest["sources"]:
-                advice = suggest(name, manifest["sources"], "recorded sources")
-                raise ConfigError(f"the recording has no source with this id.\n{advice}", name)
-            if any(assignment.startswith((f"{name}.", f"{name}=")) for assignment in overrides):
-                raise ConfigError(
-                    "a source is replayed as it was recorded.\nRemove its --set.", name
-                )
-        elif kind == "lsl_in":
-            ready[name] = _from_file(path, document.values(name), reading)
-        elif kind == "mqtt_in" and not _is_used(name, document):
-            del document.entries[name]
-        elif issubclass(node_type, Source) and node_type.live:
-            raise ConfigError(
-                f"{path} holds nothing for this live source.\nRemove it with --set {name}=null.",
-                name,
-            )
-    for name, recorded in (manifest or {}).get("sources", {}).items():
-        ready[name] = Recorded(recorded)
+    if manifest is None:
+        ready = files_for_streams(path, document, registry, outputs, speed)
+    else:
+        _close_outputs(document, registry, outputs)
+        ready = _recorded_sources(manifest, document, registry, overrides)
     graph = build_graph(document, registry, ready)
     for node in graph.nodes.values():
         if isinstance(node, Processor):  # one thread keeps the recorded order
@@ -120,16 +96,66 @@ def replay_graph(
     return graph
 
 
+def _types(document: Document, registry: Registry) -> list[tuple[str, str, type[Node]]]:
+    """Each node's id, its type's name, and that type if it is known."""
+    kinds = {name: str(entry.values.get("type")) for name, entry in document.entries.items()}
+    return [
+        (name, kind, registry.get(kind) if kind in registry.names else Node)
+        for name, kind in kinds.items()
+    ]
+
+
+def _close_outputs(document: Document, registry: Registry, outputs: bool) -> None:
+    for name, kind, node_type in _types(document, registry):
+        if kind in _NEVER:
+            del document.entries[name]
+        elif issubclass(node_type, Sink) and not (outputs or issubclass(node_type, FileSink)):
+            del document.entries[name]
+            log.info("'%s' stays closed; only `replay --outputs` would drive it", name)
+
+
+def _recorded_sources(
+    manifest: dict[str, Any], document: Document, registry: Registry, overrides: Sequence[str]
+) -> dict[str, Node]:
+    for name, _, node_type in _types(document, registry):
+        if not issubclass(node_type, Source):
+            continue
+        if name not in manifest["sources"]:
+            advice = suggest(name, manifest["sources"], "recorded sources")
+            raise ConfigError(f"the recording has no source with this id.\n{advice}", name)
+        if any(assignment.startswith((f"{name}.", f"{name}=")) for assignment in overrides):
+            raise ConfigError("a source is replayed as it was recorded.\nRemove its --set.", name)
+    return {name: Recorded(recorded) for name, recorded in manifest["sources"].items()}
+
+
+def files_for_streams(
+    path: Path,
+    document: Document,
+    registry: Registry,
+    outputs: bool = False,
+    speed: float | None = None,
+) -> dict[str, Node]:
+    """A `file_in` for each `lsl_in`. The document loses the other nodes that need a live run."""
+    _close_outputs(document, registry, outputs)
+    ready: dict[str, Node] = {}
+    for name, kind, node_type in _types(document, registry):
+        if kind == "lsl_in":
+            ready[name] = _from_file(path, document.values(name), speed)
+        elif kind == "mqtt_in" and not _is_used(name, document):
+            del document.entries[name]
+        elif issubclass(node_type, Source) and node_type.live:
+            raise ConfigError(
+                f"{path} holds nothing for this live source.\nRemove it with --set {name}=null.",
+                name,
+            )
+    return ready
+
+
 def _is_used(name: str, document: Document) -> bool:
-    others = (
-        entry.values
-        for entry in document.entries.values()
-        if entry.values.get("type") not in _NEVER
-    )
-    return any(name in str(values.get("input", "")) for values in others)
+    return any(name in str(entry.values.get("input", "")) for entry in document.entries.values())
 
 
-def _from_file(path: Path, live: dict[str, Any], reading: dict[str, Any]) -> Node:
+def _from_file(path: Path, live: dict[str, Any], speed: float | None) -> Node:
     """The stream of that name; or else the file's only one of that kind."""
     named = [kind for kind, name in contents(path) if name == live.get("name")]
     kind = live.get("kind") or (named[0] if named else "signal")
@@ -138,5 +164,5 @@ def _from_file(path: Path, live: dict[str, Any], reading: dict[str, Any]) -> Nod
         kind=kind,
         variable=live["name"] if named else None,
         unit=live.get("unit"),
-        **reading,
+        speed=speed,
     )

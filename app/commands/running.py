@@ -14,6 +14,7 @@ from spectrode.app.commands.options import (
     Watch,
     amount,
 )
+from spectrode.app.terminal import results
 
 
 def demo(
@@ -102,6 +103,33 @@ def replay(
     speed = speed or (1.0 if monitor else None)
     with monitoring(monitor, f"replay of {recording.name}", host, port) as watch:
         Replay(recording, config, overrides or (), verify, outputs, *span, speed, loop, watch).run()
+
+
+def batch(
+    config: Config,
+    files: Annotated[list[Path], typer.Argument(help="Files that file_in reads.")],
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID.KEY=A,B,C", help="Try each of these values. May be repeated."),
+    ] = None,
+    overrides: Overrides = None,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the results.")] = Path("batch"),
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes; one per core if unset.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this dask cluster instead.")
+    ] = None,
+) -> None:
+    """Run many files and settings in parallel. The same command resumes."""
+    from spectrode.app.batch.plan import plan
+    from spectrode.app.batch.run import run_batch
+
+    if workers and scheduler:
+        raise typer.BadParameter("--workers is for the local cluster, not for --scheduler.")
+    planned = plan(config, files, sweep or (), overrides or (), out)
+    run_batch(planned, summary := out / "summary.csv", scheduler, workers)
+    results.print(f"Wrote {summary}.", soft_wrap=True)
 
 
 def play(

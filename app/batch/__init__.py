@@ -1,0 +1,1 @@
+"""`spectrode batch`: many files and settings, on dask.distributed."""
