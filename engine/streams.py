@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -140,3 +140,12 @@ class EventsInfo:
 
 Info: TypeAlias = SignalInfo | SpikesInfo | EventsInfo
 KINDS = frozenset({SignalInfo.kind, SpikesInfo.kind, EventsInfo.kind})
+
+
+def as_json(info: Info) -> dict[str, Any]:
+    """A description as files and MQTT carry it."""
+    return {"kind": info.kind, **asdict(info)}
+
+
+def names_of(info: SignalInfo | SpikesInfo) -> Sequence[str]:
+    return info.channels if isinstance(info, SignalInfo) else info.units

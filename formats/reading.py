@@ -20,6 +20,8 @@ from spectrode.formats.stored import (
     StoredEvents,
     StoredSignal,
     StoredSpikes,
+    are_counts,
+    each_spike,
     trigger_events,
 )
 from spectrode.formats.trials import TrialRows
@@ -154,16 +156,15 @@ def _measured_rate(times: Array) -> float:
 
 def _spikes_from_counts(signal: StoredSignal) -> StoredSpikes:
     counts, rate = signal.rows[:], signal.rate or 1.0
-    if counts.ndim != 2 or not np.isin(counts, range(256)).all():
+    if counts.ndim != 2 or not are_counts(counts):
         raise FormatError(
             "with `rate`, spikes are counts per bin, and these are not.\n"
             "For spike times in seconds, leave `rate` out."
         )
-    bins, units = np.nonzero(counts)
-    repeats = counts[bins, units].astype(np.int64)
+    bins, units = each_spike(counts)
     times = bins / rate if signal.times is None else signal.times[:][bins]
     names = [name for name in signal.channels if name]
     if len(names) != counts.shape[1]:
         names = list(map(str, range(counts.shape[1])))
     end = (len(counts) - 1) / rate if signal.times is None else float(signal.times[-1:][0])
-    return StoredSpikes(np.repeat(times, repeats), np.repeat(units, repeats), names, end)
+    return StoredSpikes(times, units, names, end)

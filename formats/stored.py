@@ -146,6 +146,17 @@ def trigger_events(trigger: StoredSignal, mask: int = -1) -> StoredEvents:
     return StoredEvents.in_order(np.concatenate(found), codes, {})
 
 
+def are_counts(values: Array) -> bool:
+    return bool(np.isin(values, range(256)).all())
+
+
+def each_spike(counts: Array) -> tuple[Array, Array]:
+    """From counts of time x unit: the row and the unit of every spike."""
+    rows, units = np.nonzero(counts)
+    repeats = counts[rows, units].astype(np.int64)
+    return np.repeat(rows, repeats), np.repeat(units, repeats)
+
+
 def number_or_text(text: str) -> float | str:
     try:
         return float(text)

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri
 
+from spectrode.dsp.spectra.intervals import chi_square_interval
 from spectrode.engine import Signal, SignalInfo
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import Info
@@ -88,7 +88,8 @@ class Still:
             "decibels": is_power(info),
         }
         if is_power(info) and (tapers := info.made_with.get("spectrogram.tapers")) and info.rate:
-            about["factors"] = (2 * tapers / chdtri(2 * tapers, [0.025, 0.975])).tolist()
+            factors = chi_square_interval(np.array(1.0), np.array(2 * tapers), 0.05)
+            about["factors"] = list(map(float, factors))
         return about
 
     def rows(self, channel: int) -> Array:

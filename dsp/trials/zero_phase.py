@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import fftconvolve, firwin, hilbert
 
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.tapers import sample_count
+from spectrode.dsp.filter_design import band_edges, tap_count
 
 
 class ZeroPhase:
@@ -16,15 +16,13 @@ class ZeroPhase:
     def __init__(
         self, rate: float, low: float | None, high: float | None, length: float | None
     ) -> None:
-        edges = [edge for edge in (low, high) if edge]
+        edges, kind = band_edges(low, high)
         if edges[-1] >= rate / 2:
             raise ValueError(
                 f"a filter's edge, {edges[-1]:g} Hz, is not below the Nyquist frequency.\n"
                 f"Use less than {rate / 2:g} Hz."
             )
-        seconds = length or 3 / min([*edges, *np.diff(edges)])
-        self.taps = sample_count("length", seconds, rate, 2) // 2 * 2 + 1
-        kind = "bandpass" if edges[1:] else "lowpass" if high else "highpass"
+        self.taps = tap_count(edges, length, rate)
         once = firwin(self.taps, edges, pass_zero=kind, fs=rate)
         self._twice, self._rate = fftconvolve(once, once), rate
 

@@ -12,7 +12,7 @@ from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Band, SignalInfo
 from spectrode.nodes.analysis.base import MOST_BYTES, Analysis, Estimate
 from spectrode.nodes.analysis.blocks import EDGE, Block
-from spectrode.nodes.analysis.cutters import Trials, Windows
+from spectrode.nodes.analysis.cutters import Windows
 from spectrode.nodes.analysis.rows import Rows
 from spectrode.nodes.analysis.settings import HorizonSettings
 
@@ -111,8 +111,7 @@ class Accumulating(Analysis):
             self._close_stretch(self.cutter)
             self.cutter.reset(keep_pace=True)
         else:
-            assert isinstance(self.cutter, Trials)
-            self.cutter.reset()
+            super().reset()
 
     def finish(self) -> Any:
         super().finish()

@@ -1,12 +1,12 @@
 """What every node does that cuts its inputs into blocks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from spectrode.dsp.tapers import sample_count
-from spectrode.engine import Events, Processor, Signal, SignalInfo, SpikesInfo
+from spectrode.engine import Events, Processor, Signal, SignalInfo
 from spectrode.engine.errors import suggest
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import Info
@@ -21,8 +21,9 @@ Estimate = Mapping[str, Array | float]
 MOST_BYTES = 2**32
 
 
-def names_of(info: SignalInfo | SpikesInfo) -> Sequence[str]:
-    return info.channels if isinstance(info, SignalInfo) else info.units
+def stacked(each: Sequence[Estimate], ports: Iterable[str]) -> Estimate:
+    """One estimate from that of each channel or unit."""
+    return {port: np.array([found[port] for found in each]) for port in ports}
 
 
 def signal_ports(*names: str) -> dict[str, frozenset[str]]:
@@ -97,8 +98,10 @@ class Analysis(Processor):
                 bad = np.asarray(~np.isfinite(data).all(axis=2))
                 if not (self.takes_nan or self.binned) and (bad.all() or (bad != bad[0]).any()):
                     return f"NaN on {info.channels[int(bad.any(axis=0).argmax())]}"
+                if self.settings.reject is None:
+                    continue
                 spans = np.fmax.reduce(data, (0, 2)).astype(float) - np.fmin.reduce(data, (0, 2))
-                if (beyond := spans > (self.settings.reject or np.inf)).any():
+                if (beyond := spans > self.settings.reject).any():
                     return (
                         f"{info.channels[beyond.argmax()]} spans {spans[beyond][0]:.4g} {info.unit}"
                     )
@@ -138,6 +141,9 @@ class Analysis(Processor):
         if len(self._other_labels) < 100:
             self._other_labels.update(labels)
         return events.take(np.isin(labels, self.settings.labels))
+
+    def reset(self) -> None:
+        self.cutter.reset()
 
     def finish(self) -> Any:
         if isinstance(self.cutter, Trials):

@@ -37,6 +37,9 @@ class Cutter:
         self._until = -math.inf
         self._clear()
 
+    def reset(self) -> None:
+        self._clear()
+
     def _clear(self) -> None:
         self._recent = {role: Recent(info, self._shifts[role]) for role, info in self.infos.items()}
 
@@ -132,15 +135,11 @@ class Windows(Cutter):
 
 
 class Trials(Cutter):
-    def around(self, offset: int, length: int, on_loss: Callable[[float], None]) -> "Trials":
+    def around(self, offset: int, length: int, on_loss: Callable[[float], None]) -> None:
         """`length` rows, from `offset` rows after each marker."""
         self._offset, self._length, self._on_loss = offset / self.rate, length, on_loss
         self._markers: list[tuple[float, str]] = []
         self._last = self._forgotten = -math.inf
-        return self
-
-    def reset(self) -> None:
-        self._clear()
 
     def push(
         self, messages: Mapping[str, Message], markers: Events, take: Callable[[Block], None]

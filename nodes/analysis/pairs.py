@@ -7,7 +7,7 @@ import numpy as np
 
 from spectrode.engine import SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes.analysis.base import names_of
+from spectrode.engine.streams import names_of
 from spectrode.nodes.preprocess.select import Choice, find_channels
 
 Pairs = list[tuple[Choice, Choice]]

@@ -11,7 +11,7 @@ from spectrode.engine import SignalInfo
 from spectrode.engine.messages import Array
 from spectrode.nodes.analysis.base import MOST_BYTES, Analysis, Estimate
 from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.analysis.cutters import Trials, Windows
+from spectrode.nodes.analysis.cutters import Windows
 from spectrode.nodes.analysis.rows import Rows
 from spectrode.nodes.analysis.settings import PoolSettings
 
@@ -91,7 +91,6 @@ class Pooling(Analysis):
             self.rows.add(block.time, {group: self.estimate(list(items), np.array(starts))})
 
     def reset(self) -> None:
-        assert isinstance(self.cutter, Trials | Windows)
-        self.cutter.reset()
+        super().reset()
         if not self.on_trials:
             self.pools[0].clear()

@@ -6,6 +6,7 @@ import numpy as np
 
 from spectrode.engine import Events, Signal, Spikes
 from spectrode.engine.messages import Message
+from spectrode.formats.stored import are_counts, each_spike
 from spectrode.formats.trials import TrialRows
 
 _JUST_BEFORE = 1e-8
@@ -16,7 +17,7 @@ def check_trials(trials: TrialRows, rate: float, onset: float, spikes: bool) -> 
         raise ValueError(
             f"onset {onset:g} s is not within a trial of {trials.length / rate:g} s.\nGive seconds."
         )
-    if spikes and not np.isin(trials.trials, range(256)).all():
+    if spikes and not are_counts(trials.trials):
         raise ValueError("trials of spikes are counts per bin, and these are not.")
 
 
@@ -34,9 +35,8 @@ def trial_messages(
         times, data = np.arange(first, stop) / rate, trials[first:stop]
         message: Message
         if gain is None:
-            bins, units = np.nonzero(data)
-            repeats = data[bins, units].astype(np.int64)
-            message = Spikes(np.repeat(times[bins], repeats), np.repeat(units, repeats))
+            bins, units = each_spike(data)
+            message = Spikes(times[bins], units)
         else:
             message = Signal(
                 times, data if gain == 1 else np.multiply(data, gain, dtype=np.float64)

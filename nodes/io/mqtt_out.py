@@ -5,14 +5,13 @@ import contextlib
 import json
 import math
 import time
-from dataclasses import asdict
 from typing import Literal
 
 import aiomqtt
 from pydantic import PositiveFloat, field_validator
 
 from spectrode.engine import Events, Signal, Sink, Spikes
-from spectrode.engine.streams import Info
+from spectrode.engine.streams import Info, as_json
 from spectrode.nodes.io.expiry import deadlines, report_expired
 from spectrode.nodes.io.mqtt_link import BrokerSettings, Link
 from spectrode.nodes.io.mqtt_payloads import encode
@@ -44,7 +43,7 @@ class MqttOut(Sink):
 
     def prepare(self, stream: Info) -> None:
         s = self.settings
-        self._description = json.dumps({"kind": stream.kind, **asdict(stream)})
+        self._description = json.dumps(as_json(stream))
         self._status = f"{s.topic}/status"
         will = aiomqtt.Will(self._status, "offline", qos=1, retain=True)
         self._link = Link(s, self._session, will, self.metrics, self.log)

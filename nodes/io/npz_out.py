@@ -1,12 +1,12 @@
 """The `npz_out` node."""
 
 import asyncio
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from spectrode.engine import Events, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.engine.streams import as_json
 from spectrode.formats.npz import NpzWriter
 from spectrode.nodes.io.file_sink import FileSink
 
@@ -30,7 +30,7 @@ class NpzOut(FileSink):
                 fixed["frequencies"] = info.axes["frequency"]
         elif isinstance(info, SpikesInfo):
             fixed = {"units": info.units}
-        description = {"kind": info.kind, **asdict(info)}
+        description = as_json(info)
         self._writer = NpzWriter(
             self.settings.path, description, fixed, not self.settings.overwrite
         )

@@ -1,9 +1,8 @@
 """The `nwb_out` node."""
 
-from dataclasses import asdict
 from datetime import datetime
 
-from spectrode.engine.streams import Info
+from spectrode.engine.streams import Info, as_json
 from spectrode.formats.files import extra
 from spectrode.formats.npz import NpzWriter
 from spectrode.formats.nwb_export import export
@@ -24,7 +23,7 @@ class NwbOut(NpzOut):
         self._began = datetime.now().astimezone()
 
     def _pack(self, writer: NpzWriter) -> None:
-        description = {"kind": self._info.kind, **asdict(self._info)}
+        description = as_json(self._info)
         writer.close(
             lambda path, columns: export(path, self.name, description, columns, self._began)
         )

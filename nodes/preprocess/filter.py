@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 from scipy.signal import butter, firwin, iirnotch
 
+from spectrode.dsp.filter_design import band_edges, need_order, tap_count
 from spectrode.dsp.fir import SlidingSum
 from spectrode.dsp.iir import SectionFilter, group_delay
-from spectrode.dsp.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes.preprocess.checks import need_below_nyquist, need_samples
 
@@ -50,8 +50,7 @@ class Filter(_Linear):
         def _has_a_band(self) -> Self:
             if self.low is None and self.high is None:
                 raise ValueError("it would filter nothing.\nGive `low`, `high`, or both.")
-            if self.low and self.high and self.low >= self.high:
-                raise ValueError(f"low {self.low:g} Hz is not below high.\nSwap them.")
+            need_order(self.low, self.high)
             return self
 
     settings: Settings
@@ -59,17 +58,15 @@ class Filter(_Linear):
     def prepare(self, signal: SignalInfo) -> SignalInfo:
         s, rate = self.settings, signal.rate
         need_samples(signal)
-        edges = [edge for edge in (s.low, s.high) if edge is not None]
+        edges, kind = band_edges(s.low, s.high)
         need_below_nyquist("high" if s.high else "low", edges[-1], signal)
-        kind = "bandpass" if edges[1:] else "lowpass" if s.high else "highpass"
         if s.design == "iir":
             sections = butter(s.order, np.squeeze(edges), kind, fs=rate, output="sos")
             self._filter, size = SectionFilter(sections, len(signal.channels)), s.order
             middles = {"lowpass": edges[0] / 10, "highpass": min(2 * edges[0], 0.49 * rate)}
             delay = group_delay(sections, middles.get(kind, math.prod(edges) ** 0.5), rate)
         else:
-            seconds = s.length or 3 / min([*edges, *np.diff(edges)])
-            size = sample_count("length", seconds, rate, 2) // 2 * 2 + 1
+            size = tap_count(edges, s.length, rate)
             if size > _MOST_TAPS:
                 raise ValueError(f"length is {size} taps.\nDecimate first, or use `design: iir`.")
             taps = firwin(size, edges, pass_zero=kind, fs=rate)

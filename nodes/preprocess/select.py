@@ -8,6 +8,7 @@ from pydantic import StrictInt
 
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
 from spectrode.engine.errors import suggest
+from spectrode.engine.streams import names_of
 
 Choice = StrictInt | str
 
@@ -45,7 +46,7 @@ class Select(Processor):
     settings: Settings
 
     def prepare(self, stream: SignalInfo | SpikesInfo) -> SignalInfo | SpikesInfo:
-        names = stream.channels if isinstance(stream, SignalInfo) else stream.units
+        names = names_of(stream)
         wanted = range(len(names)) if self.settings.channels is None else self.settings.channels
         unwanted = find_channels(names, self.settings.exclude, "exclude")
         kept = [i for i in find_channels(names, wanted, "channels") if i not in unwanted]

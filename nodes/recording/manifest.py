@@ -2,7 +2,6 @@
 
 import base64
 import re
-from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from spectrode.engine import EventsInfo, Processor, SignalInfo, Source, SpikesIn
 from spectrode.engine.node import Node
 from spectrode.engine.registry import type_name
 from spectrode.engine.scheduler import Prepared
-from spectrode.engine.streams import Info
+from spectrode.engine.streams import Info, as_json
 from spectrode.nodes.recording.digests import computer
 
 FORMAT_VERSION = 1
@@ -55,7 +54,7 @@ def manifest(graph: Prepared) -> dict[str, Any]:
             if isinstance(node, Processor) and isinstance(value, Path) and value.is_file():
                 files[f"{name}.{key}"] = base64.b64encode(value.read_bytes()).decode()
         if isinstance(node, Source):
-            ports = {port: {"kind": i.kind, **asdict(i)} for port, i in graph.infos[name].items()}
+            ports = {port: as_json(i) for port, i in graph.infos[name].items()}
             sources[name] = {"ports": ports, "live": node.live, "start_time": node.start_time}
     return {
         "format_version": FORMAT_VERSION,

@@ -8,7 +8,8 @@ import numpy as np
 from spectrode.dsp.spectra.coherence import PairCoherence, normalised, null_threshold
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes.analysis.base import Estimate, names_of, signal_ports
+from spectrode.engine.streams import names_of
+from spectrode.nodes.analysis.base import Estimate, signal_ports
 from spectrode.nodes.analysis.blocks import Block
 from spectrode.nodes.analysis.pairs import Pairs, choose_pairs
 from spectrode.nodes.spectral.tapered import Tapered, TaperedSettings

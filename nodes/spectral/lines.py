@@ -9,7 +9,8 @@ from spectrode.dsp.spectra.lines import LineFinder, rebuilt
 from spectrode.dsp.spectra.lines import Lines as Found
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes.analysis.base import Estimate, names_of, signal_ports
+from spectrode.engine.streams import names_of
+from spectrode.nodes.analysis.base import Estimate, signal_ports, stacked
 from spectrode.nodes.analysis.blocks import Block
 from spectrode.nodes.spectral.tapered import Tapered, TaperedSettings
 from spectrode.nodes.spectral.tapering import density_units
@@ -94,7 +95,7 @@ class Lines(Tapered):
         windows, transforms = (np.stack(part, axis=1) for part in zip(*items, strict=True))
         independent = self.independent(starts)
         each = [self._channel(*pair, independent) for pair in zip(windows, transforms, strict=True)]
-        return {port: np.array([found[port] for found in each]) for port in self.ports}
+        return stacked(each, self.ports)
 
     def _channel(self, windows: Array, transforms: Array, independent: float) -> Estimate:
         s, finder, grid = self.settings, self._finder, self.transform.frequencies

@@ -13,7 +13,7 @@ from spectrode.engine.errors import suggest
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import Info
 from spectrode.nodes.analysis.accumulating import Accumulating
-from spectrode.nodes.analysis.base import Estimate, signal_ports
+from spectrode.nodes.analysis.base import Estimate, signal_ports, stacked
 from spectrode.nodes.analysis.blocks import Block
 from spectrode.nodes.analysis.settings import Alpha, HorizonSettings
 from spectrode.nodes.spikes.glm_terms import Columns, Term
@@ -79,9 +79,9 @@ class Glm(Accumulating):
             "problems": EventsInfo(values=["unit", "reason"])
         }
 
-    def _design(self, block: Block, unit: int) -> tuple[Array, Array]:
+    def _design(self, block: Block, common: dict[str, Array], unit: int) -> tuple[Array, Array]:
         counts = block.counts("spikes", unit)
-        plain = {name: term(block, counts) for name, term in self._terms.items()}
+        plain = common | {n: term(block, unit) for n, term in self._terms.items() if term.per_unit}
         parts = [np.ones((len(counts), 1))]
         for name, term in self.settings.terms.items():
             during = plain[term.during] if term.during else 1.0
@@ -92,13 +92,15 @@ class Glm(Accumulating):
         return design[known], counts[known]
 
     def estimate(self, blocks: list[Block]) -> Estimate:
-        each = [self._unit(blocks, unit) for unit in range(len(self._units))]
-        return {port: np.array([found[port] for found in each]) for port in _SIGNALS}
+        shared = {name: term for name, term in self._terms.items() if not term.per_unit}
+        parts = [(block, {name: term(block) for name, term in shared.items()}) for block in blocks]
+        each = [self._unit(parts, unit) for unit in range(len(self._units))]
+        return stacked(each, _SIGNALS)
 
-    def _unit(self, blocks: list[Block], unit: int) -> Estimate:
+    def _unit(self, parts: list[tuple[Block, dict[str, Array]]], unit: int) -> Estimate:
         s = self.settings
         design, counts = map(
-            np.concatenate, zip(*(self._design(b, unit) for b in blocks), strict=True)
+            np.concatenate, zip(*(self._design(*part, unit) for part in parts), strict=True)
         )
         fit = fit_poisson(design, counts)
         tests, residual = np.full(len(s.terms), np.nan), np.full(len(_RESIDUAL), np.nan)

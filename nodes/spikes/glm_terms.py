@@ -65,7 +65,7 @@ class Columns:
     def __init__(
         self, name: str, term: Term, infos: Mapping[str, Info], rate: float, on_trials: bool
     ) -> None:
-        self.term, self._rate, kind = term, rate, _BASES[term.basis][0]
+        self.term, kind = term, _BASES[term.basis][0]
         self._channel, self._filter = 0, None
         if term.input is not None:
             fitting = [role for role, info in infos.items() if info.kind == kind]
@@ -100,11 +100,17 @@ class Columns:
             suffixes = [f" {1000 * centre:.4g} ms" for centre in centres]
         self.names = [name + suffix for suffix in suffixes]
 
-    def __call__(self, block: Block, counts: Array) -> Array:
-        """Time x column, with NaN where the term is not known. `counts` are the unit's own."""
+    @property
+    def per_unit(self) -> bool:
+        """Whether it is the fitted unit's own history. Other terms are alike for all units."""
+        return self.term.basis == "history" and not self.term.input
+
+    def __call__(self, block: Block, unit: int = 0) -> Array:
+        """Time x column, with NaN where the term is not known."""
         term = self.term
         if term.basis == "history":
-            return self._history(block.counts(term.input, self._channel) if term.input else counts)
+            source = (term.input, self._channel) if term.input else ("spikes", unit)
+            return self._history(block.counts(*source))
         if _BASES[term.basis][0] == "events":
             return self._indicator(block)[:, None].astype(np.float64)
         assert term.input is not None

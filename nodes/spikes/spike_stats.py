@@ -7,7 +7,7 @@ from spectrode.dsp.tapers import sample_count
 from spectrode.dsp.trials import spike_trains
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.nodes.analysis.accumulating import Accumulating
-from spectrode.nodes.analysis.base import Estimate, signal_ports
+from spectrode.nodes.analysis.base import Estimate, signal_ports, stacked
 from spectrode.nodes.analysis.blocks import EDGE, Block
 from spectrode.nodes.analysis.settings import Alpha, HorizonSettings
 
@@ -67,7 +67,7 @@ class SpikeStats(Accumulating):
 
     def estimate(self, blocks: list[Block]) -> Estimate:
         each = [self._unit(blocks, unit) for unit in range(self._units)]
-        return {port: np.array([found[port] for found in each]) for port in self.ports}
+        return stacked(each, self.ports)
 
     def _unit(self, blocks: list[Block], unit: int) -> Estimate:
         s, trains = self.settings, [block.spike_times("spikes", unit) for block in blocks]

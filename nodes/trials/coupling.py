@@ -12,7 +12,7 @@ from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Band, EventsInfo, SignalInfo
 from spectrode.engine.messages import Array
 from spectrode.nodes.analysis.accumulating import Accumulating
-from spectrode.nodes.analysis.base import Estimate, signal_ports
+from spectrode.nodes.analysis.base import Estimate, signal_ports, stacked
 from spectrode.nodes.analysis.blocks import Block
 from spectrode.nodes.analysis.settings import Alpha, HorizonSettings, ResamplingSettings
 
@@ -43,7 +43,7 @@ class _Coupling(Accumulating):
         random = np.random.default_rng([self.settings.seed, self.made])
         channels = range(blocks[0].streams["signal"].data.shape[1])
         each = [self._channel(channel, blocks, random) for channel in channels]
-        return {port: np.array([found[port] for found in each]) for port in self.ports}
+        return stacked(each, self.ports)
 
 
 def _analytic(band: ZeroPhase, blocks: list[Block], channel: int) -> Array:

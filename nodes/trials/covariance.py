@@ -10,7 +10,8 @@ from spectrode.dsp.tapers import sample_count
 from spectrode.dsp.trials.covariance import lagged_covariance
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes.analysis.base import Estimate, names_of, signal_ports
+from spectrode.engine.streams import names_of
+from spectrode.nodes.analysis.base import Estimate, signal_ports
 from spectrode.nodes.analysis.blocks import Block
 from spectrode.nodes.analysis.pairs import Pairs, choose_pairs
 from spectrode.nodes.analysis.pooling import Pooling

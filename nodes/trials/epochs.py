@@ -5,12 +5,12 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
+from spectrode.dsp.filter_design import need_order
 from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Events, EventsInfo, SignalInfo, ports_of
 from spectrode.engine.messages import Array
 from spectrode.nodes.analysis.base import Analysis
 from spectrode.nodes.analysis.blocks import EDGE, Block
-from spectrode.nodes.analysis.cutters import Trials
 from spectrode.nodes.analysis.rows import Rows
 from spectrode.nodes.analysis.settings import Span, TrialSettings
 
@@ -29,8 +29,7 @@ class EpochSettings(TrialSettings):
 
     @model_validator(mode="after")
     def _has_a_band(self) -> Self:
-        if self.low and self.high and self.low >= self.high:
-            raise ValueError(f"low {self.low:g} Hz is not below high.\nSwap them.")
+        need_order(self.low, self.high)
         return self
 
 
@@ -91,21 +90,11 @@ class Epochs(Analysis):
 
     def _note(self, block: Block, reason: str) -> None:
         values = {
-            "event_time": [block.marker - self.cutter.delay],
+            "event_time": np.array([block.marker - self.cutter.delay]),
             "reason": np.array([reason], object),
         }
-        self._log.append(
-            Events(
-                np.array([block.time]),
-                np.array([block.label]),
-                {k: np.asarray(v) for k, v in values.items()},
-            )
-        )
+        self._log.append(Events(np.array([block.time]), np.array([block.label]), values))
 
     def results(self) -> Any:
         noted, self._log = self._log, []
         return {**(self.rows.take() or {}), "events": Events.join(noted)} if noted else None
-
-    def reset(self) -> None:
-        assert isinstance(self.cutter, Trials)
-        self.cutter.reset()
