@@ -30,6 +30,14 @@ def test_the_demo_shows_hits():
     assert not list(Path().iterdir())
 
 
+def test_the_demo_opens_its_page():
+    Path("browser.py").write_text("import sys; open('opened', 'w').write(sys.argv[1])")
+    desktop = {"DISPLAY": ":0", "BROWSER": f"'{sys.executable}' browser.py %s"}
+    done = spectrode("demo", "--duration", 1, env=os.environ | desktop)
+    link = Path("opened").read_text()
+    assert link.startswith("http://127.0.0.1:") and link in done.stdout + done.stderr
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="signals cannot be sent to one process there")
 @pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
 def test_a_signal_stops_cleanly(name):

@@ -7,6 +7,7 @@ import re
 import time
 
 import numpy as np
+import pytest
 import pyxdf
 
 from spectrode.app.monitor.server import Monitor
@@ -76,6 +77,11 @@ def gap_seconds(page):
     return (colours[1] == [0x5C, 0x20, 0x24]).all(axis=1).mean() * (axes["x1"] - axes["x0"])
 
 
+def shown_seconds(page):
+    axes, _ = pixels(canvas(page, "lfp", "traces"))
+    return axes["x1"] - axes["x0"]
+
+
 def test_the_picture_follows_the_data_and_never_lies():
     graph = tone_graph()
     source = graph.nodes["lfp"]
@@ -100,6 +106,14 @@ def test_the_picture_follows_the_data_and_never_lies():
         source.stalled = False
         until_state(page, "live")
         eventually(lambda: gap_seconds(page) > 0.9)
+
+        page.select_option("#span", "5")
+        eventually(lambda: shown_seconds(page) == pytest.approx(5))
+        page.fill("#low", "-200")
+        page.fill("#high", "-100")  # below all of the noise, so one colour fills the plot
+        page.press("#high", "Tab")
+        plot = canvas(page, "spec", "spectrogram")
+        eventually(lambda: (np.median(pixels(plot)[1][:, -20:-10], (0, 1))[:2] > 200).all())
 
         page.click("#pause")
         until_state(page, "paused")

@@ -127,6 +127,13 @@ def test_waits_visibly_for_a_missing_stream(caplog):
         assert sender.wait_for_consumers(30)
 
 
+def test_a_sender_on_another_clock_is_reported(caplog):
+    sender = outlet(unique())
+    with receiving((sender, {})):
+        push(sender, np.zeros((100, 2)), pylsl.local_clock() + 1e6)
+        eventually(lambda: "should stamp with local_clock()" in caplog.text)
+
+
 def test_an_ambiguous_name_is_refused():
     name = unique()
     twins = [outlet(name, source_id=source_id) for source_id in ("left", "right")]

@@ -182,3 +182,9 @@ def test_it_holds_fire_while_its_veto_is_away():
         feed.push(events=Events([time], ["go"]), veto=Events([], [], since=since, until=time))
         reasons += feed.latest["decisions"].values["reason"].tolist()
     assert reasons == ["", "gap", "gap", ""]
+
+
+def test_a_stray_marker_is_no_candidate():
+    feed = Feed(Trigger(armed=True, labels=["go"], refractory=0), EventsInfo())
+    sent = feed.push(Events([1.0, 2.0], ["\ufffd", "go"], until=3))
+    assert sent.labels.tolist() == ["go"]
