@@ -138,7 +138,9 @@ def _signal(variables: Mapping[str, Array], request: Request) -> StoredSignal:
     if request.trials:
         trials = TrialRows.of(variables, name, request.time_axis, request.labels)
         named = _named(variables, _CHANNELS, name) != request.labels
-        return StoredSignal(trials, stated, channels=channels if named else ())
+        return StoredSignal(
+            trials, stated, channels=channels if named else (), unit=_units(unit, trials.shape[1])
+        )
     if request.clock is not None:
         clock = np.ravel(variables.get(request.clock, np.empty(0)))
         if len(clock) not in rows.shape[:2]:
@@ -158,9 +160,13 @@ def _signal(variables: Mapping[str, Array], request: Request) -> StoredSignal:
         rate=stated,
         times=_times(clock, "time") if len(clock) == len(rows) else None,
         channels=channels,
-        unit=unit.tolist() if len(unit) in (1, rows.shape[1]) and unit.dtype.kind == "U" else "",
+        unit=_units(unit, rows.shape[1]),
         description=described,
     )
+
+
+def _units(unit: Array, channels: int) -> list[str] | str:
+    return unit.tolist() if len(unit) in (1, channels) and unit.dtype.kind == "U" else ""
 
 
 def _time_axis(rows: Array) -> int:

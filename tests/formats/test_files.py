@@ -54,6 +54,11 @@ def test_a_part_with_gain_and_unit():
     assert (sink.whole.times[0], sink.info.unit) == (0.07, "uV")
 
 
+def test_an_array_of_trials_keeps_its_unit():
+    np.savez("a.npz", data=SAMPLES.T, rate=100, unit="microvolts")
+    assert collect(FileIn(path="a.npz", trials=True)).info.unit == "uV"
+
+
 def test_a_files_gaps_stay_gaps():
     times = np.delete(50 + np.arange(1000) / 250, range(400, 410))
     rows = [f"{time:.3f},1,{'' if i == 5 else 2}" for i, time in enumerate(times)]
