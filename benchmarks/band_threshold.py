@@ -7,8 +7,8 @@ import numpy as np
 from scipy.signal import lfilter
 
 from spectrode.dsp.arrays import Doubles
-from spectrode.dsp.bands import BandIntegrator
 from spectrode.dsp.detection.scoring import match_events
+from spectrode.dsp.spectra.bands import BandIntegrator
 from spectrode.engine import Signal
 
 BANDS = [(4, 8), (8, 13), (13, 30), (18, 22), (28, 32), (30, 45), (30, 70), (70, 170)]

@@ -15,10 +15,10 @@ import numpy as np
 
 from benchmarks import band_threshold
 from benchmarks.report import table
-from spectrode.app.evaluation import Evaluation, evaluate
-from spectrode.app.offline import Tap, run_offline
-from spectrode.app.pipelines import open_config
-from spectrode.app.training import train
+from spectrode.app.detection.evaluation import Evaluation, evaluate
+from spectrode.app.detection.offline import Tap, run_offline
+from spectrode.app.detection.training import train
+from spectrode.app.running.pipelines import open_config
 from spectrode.dsp.detection.scoring import Outcome, figures
 from spectrode.engine import Graph, Signal
 

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from spectrode.app.training import train
+from spectrode.app.detection.training import train
 from spectrode.engine import load_config
 
 SPECTRODE = [sys.executable, "-m", "spectrode.app"]

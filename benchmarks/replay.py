@@ -12,8 +12,8 @@ import psutil
 
 from benchmarks.pipeline import SPECTRODE, process
 from benchmarks.report import conditions, table, verdict
-from spectrode.app.pipelines import open_config
-from spectrode.app.training import train
+from spectrode.app.detection.training import train
+from spectrode.app.running.pipelines import open_config
 from spectrode.dsp.simulation.saccade_task import SaccadeTask
 from spectrode.nodes import XdfOut
 
@@ -38,7 +38,7 @@ def record(folder: Path, seconds: int) -> Path:
     graph = open_config("simulated_detector", [*changes, *source, "task.speed=40"])
     graph.add("recording", XdfOut(path=folder / f"{seconds}.xdf"))
     # At 40 times real time, this gives pages of the tape as short as those of a live run.
-    with mock.patch("spectrode.nodes.io.xdf_out._PAGE", 0.25 / 40):
+    with mock.patch("spectrode.nodes.io.files.xdf_out._PAGE", 0.25 / 40):
         graph.run(seconds)
     return folder / f"{seconds}.xdf"
 

@@ -15,7 +15,7 @@ import pylsl
 
 from benchmarks.pipeline import SPECTRODE, process, trained_config
 from benchmarks.report import conditions, table, verdict
-from spectrode.app.headroom import measure
+from spectrode.app.inspection.headroom import measure
 from spectrode.engine import load_config
 
 Row = list[str]

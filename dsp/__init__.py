@@ -1,19 +1,8 @@
-"""Mathematics on plain arrays."""
+"""Mathematics on plain arrays. `__init__.pyi` lists the public names.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+Each is imported on first use, because importing Numba takes a good part of a second.
+"""
 
-if TYPE_CHECKING:
-    from spectrode.dsp.cepstrum import SlidingCepstrum
-    from spectrode.dsp.multitaper import SlidingMultitaper
+import lazy_loader
 
-__all__ = ["SlidingCepstrum", "SlidingMultitaper"]
-
-_MODULES = {"SlidingCepstrum": "cepstrum", "SlidingMultitaper": "multitaper"}
-
-
-def __getattr__(name: str) -> Any:
-    # On first use, because importing Numba takes a good part of a second.
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,9 +1,9 @@
 """Messages, the node contract, and the graph that runs nodes."""
 
-from spectrode.engine.config import load_config
 from spectrode.engine.errors import ConfigError, RunError
 from spectrode.engine.feed import Feed
 from spectrode.engine.graph import Graph
+from spectrode.engine.loading import load_config
 from spectrode.engine.messages import Events, Signal, Spikes
 from spectrode.engine.node import Processor, Sink, Source, ports_of
 from spectrode.engine.output import Output

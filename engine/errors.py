@@ -3,11 +3,16 @@
 import difflib
 from collections.abc import Iterable
 
+from spectrode.common.errors import SettingError
+
+_MOST_LISTED = 30
+
 
 class ConfigError(ValueError):
     """The pipeline cannot start as it is described.
 
-    The first line of the message gives the cause, and the rest a way out.
+    The first line of the message gives the cause, and the rest a way out. `node` is the id of
+    the node at fault, and `key` its setting, where they are known.
     """
 
     def __init__(self, message: str, node: str | None = None, key: str | None = None) -> None:
@@ -29,8 +34,16 @@ def error_at(place: str, message: str, node: str | None = None) -> ConfigError:
     return error
 
 
+def as_config_error(cause: ValueError | OSError) -> ConfigError:
+    """A bad value or a missing file, with the setting that it is about, if it says."""
+    if isinstance(cause, ConfigError):
+        return cause
+    key = cause.setting if isinstance(cause, SettingError) else None
+    return ConfigError(explain(cause), key=key)
+
+
 class RunError(RuntimeError):
-    """A node failed while the pipeline ran."""
+    """A node failed while the pipeline ran. The message names each such node, and the cause."""
 
 
 def suggest(word: str, choices: Iterable[str], noun: str) -> str:
@@ -38,7 +51,7 @@ def suggest(word: str, choices: Iterable[str], noun: str) -> str:
     known = sorted(choices)
     if close := difflib.get_close_matches(word, known, n=1):
         return f"Did you mean '{close[0]}'?"
-    listed = ", ".join(known[:30]) + (", ..." if len(known) > 30 else "")
+    listed = ", ".join(known[:_MOST_LISTED]) + (", ..." if len(known) > _MOST_LISTED else "")
     return f"The {noun} are: {listed}." if known else f"There are no {noun}."
 
 

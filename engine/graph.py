@@ -4,36 +4,51 @@ import asyncio
 import contextlib
 import logging
 import re
-from collections.abc import Awaitable, Iterator, Mapping, Sequence
-from typing import TypeVar
+from collections.abc import Iterator
+from typing import NamedTuple, TypeVar
 
-from spectrode.engine.errors import ConfigError, RunError, explain
-from spectrode.engine.node import Node, Processor, Sink, Source
-from spectrode.engine.process import promptness, run_main
-from spectrode.engine.scheduler import Prepared, Scheduler
+from spectrode.engine.clock import SYSTEM_CLOCK, Clock
+from spectrode.engine.config.wiring import Input, wire
+from spectrode.engine.errors import ConfigError, RunError, as_config_error
+from spectrode.engine.node import Node
+from spectrode.engine.runtime.preparation import PreparedGraph
+from spectrode.engine.runtime.process import promptness, run_main
+from spectrode.engine.runtime.scheduler import Scheduler
+from spectrode.engine.runtime.waiting import all_unless_stopped
 from spectrode.engine.steering import Steering
-from spectrode.engine.step import Step, by_port
 from spectrode.engine.streams import Info
-from spectrode.engine.wiring import Input, check_kind, wire
 
 AnyNode = TypeVar("AnyNode", bound=Node)
 
 
+class _StopSwitch(NamedTuple):
+    """How another thread reaches a run."""
+
+    loop: asyncio.AbstractEventLoop
+    stopping: asyncio.Event
+
+
 class Graph:
-    """A pipeline. Nodes keep state, so a graph runs once."""
+    """A pipeline. It takes nodes by `add`, and gives its results to those that are sinks.
+
+    Nodes keep state, so a graph runs once.
+    """
 
     def __init__(self) -> None:
         self.nodes: dict[str, Node] = {}
         """Each node by its id. A node's counters are its `metrics`."""
         self.inputs: dict[str, Input] = {}
+        """Each node's `input`, as it was given."""
         self.infos: dict[str, dict[str, Info]] = {}
         """The description of each node's ports, once the run or a check has resolved it."""
         self.places: dict[tuple[str, str | None], str] = {}
         """Where in a config each node, and each of its keys, was written."""
-        self._steering: Steering | None = None
         self.interrupted = False
         """Whether a stop was asked for, by `stop` or by a signal."""
-        self._stopping: tuple[asyncio.AbstractEventLoop, asyncio.Event] | None = None
+        self.wall_clock: Clock = SYSTEM_CLOCK
+        """What the run goes by. Tests replace it; it is no part of the public contract."""
+        self._steering: Steering | None = None
+        self._stop_switch: _StopSwitch | None = None
 
     def add(self, name: str, node: AnyNode, input: Input = None) -> AnyNode:
         """Add a node. `input` is `id`, `id.port`, or a mapping from role to either."""
@@ -41,8 +56,10 @@ class Graph:
             raise ConfigError("this is no usable id.\nUse letters, digits, _ and -.", name)
         if name in self.nodes or node in self.nodes.values():
             raise ConfigError("it is in the graph already.\nEach node needs its own id.", name)
-        self.nodes[name], self.inputs[name] = node, input
-        node.name, node.log = name, logging.getLogger(f"spectrode.node.{name}")
+        self.nodes[name] = node
+        self.inputs[name] = input
+        node.name = name
+        node.log = logging.getLogger(f"spectrode.node.{name}")
         return node
 
     def upstream_of(self, *names: str) -> "Graph":
@@ -50,11 +67,12 @@ class Graph:
         with self.locating():
             wiring = wire(self.nodes, self.inputs)
         needed = set(names)
-        for other in reversed(wiring):
+        for other in reversed(list(wiring)):
             if other in needed:
                 needed.update(port.node for port in wiring[other].values())
         part = Graph()
         part.places = self.places
+        part.wall_clock = self.wall_clock
         for other in wiring:
             if other in needed:
                 part.add(other, self.nodes[other], self.inputs[other])
@@ -66,12 +84,11 @@ class Graph:
         try:
             yield
         except (ValueError, OSError) as cause:
-            error = cause if isinstance(cause, ConfigError) else ConfigError(explain(cause))
-            node = error.node = error.node or name
-            if node is not None and error.place is None:
-                # Messages start with the setting that they are about, where there is one.
-                key = error.key or re.split(r"\W", error.message, maxsplit=1)[0]
-                error.place = self.places.get((node, key), self.places.get((node, None)))
+            error = as_config_error(cause)
+            error.node = error.node or name
+            if error.node is not None and error.place is None:
+                place_of_node = self.places.get((error.node, None))
+                error.place = self.places.get((error.node, error.key), place_of_node)
             raise error from (error.__cause__ if error is cause else cause)
 
     def run(self, duration: float | None = None) -> None:
@@ -83,23 +100,24 @@ class Graph:
 
     async def run_async(self, duration: float | None = None) -> None:
         """Like `run`, inside a running event loop, and without handling signals."""
-        if self._stopping is not None:
+        if self._stop_switch is not None:
             raise RunError("this graph has run before.\nBuild or load it again.")
         stopping = asyncio.Event()
-        self._stopping = asyncio.get_running_loop(), stopping
+        self._stop_switch = _StopSwitch(asyncio.get_running_loop(), stopping)
         if self.interrupted:
             stopping.set()
         async with contextlib.AsyncExitStack() as stack:
             prepared = await self._prepare(stack, duration, stopping)
             if stopping.is_set():
                 return
-            if missing := [name for name in self._sources if name not in self.infos]:
+            if missing := [name for name in prepared.sources if name not in self.infos]:
                 raise RunError(f"node '{missing[0]}' found no stream in {duration:g} s.")
             scheduler = Scheduler(prepared, self.stop)
             self._steering = scheduler.steering
             with self.locating():
-                await _unless(stopping, [scheduler.open_sinks(stack)], None)
-            if any(source.live for source in self._sources.values()):
+                opening = [scheduler.open_sinks(stack)]
+                await all_unless_stopped(opening, stopping, self.wall_clock, timeout=None)
+            if any(source.live for source in prepared.sources.values()):
                 stack.enter_context(promptness)
             if not stopping.is_set():
                 await scheduler.run(duration, stopping)
@@ -108,9 +126,9 @@ class Graph:
     def stop(self) -> None:
         """Ask for a clean stop: what has arrived is processed and written. Any thread may call."""
         self.interrupted = True
-        if self._stopping is not None:
+        if (switch := self._stop_switch) is not None:
             with contextlib.suppress(RuntimeError):  # the run is over
-                self._stopping[0].call_soon_threadsafe(self._stopping[1].set)
+                switch.loop.call_soon_threadsafe(switch.stopping.set)
 
     def change(self, name: str, key: str, value: object, origin: str = "Python") -> None:
         """Change a `Live` setting of the running graph. Any thread may call it.
@@ -121,6 +139,7 @@ class Graph:
 
     @property
     def steering(self) -> Steering:
+        """The commands and the journal of the running graph."""
         if self._steering is None:
             raise ConfigError(
                 "the graph is not running yet.\nTry again once its streams are there."
@@ -138,66 +157,22 @@ class Graph:
             async with contextlib.AsyncExitStack() as stack:
                 await self._prepare(stack, wait, asyncio.Event())
 
-        run_main(prepare(), None)
+        run_main(prepare(), stop=None)
         return [name for name in self.nodes if name not in self.infos]
-
-    @property
-    def _sources(self) -> Mapping[str, Source]:
-        return {name: node for name, node in self.nodes.items() if isinstance(node, Source)}
 
     async def _prepare(
         self, stack: contextlib.AsyncExitStack, wait: float | None, stopping: asyncio.Event
-    ) -> Prepared:
+    ) -> PreparedGraph:
         """Open the sources, and resolve descriptions as far as they were found."""
         self.infos.clear()
         with self.locating():
-            prepared = Prepared(self.nodes, wire(self.nodes, self.inputs), self.infos, {})
-
-        async def open_source(name: str, source: Source) -> None:
-            stack.push_async_callback(source.close)
-            with self.locating(name):
-                self.infos[name] = by_port(source, await source.open())
-
-        for live in (False, True):  # a bad file fails before the wait for a stream begins
-            opening = [open_source(*pair) for pair in self._sources.items() if pair[1].live == live]
-            await _unless(stopping, opening, wait if live else None)
-            for name, inputs in prepared.wiring.items():
-                known = name not in self._sources and all(
-                    p.node in self.infos for p in inputs.values()
-                )
-                if known and name not in self.infos:
-                    with self.locating(name):
-                        self._prepare_node(name, prepared)
+            wiring = wire(self.nodes, self.inputs)
+        prepared = PreparedGraph(
+            nodes=self.nodes,
+            wiring=wiring,
+            wall_clock=self.wall_clock,
+            infos=self.infos,
+            locating=self.locating,
+        )
+        await prepared.prepare(stack, wait, stopping)
         return prepared
-
-    def _prepare_node(self, name: str, prepared: Prepared) -> None:
-        node, inputs = self.nodes[name], {}
-        for role, port in prepared.wiring[name].items():
-            inputs[role] = self.infos[port.node][port.name]
-            check_kind(type(node), role, frozenset({inputs[role].kind}), f"'{port.node}'")
-        if isinstance(node, Processor):
-            prepared.steps[name] = Step(node, inputs)
-            self.infos[name] = prepared.steps[name].infos
-        elif isinstance(node, Sink):
-            node.prepare(**inputs)
-            self.infos[name] = {}
-
-
-async def _unless(
-    stopping: asyncio.Event, work: Sequence[Awaitable[None]], wait: float | None
-) -> None:
-    """Await all `work`. A stop, the first error or the end of `wait` cancels the rest."""
-    if not work:
-        return
-    tasks = [asyncio.ensure_future(item) for item in work]
-    finished = asyncio.create_task(asyncio.wait(tasks, return_when=asyncio.FIRST_EXCEPTION))
-    ends = [finished, asyncio.create_task(stopping.wait())]
-    try:
-        await asyncio.wait(ends, timeout=wait, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in (*tasks, *ends):
-            task.cancel()
-        results = await asyncio.gather(*tasks, *ends, return_exceptions=True)
-    for result in results:
-        if isinstance(result, Exception):
-            raise result

@@ -24,7 +24,7 @@ class Message:
     gap: bool = field(default=False, kw_only=True)
     """Something was lost between the previous message and this one."""
     arrived: float = field(default=0.0, kw_only=True)
-    """`time.perf_counter()` when the input behind this message reached its source."""
+    """The wall clock's reading when the input behind this message reached its source."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -44,13 +44,19 @@ class Message:
 
     def stamped(self, since: float, until: float, gap: bool, arrived: float) -> Self:
         """Set the engine's fields, in place."""
-        self.since, self.until, self.gap, self.arrived = since, until, gap, arrived
+        self.since = since
+        self.until = until
+        self.gap = gap
+        self.arrived = arrived
         return self
 
 
 @dataclass(slots=True, eq=False)
 class Signal(Message):
-    """Rows of numbers: regular ones, or one per trial or estimate."""
+    """Rows of numbers: regular ones, or one per trial or estimate.
+
+    `Signal(times, data)` takes a time in seconds for each row of `data`.
+    """
 
     data: Array
     """Time x channel x further axes."""
@@ -74,7 +80,7 @@ class Signal(Message):
 
 @dataclass(slots=True, eq=False)
 class Spikes(Message):
-    """Spike times."""
+    """Spike times. `Spikes(times, units)` takes a time in seconds and a unit for each spike."""
 
     units: Array
     """For each spike, an index into the description's `units`."""
@@ -93,9 +99,14 @@ class Spikes(Message):
 
 @dataclass(slots=True, eq=False)
 class Events(Message):
-    """Labelled moments. Lists are accepted for any of the arrays."""
+    """Labelled moments.
+
+    `Events(times, labels, values)` takes a time in seconds and a label for each event, and may
+    take further columns by name. Lists are accepted for any of the arrays.
+    """
 
     labels: Array
+    """A text for each event."""
     values: Mapping[str, Array] = field(default_factory=dict)
     """For each name in the description's `values`, a number or a text per event."""
 

@@ -3,18 +3,42 @@
 import math
 from array import array
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 import numpy as np
 
 _KEPT = 4096
+"""How many of the latest latencies make the percentiles."""
+
+
+class State(StrEnum):
+    """The states of the built-in nodes. A user's node may show any other words."""
+
+    NEW = "new"
+    WAITING = "waiting"
+    CALIBRATING = "calibrating"
+    RUNNING = "running"
+    STALLED = "stalled"
+    RECONNECTING = "reconnecting"
+    ARMED = "armed"
+    DISARMED = "disarmed"
+    DETECT_ONLY = "detect only"
+    RECORDING = "recording"
+    DISK_FULL = "DISK FULL"
+    DONE = "done"
+    CUT_OFF = "cut off"
+    FAILED = "failed"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
 
 
 @dataclass(slots=True)
 class Metrics:
     """What a node has done so far. Any thread may read it."""
 
-    state: str = "new"
-    """A word or two for the status display, such as `running` or `waiting`."""
+    state: str = State.NEW
+    """A word or two for the status display; as a rule, a `State`."""
     rows: int = 0
     """Rows, spikes or events sent on the default port; for a sink, taken."""
     calls: int = 0

@@ -3,25 +3,23 @@
 import inspect
 import logging
 import math
-import time
 import typing
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from spectrode.engine.messages import Array
-from spectrode.engine.metrics import Metrics
+from spectrode.engine.metrics import Metrics, State
+from spectrode.engine.output import Output
 from spectrode.engine.settings import NodeSettings
+from spectrode.engine.signature import SettingsSignature
+from spectrode.engine.steering import Steering
 from spectrode.engine.streams import KINDS, Info
 from spectrode.engine.timeline import Timeline
 
-if TYPE_CHECKING:
-    from spectrode.engine.output import Output
-    from spectrode.engine.scheduler import Scheduler
-    from spectrode.engine.steering import Steering
-
 ANY_ROLE = "**"
+"""Stands for inputs under names of the user's choice, as `prepare(**inputs)` takes them."""
 
 
 @dataclass(frozen=True)
@@ -49,20 +47,26 @@ class Node:
     """What all nodes have. Settings are given as keywords, and checked at once."""
 
     Settings: Any = NodeSettings
+    """The class of its settings."""
     settings: Any
+    metrics: Metrics
+    """Its state and its counters."""
+    log: logging.Logger
+    """For its messages to the user."""
     timeline: Timeline
     """How this node's stream time relates to the wall clock. Set before a sink opens."""
     name: str = ""
     """Its id in its graph."""
     needs_input: bool = True
+    """False if a config may leave `input` out."""
     internal: bool = False
     """Whether a command added it for itself. It is then not shown, and never muted."""
     from_environment: frozenset[str] = frozenset()
     """The settings that a config took from `${VAR}`."""
-    run_by: "Scheduler"
-    """For the few nodes that work on the run as a whole. It is no part of the public contract."""
-    steering: "Steering"
-    """The way to change the running graph. Set at the same time."""
+    steering: Steering
+    """The way to change the running graph. Set before a sink opens."""
+
+    __signature__ = SettingsSignature()
 
     def __init__(self, **settings: Any) -> None:
         self.settings = self.Settings.parse(settings)
@@ -89,10 +93,12 @@ class Node:
             return {}
         hints = _annotations(prepare)
         roles = {}
-        for name, parameter in list(inspect.signature(prepare).parameters.items())[1:]:
+        _self, *parameters = inspect.signature(prepare).parameters.values()
+        for parameter in parameters:
             variadic = parameter.kind is parameter.VAR_KEYWORD
             required = not variadic and parameter.default is parameter.empty
-            roles[ANY_ROLE if variadic else name] = Role(_kinds(hints.get(name)), required)
+            role = ANY_ROLE if variadic else parameter.name
+            roles[role] = Role(kinds=_kinds(hints.get(parameter.name)), required=required)
         return roles
 
 
@@ -102,14 +108,16 @@ def ports_of(**infos: type[Info]) -> dict[str, frozenset[str]]:
 
 
 class Source(Node, ABC):
-    """Brings a stream into the graph."""
+    """Brings a stream into the graph.
+
+    It takes no input. `open` returns the description of what it gives, and `run` sends the
+    messages to an `Output`.
+    """
 
     live: bool = False
     """Whether its times are on the LSL clock and cannot be made to wait."""
     passive: bool = False
     """Whether it only accompanies the other sources, and ends when they do."""
-    clock: Callable[[], float] = staticmethod(time.perf_counter)
-    """If live: reads the clock that its times are on."""
     raw_header: str | None = None
     """The LSL header of what it gives to `Output.note_raw`, if it does. Known after `open`."""
     start_time: float = 0.0
@@ -121,12 +129,16 @@ class Source(Node, ABC):
     def ports(self) -> Mapping[str, frozenset[str]]:
         return {"out": _kinds(_annotations(self.open).get("return"))}
 
+    def clock(self) -> float:
+        """If live: the present, on the clock that its times are on."""
+        return self.timeline.wall_clock.now()
+
     @abstractmethod
     async def open(self) -> Info | Mapping[str, Info]:
         """Find the stream and describe it; by port name, if there are several."""
 
     @abstractmethod
-    async def run(self, output: "Output") -> None:
+    async def run(self, output: Output) -> None:
         """Send messages until the stream ends. The task is cancelled when the run stops."""
 
     async def close(self) -> None:
@@ -158,12 +170,14 @@ class Processor(Node):
 
     def calibrating(self) -> None:
         """Say, in `prepare`, that there will be no valid output until `calibrated`."""
-        self.ready_since, self.metrics.state = math.inf, "calibrating"
+        self.ready_since = math.inf
+        self.metrics.state = State.CALIBRATING
 
     def calibrated(self, times: Array) -> None:
         """Give this the `times` of each result. The first of all ends the calibration."""
         if self.ready_since == math.inf and len(times):
-            self.ready_since, self.metrics.state = float(times[0]), "running"
+            self.ready_since = float(times[0])
+            self.metrics.state = State.RUNNING
 
 
 class Sink(Node):

@@ -1,32 +1,63 @@
 """Node settings: one class that is a node's schema, its validation and its reference page."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, PositiveInt, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    PositiveInt,
+    ValidationError,
+    model_validator,
+)
 
+from spectrode.common.errors import SettingError
 from spectrode.engine.errors import ConfigError, suggest
 
 
 def _ordered(band: tuple[float, float]) -> tuple[float, float]:
-    if not 0 <= band[0] < band[1]:
-        raise ValueError(f"[{band[0]:g}, {band[1]:g}] is no band.\nWrite [low, high], in Hz.")
+    low, high = band
+    if not 0 <= low < high:
+        raise ValueError(f"[{low:g}, {high:g}] is no band.\nWrite [low, high], in Hz.")
     return band
 
 
 Band = Annotated[tuple[float, float], AfterValidator(_ordered)]
 """[low, high], in Hz."""
 
-
 LIVE = "can change while running"
 Value = TypeVar("Value")
 Live = Annotated[Value, LIVE]
 """Marks a setting that may change during a run: `level: Live[float]`. Read it afresh each time."""
 
+NOT_RECORDED = "is left out of a recording's config"
+NotRecorded = Annotated[Value, NOT_RECORDED]
+"""Marks a sink's setting that JSON cannot hold, such as bytes."""
+
+ARMED = "armed"
+"""The live setting that `arm` and `disarm` change. Any node that has it is a gate."""
+
+
+@dataclass(frozen=True)
+class Alias:
+    """A setting's name in an earlier release, which keeps working.
+
+    Write `cores: Annotated[int, Alias("threads")] = 1`.
+    """
+
+    name: str
+    applies: Callable[[Mapping[str, Any]], bool] = lambda values: True
+    """Where one name stood for several settings: whether, given the others, it means this one."""
+
 
 class NodeSettings(BaseModel):
-    """The base of every node's `Settings`. A docstring under a field documents it."""
+    """The base of every node's `Settings`. A docstring under a field documents it.
+
+    It takes the settings as keywords, checks them, and holds them read-only.
+    """
 
     model_config = ConfigDict(
         extra="forbid",
@@ -51,29 +82,12 @@ class NodeSettings(BaseModel):
         except ValidationError as error:
             # A misspelt key is the likely cause of a missing one, so it goes first.
             problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-            key = str(problem["loc"][0]) if problem["loc"] else None
-            raise ConfigError(cls._explain(problem, key), key=key) from None
+            raise _in_words(cls, problem, values) from None
 
     @classmethod
     def live(cls) -> list[str]:
         """The settings that may change during a run."""
-        return [key for key, field in cls.model_fields.items() if LIVE in field.metadata]
-
-    @classmethod
-    def _explain(cls, problem: Mapping[str, Any], key: str | None) -> str:
-        if problem["type"] == "value_error":
-            return f"{key}: {problem['ctx']['error']}" if key else str(problem["ctx"]["error"])
-        if key is None or key not in cls.model_fields:
-            return f"unknown setting '{key}'.\n{suggest(str(key), cls.model_fields, 'settings')}"
-        if len(path := problem["loc"]) > 1 and problem["type"] == "extra_forbidden":
-            return f"{'.'.join(map(str, path[:-1]))} has no key '{path[-1]}'.\nCheck its spelling."
-        if len(path) > 1 and problem["type"] == "missing" and isinstance(path[-1], str):
-            return f"{'.'.join(map(str, path[:-1]))} lacks the key '{path[-1]}'.\nAdd it."
-        meaning = f"{key}: " + " ".join((cls.model_fields[key].description or "?").split())
-        if problem["type"] == "missing" and len(problem["loc"]) == 1:
-            return f"the setting '{key}' is missing.\nAdd {meaning}"
-        reason = problem["msg"].removeprefix("Input ")
-        return f"{key} cannot be {problem['input']!r}: {reason[0].lower()}{reason[1:]}.\n{meaning}"
+        return marked(cls, LIVE)
 
     def with_paths(self, folders: Mapping[str, Path]) -> Self:
         """A copy in which each path setting is taken from its folder in `folders`."""
@@ -83,3 +97,100 @@ class NodeSettings(BaseModel):
             if isinstance(value, Path) and key in folders
         }
         return self.model_copy(update=paths)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_aliases(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        renamed = dict(values)
+        for key, alias in aliases(cls).items():
+            if not alias.applies(values):
+                continue
+            if redeclared := cls.model_fields.get(alias.name):  # by a user's subclass
+                if alias.name in values:
+                    renamed[key] = values[alias.name]
+                elif not redeclared.is_required():
+                    renamed.setdefault(key, redeclared.get_default(call_default_factory=True))
+            elif alias.name in values:
+                if key in values:
+                    message = f"{alias.name} is another name for {key}.\nRemove one of them."
+                    raise SettingError(message, setting=alias.name)
+                renamed[key] = renamed.pop(alias.name)
+        return renamed
+
+    if not TYPE_CHECKING:  # or a type checker would let any misspelt setting through
+
+        def __getattr__(self, name: str) -> Any:
+            key = current_name(type(self), name, self.__dict__)
+            return super().__getattr__(name) if key == name else getattr(self, key)
+
+        def model_copy(self, *, update: Any = None, deep: bool = False) -> Self:
+            changes = {
+                current_name(type(self), name, self.__dict__): value
+                for name, value in (update or {}).items()
+            }
+            return super().model_copy(update=changes, deep=deep)
+
+
+def marked(settings: type[NodeSettings], mark: str) -> list[str]:
+    """The settings that were declared with a mark, such as `LIVE`."""
+    return [key for key, field in settings.model_fields.items() if mark in field.metadata]
+
+
+def is_gate(settings: type[NodeSettings]) -> bool:
+    """Whether a node with these settings obeys `arm` and `disarm`."""
+    return ARMED in settings.live()
+
+
+def aliases(settings: type[NodeSettings]) -> dict[str, Alias]:
+    """The alias of each setting that has one."""
+    return {
+        key: mark
+        for key, field in settings.model_fields.items()
+        for mark in field.metadata
+        if isinstance(mark, Alias)
+    }
+
+
+def current_name(settings: type[NodeSettings], name: str, values: Mapping[str, Any]) -> str:
+    """The setting that `name` stands for, beside the other `values`."""
+    if name not in settings.model_fields:
+        for key, alias in aliases(settings).items():
+            if alias.name == name and alias.applies(values):
+                return key
+    return name
+
+
+def _in_words(
+    settings: type[NodeSettings], problem: Mapping[str, Any], values: Mapping[str, Any]
+) -> ConfigError:
+    """One of pydantic's problems, with the setting named as the user wrote it."""
+    kind = problem["type"]
+    path = problem["loc"]
+    if kind == "value_error" and not path:  # from a check of several settings together
+        cause = problem["ctx"]["error"]
+        key = cause.setting if isinstance(cause, SettingError) else None
+        return ConfigError(str(cause), key=key)
+
+    key = str(path[0]) if path else None
+    if key is None or key not in settings.model_fields:
+        advice = suggest(str(key), settings.model_fields, "settings")
+        return ConfigError(f"unknown setting '{key}'.\n{advice}", key=key)
+
+    written = next((name for name in values if current_name(settings, name, values) == key), key)
+    description = " ".join((settings.model_fields[key].description or "?").split())
+    nested_in = ".".join(map(str, path[:-1]))
+    if kind == "value_error":
+        message = f"{written}: {problem['ctx']['error']}"
+    elif kind == "extra_forbidden" and nested_in:
+        message = f"{nested_in} has no key '{path[-1]}'.\nCheck its spelling."
+    elif kind == "missing" and nested_in and isinstance(path[-1], str):
+        message = f"{nested_in} lacks the key '{path[-1]}'.\nAdd it."
+    elif kind == "missing" and not nested_in:
+        message = f"the setting '{key}' is missing.\nAdd {key}: {description}"
+    else:
+        reason = problem["msg"].removeprefix("Input ")
+        reason = reason[0].lower() + reason[1:]
+        message = f"{written} cannot be {problem['input']!r}: {reason}.\n{written}: {description}"
+    return ConfigError(message, key=key)

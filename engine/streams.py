@@ -7,13 +7,16 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from spectrode.common.errors import SettingError
 from spectrode.engine.messages import Array, Events, Signal, Spikes
 
 
 def channel_names(count: int, labels: Sequence[str] = ()) -> tuple[str, ...]:
     """Distinct names from `labels`. Channels without one are numbered: ch0, ch1, ..."""
     names: dict[str, None] = {}
-    for index, label in enumerate(labels if len(labels) == count else [""] * count):
+    if len(labels) != count:
+        labels = [""] * count
+    for index, label in enumerate(labels):
         name = label.strip() or f"ch{index}"
         while name in names:
             name = f"{name}#{index}"
@@ -23,13 +26,14 @@ def channel_names(count: int, labels: Sequence[str] = ()) -> tuple[str, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class SignalInfo:
-    """Describes a stream of `Signal`s."""
+    """Describes a stream of `Signal`s. It needs their `rate` and the names of their `channels`."""
 
     kind: ClassVar[str] = "signal"
 
     rate: float
     """Rows per second; 0 if they are irregular, such as one per trial."""
     channels: Sequence[str]
+    """A distinct name for each."""
     unit: str | Sequence[str] = ""
     """One text for all channels, or one for each if they differ. Empty if unknown."""
     axes: Mapping[str, Sequence[Any] | Array] = field(default_factory=dict)
@@ -62,8 +66,9 @@ class SignalInfo:
     def frequencies(self) -> Array:
         """The frequency axis of a spectrogram, in Hz."""
         if list(self.axes) != ["frequency"]:
-            raise ValueError(
-                f"input must be a spectrogram, but is {self}.\nPut a spectrogram node before it."
+            raise SettingError(
+                f"input must be a spectrogram, but is {self}.\nPut a spectrogram node before it.",
+                setting="input",
             )
         return np.array(self.axes["frequency"], np.float64)
 
@@ -99,11 +104,12 @@ class SignalInfo:
 
 @dataclass(frozen=True, kw_only=True)
 class SpikesInfo:
-    """Describes a stream of `Spikes`."""
+    """Describes a stream of `Spikes`. It needs the names of their `units`."""
 
     kind: ClassVar[str] = "spikes"
 
     units: Sequence[str]
+    """A name for each. A spike's unit is an index into these."""
     delay: float = 0.0
     """Seconds by which filters have delayed the spikes."""
 
@@ -120,7 +126,7 @@ class SpikesInfo:
 
 @dataclass(frozen=True, kw_only=True)
 class EventsInfo:
-    """Describes a stream of `Events`."""
+    """Describes a stream of `Events`. It takes the names of their `values`, if they carry any."""
 
     kind: ClassVar[str] = "events"
 
@@ -141,11 +147,23 @@ class EventsInfo:
 Info: TypeAlias = SignalInfo | SpikesInfo | EventsInfo
 KINDS = frozenset({SignalInfo.kind, SpikesInfo.kind, EventsInfo.kind})
 
+TIME_VALUES = frozenset({"event_time", "detected", "due", "expires", "lands"})
+"""The names of those values of events that are stream times."""
+
 
 def as_json(info: Info) -> dict[str, Any]:
     """A description as files and MQTT carry it."""
     return {"kind": info.kind, **asdict(info)}
 
 
+def from_json(description: Mapping[str, Any]) -> Info:
+    """The inverse of `as_json`."""
+    types: dict[str, Any] = {info.kind: info for info in (SignalInfo, SpikesInfo, EventsInfo)}
+    fields = dict(description)
+    info: Info = types[fields.pop("kind")](**fields)
+    return info
+
+
 def names_of(info: SignalInfo | SpikesInfo) -> Sequence[str]:
+    """The channels of a signal, or the units of spikes."""
     return info.channels if isinstance(info, SignalInfo) else info.units

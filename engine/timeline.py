@@ -1,12 +1,16 @@
 """The tie between a node's stream time and the wall clock."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from spectrode.engine.clock import SYSTEM_CLOCK, Clock
 
-def _no_alarm(when: float, action: Callable[[], Any]) -> None:
+Action = Callable[[], Any]
+"""A method of a node, to be called between two messages. What it returns is sent on."""
+
+
+def _no_alarm(when: float, action: Action) -> None:
     """Outside a graph, time only moves with the stream."""
 
 
@@ -17,13 +21,15 @@ class Timeline:
     origin: float = 0.0
     """Stream time at the start, for sources that are not live."""
     started: float = 0.0
-    """`time.perf_counter()` when the sources started."""
+    """The wall clock's reading when the sources started."""
     clock: Callable[[], float] | None = None
     """Reads the present in stream time, if a live source feeds this node."""
-    set_alarm: Callable[[float, Callable[[], Any]], None] = _no_alarm
-    """With a clock: calls a method of the node at that time, and sends on what it returns. It
-    replaces the node's earlier alarm."""
+    set_alarm: Callable[[float, Action], None] = _no_alarm
+    """With a `clock`: does the action at that stream time, in place of the node's earlier alarm."""
+    wall_clock: Clock = SYSTEM_CLOCK
+    """The run's wall clock, which a message's `arrived` is on."""
 
     def wait_for(self, stream_time: float, speed: float) -> float:
         """Seconds until `stream_time` is due, at `speed` times real time."""
-        return self.started + (stream_time - self.origin) / speed - time.perf_counter()
+        due = self.started + (stream_time - self.origin) / speed
+        return due - self.wall_clock.now()

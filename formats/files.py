@@ -7,6 +7,7 @@ import os
 from pathlib import Path
 from typing import Any
 
+from spectrode.common.errors import SettingError
 from spectrode.formats.stored import FormatError
 
 log = logging.getLogger("spectrode")
@@ -23,10 +24,12 @@ def set_aside(path: Path) -> None:
 def check_writable(path: Path) -> None:
     """Fail now if writing `path` is bound to fail later. Missing folders will be made."""
     if path.is_dir():
-        raise ValueError(f"path {path} is a folder.\nName a file.")
+        raise SettingError(f"path {path} is a folder.\nName a file.", setting="path")
     folder = next(parent for parent in path.absolute().parents if parent.exists())
     if not folder.is_dir() or not os.access(folder, os.W_OK):
-        raise ValueError(f"path {path} cannot be written: {folder} is no writable folder.")
+        raise SettingError(
+            f"path {path} cannot be written: {folder} is no writable folder.", setting="path"
+        )
 
 
 def extra(module: str) -> Any:

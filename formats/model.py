@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from spectrode.formats.files import check_version, set_aside
-from spectrode.formats.npz import load_arrays
+from spectrode.formats.readers.npz import load_arrays
 from spectrode.formats.stored import Array, FormatError
 
 FORMAT_VERSION = 1
@@ -57,4 +57,4 @@ def read_model(path: Path) -> Model:
         except (KeyError, TypeError, json.JSONDecodeError):
             raise FormatError("it is no model.\nMake one with `spectrode train`.") from None
     except FormatError as error:
-        raise FormatError(f"model {path}: {error}") from None
+        raise FormatError(f"model {path}: {error}", setting="model") from None

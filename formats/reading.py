@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from spectrode.formats.neo_files import system_of
+from spectrode.formats.readers.neo_files import system_of
 from spectrode.formats.stored import (
     Array,
     Entry,
@@ -62,7 +62,7 @@ def _reader(path: Path) -> Any:
             f"its type is unknown.\nThe known ones: {known}; and Open Ephys, SpikeGLX, Blackrock, "
             "Neuralynx, Intan and Phy."
         )
-    return import_module(f"spectrode.formats.{name}")
+    return import_module(f"spectrode.formats.readers.{name}")
 
 
 @contextlib.contextmanager

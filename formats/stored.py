@@ -7,11 +7,13 @@ from typing import Any, Literal, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from spectrode.common.errors import SettingError
+
 Array: TypeAlias = NDArray[Any]
 Kind: TypeAlias = Literal["signal", "spikes", "events"]
 
 
-class FormatError(ValueError):
+class FormatError(SettingError):
     """A file cannot be read as asked. The first line gives the cause, the rest a way out."""
 
 

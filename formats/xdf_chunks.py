@@ -18,7 +18,11 @@ log = logging.getLogger("spectrode")
 MAGIC = b"XDF:"
 FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, FOOTER = range(1, 7)
 BOUNDARY_MARK = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+TAPE_TYPE = "SpectrodeTape"
+"""The type of the stream in which Spectrode notes what a replay needs."""
 DTYPES = {"int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
+TAPE_TYPE = "SpectrodeTape"
+"""The type of the stream in which Spectrode notes what a replay needs."""
 DTYPES |= {"float32": "<f4", "double64": "<f8", "string": "O"}
 _MOST_CHUNK = 2**30  # bytes
 _MOST_HEADER = 2**28  # bytes; a tape's header holds the models

@@ -11,19 +11,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from spectrode.app.offline import flat_out
-from spectrode.app.replay_graph import files_for_streams
+from spectrode.app.running.file_sources import files_for_streams, node_types
+from spectrode.app.running.flat_out import flat_out
 from spectrode.engine import ConfigError, Graph, Source
-from spectrode.engine.config import build_graph, plugged_registry
-from spectrode.engine.document import Document, Entry
+from spectrode.engine.config.document import Document, NodeConfig
+from spectrode.engine.config.registry import Registry
+from spectrode.engine.config.spelling import respell
 from spectrode.engine.errors import explain
-from spectrode.engine.registry import Registry
-from spectrode.engine.spelling import respell
-from spectrode.nodes.io.file_sink import FileSink
+from spectrode.engine.loading import build_graph, plugged_registry
+from spectrode.nodes import FileIn
+from spectrode.nodes.io.files.file_sink import FileSink
+from spectrode.recording.declarations import ReplaceableByFile
 
 log = logging.getLogger("spectrode")
 
 RESULT = "result.json"
+_STEM = "{stem}"
+"""In a config, it stands for the job's file without its suffix."""
 
 
 @dataclass(frozen=True)
@@ -43,29 +47,36 @@ class Job:
             document.override(assignment)
         registry = plugged_registry(document)
         respell(document, registry)
-        entries, stem = document.entries.values(), str(self.file.with_suffix(""))
-        readers = [e for e in entries if e.values.get("type") == "file_in"]
-        plain = [e for e in readers if "{stem}" not in str(e.values.get("path"))]
-        live = any(entry.values.get("type") == "lsl_in" for entry in entries)
-        if not (readers or live):
-            raise ConfigError("the config reads no file.\nGive it a file_in or an lsl_in.")
-        first = [] if live else [e.values.get("path") for e in plain[:1]]
-        for entry in plain:
-            if entry.values.get("path") in first:
-                _set(entry, "path", str(self.file))
-        for entry in entries:
-            for key, value in entry.values.items():
-                entry.folders[key] = self.working_folder / entry.folders[key]
+        self._put_file_in(document, registry)
+        stem = str(self.file.with_suffix(""))
+        for config in document.nodes.values():
+            for key, value in config.values.items():
+                config.folders[key] = self.working_folder / config.folders[key]
                 if isinstance(value, str):
-                    entry.values[key] = value.replace("{stem}", stem)
+                    config.values[key] = value.replace(_STEM, stem)
         return document, registry
+
+    def _put_file_in(self, document: Document, registry: Registry) -> None:
+        """Into the first `file_in` with a fixed path, and the others that read the same file."""
+        types = node_types(document, registry)
+        if any(issubclass(node_type, ReplaceableByFile) for node_type in types.values()):
+            return  # the file takes the place of the live streams instead
+        readers = [document.nodes[name] for name in types if types[name] is FileIn]
+        if not readers:
+            raise ConfigError("the config reads no file.\nGive it a file_in or an lsl_in.")
+        fixed = [config for config in readers if _STEM not in str(config.values.get("path"))]
+        first_path = fixed[0].values.get("path") if fixed else None
+        for config in fixed:
+            if config.values.get("path") == first_path:
+                _set_path(config, self.file)
 
     def graph(self, folder: Path) -> Graph:
         """Flat out, with its files written to `folder` and its other outputs closed."""
         document, registry = self.document()
-        for name, entry in document.entries.items():
-            if issubclass(registry.get(entry.values["type"]), FileSink):
-                _set(entry, "path", str(folder / Path(document.values(name)["path"]).name))
+        for name, node_type in node_types(document, registry).items():
+            if issubclass(node_type, FileSink):
+                file_name = Path(document.values(name)["path"]).name
+                _set_path(document.nodes[name], folder / file_name)
         graph = build_graph(document, registry, files_for_streams(self.file, document, registry))
         for name, node in graph.nodes.items():
             if isinstance(node, Source):
@@ -74,9 +85,9 @@ class Job:
         return graph
 
 
-def _set(entry: Entry, key: str, value: str) -> None:
-    entry.values[key], entry.folders[key] = value, Path()
-    entry.places.setdefault(key, entry.places[None])
+def _set_path(config: NodeConfig, path: Path) -> None:
+    place = config.places.get("path", config.places[None])
+    config.put("path", str(path), place, folder=Path())
 
 
 @contextlib.contextmanager

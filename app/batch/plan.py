@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from spectrode.app.batch.job import Job
-from spectrode.app.pipelines import find_config
+from spectrode.app.running.pipelines import find_config
 from spectrode.engine import ConfigError, Sink
-from spectrode.engine.config import build_graph
-from spectrode.engine.document import parse_value
+from spectrode.engine.config.document import parse_value
+from spectrode.engine.loading import build_graph
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ def _digest(job: Job) -> str:
             read += [value for _, value in node.settings if isinstance(value, Path)]
     facts = {
         "release": version("spectrode"),
-        "nodes": {name: document.values(name) for name in document.entries},
+        "nodes": {name: document.values(name) for name in document.nodes},
         "files": [stamp for path in read for stamp in _stamps(path)],
     }
     return hashlib.sha256(json.dumps(facts, default=str).encode()).hexdigest()[:10]

@@ -11,10 +11,10 @@ from typing import Any
 from spectrode.app.batch.cluster import connected, results
 from spectrode.app.batch.job import RESULT
 from spectrode.app.batch.plan import Planned
-from spectrode.app.status import working
+from spectrode.app.terminal.status import working
 from spectrode.engine import ConfigError, RunError
-from spectrode.formats.csv_file import CsvWriter
 from spectrode.formats.files import check_writable, set_aside
+from spectrode.formats.writers.csv_file import CsvWriter
 
 log = logging.getLogger("spectrode")
 

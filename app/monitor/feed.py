@@ -15,8 +15,10 @@ from spectrode.app.monitor.health import ChannelCheck, Health
 from spectrode.app.monitor.panels import Panel, View
 from spectrode.app.monitor.stills import Still, host_of
 from spectrode.engine import Events, Graph, Signal, SignalInfo, Sink, Source
+from spectrode.engine.config.wiring import Port
 from spectrode.engine.messages import Message
-from spectrode.engine.steering import Entry
+from spectrode.engine.run_access import WatchesRun
+from spectrode.engine.steering import JournalEntry
 from spectrode.engine.streams import Info
 
 _MOST_MESSAGES, _MOST_EVENTS = 1024, 100
@@ -28,7 +30,7 @@ def _keep(still: Still, message: Message | None) -> None:
         still.keep(message)
 
 
-class Feed(Sink):
+class Feed(Sink, WatchesRun):
     """Listens to every port. While no page is open, it only holds on to the latest results."""
 
     needs_input = False
@@ -42,7 +44,7 @@ class Feed(Sink):
         self.panels: dict[str, Panel] = {}
         self._stills: dict[str, Still] = {}
         self._inbox: deque[tuple[str, Message]] = deque(maxlen=_MOST_MESSAGES)
-        self._journal: deque[Entry] = deque(maxlen=_MOST_EVENTS)
+        self._journal: deque[JournalEntry] = deque(maxlen=_MOST_EVENTS)
         self._checks: dict[str, ChannelCheck] = {}
         self._heard: dict[str, float] = {}
         self._now = -math.inf
@@ -63,12 +65,12 @@ class Feed(Sink):
                     still = Still(info, name if part == "value" else f"{node}.{host}", part)
                     if still.kind or part != "value":
                         self._stills[name] = still
-                        self.run_by.stages[node].listen(port, partial(_keep, still))
+                        self.run_view.listen(Port(node, port), partial(_keep, still))
                 if part != "value":
                     continue
                 panels[name] = Panel(name, info)
                 if panels[name].kind != "still":
-                    self.run_by.stages[node].listen(port, self._listener(name))
+                    self.run_view.listen(Port(node, port), self._listener(name))
                 if isinstance(self._graph.nodes[node], Source) and panels[name].kind == "traces":
                     assert isinstance(info, SignalInfo)
                     self._checks[name] = ChannelCheck(info)

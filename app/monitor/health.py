@@ -11,9 +11,9 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from spectrode.engine import Graph, Signal, SignalInfo
+from spectrode.engine.config.registry import type_name
 from spectrode.engine.messages import Array
 from spectrode.engine.node import Node
-from spectrode.engine.registry import type_name
 
 _QUALITY_SECONDS = 1.0
 

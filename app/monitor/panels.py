@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from spectrode.app.monitor.stills import is_power
-from spectrode.dsp.bands import band_weights
+from spectrode.dsp.spectra.bands import band_weights
 from spectrode.engine import Signal, SignalInfo, Spikes, SpikesInfo
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import Info

@@ -22,6 +22,7 @@ from spectrode.app.monitor.feed import Feed
 from spectrode.app.monitor.health import Counters
 from spectrode.app.monitor.panels import View
 from spectrode.engine import ConfigError, Graph
+from spectrode.engine.config.wiring import unused_id
 
 log = logging.getLogger("spectrode")
 
@@ -80,7 +81,8 @@ class Monitor:
 
     def watch(self, graph: Graph) -> None:
         """Call this before the graph runs."""
-        self._feed, self._graph = graph.add("the-monitor", Feed(graph)), graph
+        self._feed = graph.add(unused_id("the-monitor", graph.nodes), Feed(graph))
+        self._graph = graph
 
     @contextlib.contextmanager
     def serving(self) -> Iterator[None]:

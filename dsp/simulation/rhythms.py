@@ -5,6 +5,7 @@ from typing import Literal
 
 import numpy as np
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.simulation.signals import RESTING_RATE, Block, FilteredNoise, background, spikes
 
@@ -30,7 +31,9 @@ class Rhythms:
         from scipy.signal import butter
 
         if rhythm == "ripples" and rate < 600:
-            raise ValueError(f"rate {rate:g} Hz is too low for ripples.\nUse at least 600.")
+            raise SettingError(
+                f"rate {rate:g} Hz is too low for ripples.\nUse at least 600.", setting="rate"
+            )
         noise, wander, self._firing, self._schedule = np.random.default_rng(seed).spawn(4)
         self._rhythm, self._rate, self._units, self._strength = rhythm, rate, units, strength
         self._background = background(channels, rate, noise)

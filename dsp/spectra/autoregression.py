@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.spectra.lattice import SCRATCH, recursion
 
@@ -48,7 +49,9 @@ def fit_orders(trials: Doubles, order: int) -> list[Autoregression]:
     """
     count, length, channels = trials.shape
     if not 0 < order < length:
-        raise ValueError(f"order {order} needs more than {length} samples in a window.")
+        raise SettingError(
+            f"order {order} needs more than {length} samples in a window.", setting="order"
+        )
     errors = np.empty((4, channels, count * length))
     errors[:2] = trials.reshape(-1, channels).T
     forward, backward = np.empty((2, order + 1, order, channels, channels))

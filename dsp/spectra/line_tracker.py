@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectrode.dsp.arrays import Array, Doubles, as_rows
-from spectrode.dsp.tapers import check_window, slepian_tapers
+from spectrode.dsp.multitaper.tapers import check_window, slepian_tapers
 
 _PLAIN_F = 10.0
 """The F ratio at which a line counts half towards the estimate of the frequency."""

@@ -13,7 +13,7 @@ import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.tapers import check_window, frequency_bins, slepian_tapers
+from spectrode.dsp.multitaper.tapers import check_window, frequency_bins, slepian_tapers
 
 Taper = Literal["slepian", "hann", "hamming", "rectangular"]
 

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy.signal import fftconvolve, firwin, hilbert
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.filter_design import band_edges, tap_count
+from spectrode.dsp.filters.design import band_edges, tap_count
 
 
 class ZeroPhase:
@@ -28,9 +29,10 @@ class ZeroPhase:
 
     def need_room(self, rows: float) -> None:
         if rows < self.taps:
-            raise ValueError(
+            raise SettingError(
                 f"length: the filter takes {self.taps / self._rate:.3g} s, but has only "
-                f"{rows / self._rate:.3g} s of signal.\nSet a shorter `length`, or give it more."
+                f"{rows / self._rate:.3g} s of signal.\nSet a shorter `length`, or give it more.",
+                setting="length",
             )
 
     def __call__(self, samples: Doubles, analytic: bool = False) -> Array:

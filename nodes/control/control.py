@@ -1,19 +1,19 @@
-"""The `control` and `journal` nodes."""
+"""The `control` node."""
 
-import asyncio
 import contextlib
 
-import numpy as np
 from pydantic import Field
 
-from spectrode.engine import ConfigError, Events, EventsInfo, NodeSettings, Output, Sink, Source
-from spectrode.engine.steering import VERBS, Entry
+from spectrode.common.errors import SettingError
+from spectrode.engine import ConfigError, Events, EventsInfo, NodeSettings, Sink
+from spectrode.engine.steering import VERBS
+from spectrode.recording.declarations import LeftOutOfReplay
 
 _STALE = 2.0
 """Seconds after which a command may only disarm."""
 
 
-class Control(Sink):
+class Control(Sink, LeftOutOfReplay):
     """Obeys markers or MQTT messages as commands, at once.
 
     They are `arm`, `disarm`, either with a trigger's id, `set ID.KEY=VALUE`, and `note TEXT`.
@@ -30,7 +30,10 @@ class Control(Sink):
     def prepare(self, events: EventsInfo) -> None:
         for command in self.settings.commands.values():
             if command.partition(" ")[0] not in VERBS:
-                raise ValueError(f"commands has '{command}'.\nStart each with {', '.join(VERBS)}.")
+                raise SettingError(
+                    f"commands has '{command}'.\nStart each with {', '.join(VERBS)}.",
+                    setting="commands",
+                )
 
     def write(self, events: Events) -> None:
         clock = self.timeline.clock
@@ -43,25 +46,3 @@ class Control(Sink):
                 continue
             with contextlib.suppress(ConfigError):  # it has been logged, and changes nothing
                 self.steering.command(command, self.name)
-
-
-class Journal(Source):
-    """What was done to the run, as events: `set`, `refused` and `note`.
-
-    Their values are `origin`, `text`, and for a change `node`, `setting` and `value`. Arming is a
-    change of a trigger's `armed`. It ends when the other sources do.
-    """
-
-    passive = True
-    _VALUES = ("origin", "text", "node", "setting", "value")
-
-    async def open(self) -> EventsInfo:
-        return EventsInfo(values=self._VALUES)
-
-    async def run(self, output: Output) -> None:
-        def note(entry: Entry) -> None:
-            values = {key: np.array([getattr(entry, key)], object) for key in self._VALUES}
-            output.send(Events(np.array([entry.time]), np.array([entry.label]), values))
-
-        self.steering.listeners.append(note)
-        await asyncio.Event().wait()

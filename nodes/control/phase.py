@@ -5,8 +5,9 @@ import math
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.phase import FilterBank, confidence, fit_filters, reach
+from spectrode.dsp.filters.phase import FilterBank, confidence, fit_filters, reach
 from spectrode.engine import (
     Band,
     Events,
@@ -18,18 +19,7 @@ from spectrode.engine import (
     SignalInfo,
     ports_of,
 )
-from spectrode.nodes.preprocess.checks import need_below_nyquist, need_samples
-
-_MOST_TAPS = 20_000
-
-
-def check_band(band: tuple[float, float], signal: SignalInfo) -> None:
-    need_samples(signal)
-    need_below_nyquist("band", band[1], signal)
-    if band[0] <= 0 or reach(band, signal.rate) > _MOST_TAPS:
-        raise ValueError(
-            f"band is too low or narrow at {signal.rate:g} Hz.\nPut a decimate node first."
-        )
+from spectrode.nodes._shared.phase_band import check_band
 
 
 class Phase(Processor):
@@ -72,8 +62,9 @@ class Phase(Processor):
         self._missing = round(s.calibration * signal.rate)
         least = (2 * half + self._ahead) / signal.rate + 20 / s.band[0]
         if s.calibration < least:
-            raise ValueError(
-                f"calibration is too short for this band.\nUse {math.ceil(least)} s or more."
+            raise SettingError(
+                f"calibration is too short for this band.\nUse {math.ceil(least)} s or more.",
+                setting="calibration",
             )
         self._stretches: list[list[Array]] = [[]]
         self._bank = FilterBank(len(signal.channels), half + 1)
@@ -89,9 +80,14 @@ class Phase(Processor):
 
     def check_settings(self, settings: Settings) -> None:
         if settings.target is not None and len(self._input.channels) > 1:
-            raise ValueError("target needs an input of one channel.\nPut a select node first.")
+            raise SettingError(
+                "target needs an input of one channel.\nPut a select node first.", setting="target"
+            )
         if settings.target is not None and abs(settings.target) > 2 * math.pi:
-            raise ValueError("target is in radians.\nUse 0 for the peak, and 3.14 for the trough.")
+            raise SettingError(
+                "target is in radians.\nUse 0 for the peak, and 3.14 for the trough.",
+                setting="target",
+            )
 
     def settings_changed(self) -> None:
         self._previous, self._cocked = np.nan, False

@@ -3,9 +3,10 @@
 import numpy as np
 from pydantic import NonNegativeFloat
 
-from spectrode.dsp.phase import zero_phase_taps
+from spectrode.common.errors import SettingError
+from spectrode.dsp.filters.phase import zero_phase_taps
 from spectrode.engine import Band, Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.control.phase import check_band
+from spectrode.nodes._shared.phase_band import check_band
 
 _LATE = 2.0
 """Seconds of signal kept for events that arrive late."""
@@ -29,7 +30,9 @@ class PhaseCheck(Processor):
     def prepare(self, signal: SignalInfo, events: EventsInfo) -> EventsInfo:
         check_band(self.settings.band, signal)
         if len(signal.channels) > 1:
-            raise ValueError("input `signal` must have one channel.\nPut a select node first.")
+            raise SettingError(
+                "input `signal` must have one channel.\nPut a select node first.", setting="input"
+            )
         self._info, self._taps = signal, zero_phase_taps(self.settings.band, signal.rate)[::-1]
         self._half = len(self._taps) // 2
         self._recent, self._waiting = signal.empty(), Events(np.empty(0), np.empty(0))

@@ -6,8 +6,9 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
-from spectrode.dsp.crossings import Baseline, Hysteresis
-from spectrode.dsp.tapers import sample_count
+from spectrode.common.errors import SettingError
+from spectrode.dsp.detection.crossings import Baseline, Hysteresis
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import (
     Events,
     EventsInfo,
@@ -18,7 +19,7 @@ from spectrode.engine import (
     SignalInfo,
     ports_of,
 )
-from spectrode.nodes.preprocess.checks import need_unit
+from spectrode.nodes._shared.checks import need_unit
 
 
 class Threshold(Processor):
@@ -54,9 +55,10 @@ class Threshold(Processor):
         def _releases_on_the_near_side(self) -> Self:
             sign = 1 if self.direction == "above" else -1
             if self.release is not None and sign * self.release > sign * self.level:
-                raise ValueError(
+                raise SettingError(
                     f"release {self.release:g} is {self.direction} the level of {self.level:g}.\n"
-                    "Put it on the near side of the level."
+                    "Put it on the near side of the level.",
+                    setting="release",
                 )
             return self
 
@@ -82,8 +84,10 @@ class Threshold(Processor):
 
     def check_settings(self, settings: Settings) -> None:
         if settings.quorum > self._columns:
-            raise ValueError(
-                f"quorum {settings.quorum} can never be met by {self._columns} channels.\nLower it."
+            raise SettingError(
+                f"quorum {settings.quorum} can never be met by {self._columns} channels.\n"
+                "Lower it.",
+                setting="quorum",
             )
 
     def process(self, signal: Signal) -> dict[str, Events | Signal]:

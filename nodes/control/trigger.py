@@ -6,8 +6,8 @@ from collections import Counter
 import numpy as np
 
 from spectrode.engine import Events, EventsInfo, Processor, Signal, SignalInfo, ports_of
-from spectrode.nodes.control.gate import Decision, Gate, GateSettings
-from spectrode.nodes.preprocess.checks import need_regular
+from spectrode.nodes._shared.checks import need_regular
+from spectrode.nodes._shared.gate import Decision, Gate, GateSettings
 
 _FAULTS = {
     "stale": "the data are older than max_age: the sender stalled, or processing cannot keep up",

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.detection.scoring import nearest
 from spectrode.engine import Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_regular
+from spectrode.nodes._shared.checks import need_regular
 
 _LATE = 5.0
 """Seconds for which scores are kept for markers that arrive late."""
@@ -26,7 +27,9 @@ class Classifier(Processor):
 
     def prepare(self, scores: SignalInfo, events: EventsInfo) -> EventsInfo:
         if "detector.lead" not in scores.made_with:
-            raise ValueError(f"input `scores` is {scores}.\nConnect a detector's port `score`.")
+            raise SettingError(
+                f"input `scores` is {scores}.\nConnect a detector's port `score`.", setting="input"
+            )
         need_regular(scores)
         self._lead, self._period = scores.made_with["detector.lead"], 1 / scores.rate
         self._labels = np.array(scores.channels, object)

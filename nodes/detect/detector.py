@@ -6,6 +6,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, model_validator
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.detection.drift import RunningBaseline
 from spectrode.dsp.detection.likelihood import Scorer, Templates
@@ -22,8 +23,9 @@ from spectrode.engine import (
 )
 from spectrode.engine.errors import suggest
 from spectrode.formats.model import Model, read_model
-from spectrode.nodes.detect.matching import match_input
-from spectrode.nodes.preprocess.checks import need_regular
+from spectrode.nodes._shared.checks import need_regular
+from spectrode.nodes._shared.facts import DetectorScores
+from spectrode.nodes._shared.model_matching import match_input
 
 TUNING = ("false_alarm_rate", "attempt_frequency")
 """The settings that replace F1 as the aim of training."""
@@ -68,9 +70,15 @@ class Detector(Processor):
         def _has_one_aim(self) -> Self:
             aims = [key for key in TUNING if getattr(self, key) is not None]
             if len(aims) > 1:
-                raise ValueError(f"{' and '.join(aims)} both set the thresholds.\nGive only one.")
+                raise SettingError(
+                    f"{' and '.join(aims)} both set the thresholds.\nGive only one.",
+                    setting=aims[0],
+                )
             if aims and self.method == "paper":
-                raise ValueError(f"{aims[0]} is not part of the paper's recipe.\nRemove `method`.")
+                raise SettingError(
+                    f"{aims[0]} is not part of the paper's recipe.\nRemove `method`.",
+                    setting=aims[0],
+                )
             return self
 
     settings: Settings
@@ -99,7 +107,7 @@ class Detector(Processor):
         score = features.replace(channels=model.labels, unit="1", axes={})
         return {
             "events": EventsInfo(values=["event_time", "score"]),
-            "score": score.noting("detector", lead=model.lead),
+            "score": DetectorScores(lead=model.lead).declare(score),
         }
 
     def settings_changed(self) -> None:
@@ -111,14 +119,16 @@ class Detector(Processor):
         trained = {key: getattr(model, key) for key in ("method", "lead", "refractory")}
         for key, value in (trained | {key: model.training.get(key) for key in TUNING}).items():
             if (wanted := getattr(self.settings, key)) is not None and wanted != value:
-                raise ValueError(
+                raise SettingError(
                     f"{key} is {wanted}, but the model was trained with "
-                    f"{'none' if value is None else value}.\nRestore the setting, or train again."
+                    f"{'none' if value is None else value}.\nRestore the setting, or train again.",
+                    setting=key,
                 )
         if stimulated and self.settings.running_baseline is None:
-            raise ValueError(
+            raise SettingError(
                 "input `stimulation` has no effect without a running baseline.\n"
-                "Set `running_baseline`, or remove that input."
+                "Set `running_baseline`, or remove that input.",
+                setting="input",
             )
 
     def chosen_labels(self, known: list[str]) -> list[str]:
@@ -126,7 +136,10 @@ class Detector(Processor):
         for label in self.settings.labels or ():
             if label not in known:
                 advice = suggest(label, known, "labels")
-                raise ValueError(f"labels names '{label}', which training did not see.\n{advice}")
+                raise SettingError(
+                    f"labels names '{label}', which training did not see.\n{advice}",
+                    setting="labels",
+                )
         return self.settings.labels or known
 
     def process(

@@ -3,8 +3,9 @@
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from spectrode.common.errors import SettingError
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_regular
+from spectrode.nodes._shared.checks import need_regular
 
 
 class History(Processor):
@@ -25,9 +26,10 @@ class History(Processor):
         need_regular(signal)
         span, every = self.settings.span, self.settings.every
         if span < signal.span:
-            raise ValueError(
+            raise SettingError(
                 f"span {span:g} s is shorter than the input's window.\n"
-                f"Use at least {signal.span:g} s."
+                f"Use at least {signal.span:g} s.",
+                setting="span",
             )
         self._back = round((span - signal.span) * signal.rate) // every * every
         self._past = signal.empty()

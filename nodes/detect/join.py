@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from spectrode.engine import Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_regular
+from spectrode.nodes._shared.checks import need_regular
 
 
 class Join(Processor):

@@ -9,8 +9,10 @@ from typing import Annotated, Any
 import serial
 from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
 
+from spectrode.common.errors import SettingError
 from spectrode.engine import Events, EventsInfo, NodeSettings, Sink
-from spectrode.nodes.io.expiry import deadlines, report_expired
+from spectrode.engine.settings import NotRecorded
+from spectrode.nodes._shared.expiry import deadlines, report_expired
 
 
 def _as_bytes(value: Any) -> bytes:
@@ -39,13 +41,13 @@ class SerialOut(Sink):
         """Such as `COM3` or `/dev/ttyUSB0`."""
         baud: PositiveInt = 115200
         """Its speed."""
-        send: Bytes = Field(1, validate_default=True)
+        send: NotRecorded[Bytes] = Field(1, validate_default=True)
         """What to write: a byte, a list of bytes, or a text."""
-        by_label: dict[str, Bytes] = Field(default_factory=dict)
+        by_label: NotRecorded[dict[str, Bytes]] = Field(default_factory=dict)
         """What to write instead for certain labels."""
         pulse: PositiveFloat | None = None
         """For a box that holds its level: write `reset` after this many seconds (±1 ms)."""
-        reset: Bytes = Field(0, validate_default=True)
+        reset: NotRecorded[Bytes] = Field(0, validate_default=True)
         """What ends a pulse. With `pulse`, it is also written on opening and closing."""
 
     settings: Settings
@@ -64,7 +66,9 @@ class SerialOut(Sink):
             from serial.tools.list_ports import comports
 
             found = ", ".join(port.device for port in comports()) or "none"
-            raise ValueError(f"port does not open: {error}\nThe ports here are: {found}.") from None
+            raise SettingError(
+                f"port does not open: {error}\nThe ports here are: {found}.", setting="port"
+            ) from None
         self._watching = asyncio.create_task(self._watch())
 
     def _connect(self) -> None:

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
-from spectrode.dsp.blanking import Blanker
-from spectrode.dsp.tapers import sample_count
+from spectrode.dsp.filters.blanking import Blanker
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_samples, need_unit
+from spectrode.nodes._shared.checks import need_samples, need_unit
 
 _REPORT_EVERY = 10.0
 

@@ -5,10 +5,11 @@ from typing import Literal
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.tapers import sample_count
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_samples
+from spectrode.nodes._shared.checks import need_samples
 
 
 class Combine(Processor):
@@ -29,13 +30,16 @@ class Combine(Processor):
         self._size = size = self.settings.group or len(names)
         need_samples(signal)
         if len(names) % size:
-            raise ValueError(
-                f"group {size} does not divide the {len(names)} channels.\nUse select before it."
+            raise SettingError(
+                f"group {size} does not divide the {len(names)} channels.\nUse select before it.",
+                setting="group",
             )
         if any(
             unit != signal.units[index // size * size] for index, unit in enumerate(signal.units)
         ):
-            raise ValueError("input mixes units within a group.\nUse select before it.")
+            raise SettingError(
+                "input mixes units within a group.\nUse select before it.", setting="input"
+            )
         self._weights = np.full((len(names) // size, size), 1 / size)
         self._missing = 0
         if method == "pca":

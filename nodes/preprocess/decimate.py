@@ -5,10 +5,11 @@ from typing import Literal, Self
 from pydantic import PositiveFloat, PositiveInt, model_validator
 from scipy.signal import cheb2ord, cheby2, firwin, kaiserord
 
-from spectrode.dsp.fir import SlidingSum
-from spectrode.dsp.iir import SectionFilter, group_delay
+from spectrode.common.errors import SettingError
+from spectrode.dsp.filters.fir import SlidingSum
+from spectrode.dsp.filters.iir import SectionFilter, group_delay
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_samples
+from spectrode.nodes._shared.checks import need_samples
 
 _PASS, _STOP, _DECIBELS = 0.4, 0.6, 62
 
@@ -41,8 +42,9 @@ class Decimate(Processor):
         self._factor = factor = s.factor or max(1, round(signal.rate / (s.rate or 1)))
         rate = signal.rate / factor
         if s.rate is not None and abs(rate / s.rate - 1) > 1e-3:
-            raise ValueError(
-                f"rate {s.rate:g} Hz does not divide {signal.rate:g} Hz.\nUse {rate:g}."
+            raise SettingError(
+                f"rate {s.rate:g} Hz does not divide {signal.rate:g} Hz.\nUse {rate:g}.",
+                setting="rate",
             )
         self._filter: SlidingSum | SectionFilter | None = None
         self._skip, delay = 0, 0.0

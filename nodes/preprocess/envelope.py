@@ -3,11 +3,11 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from spectrode.dsp.fir import SlidingSum
-from spectrode.dsp.spike_counts import Smoothing, smoothing_weights
-from spectrode.dsp.tapers import sample_count
+from spectrode.dsp.filters.fir import SlidingSum
+from spectrode.dsp.filters.spike_counts import Smoothing, smoothing_weights
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_samples
+from spectrode.nodes._shared.checks import need_samples
 
 
 class Envelope(Processor):

@@ -1,32 +1,24 @@
-"""The `filter` and `notch` nodes."""
+"""The `filter` node."""
 
 import math
 from typing import Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
-from scipy.signal import butter, firwin, iirnotch
+from pydantic import Field, PositiveFloat, model_validator
+from scipy.signal import butter, firwin
 
-from spectrode.dsp.filter_design import band_edges, need_order, tap_count
-from spectrode.dsp.fir import SlidingSum
-from spectrode.dsp.iir import SectionFilter, group_delay
-from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_below_nyquist, need_samples
+from spectrode.common.errors import SettingError
+from spectrode.dsp.filters.design import band_edges, need_order, tap_count
+from spectrode.dsp.filters.fir import SlidingSum
+from spectrode.dsp.filters.iir import SectionFilter, group_delay
+from spectrode.engine import NodeSettings, SignalInfo
+from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
+from spectrode.nodes._shared.linear_filter import LinearFilter
 
 _MOST_TAPS = 20_000
 
 
-class _Linear(Processor):
-    _filter: SectionFilter | SlidingSum
-
-    def process(self, signal: Signal) -> Signal:
-        return signal.with_data(self._filter.push(signal.data))
-
-    def reset(self) -> None:
-        self._filter.reset()
-
-
-class Filter(_Linear):
+class Filter(LinearFilter):
     """A causal low-pass, high-pass or band-pass filter.
 
     The delay that it reports is the group delay: at the centre of a band, at a tenth of a
@@ -68,36 +60,11 @@ class Filter(_Linear):
         else:
             size = tap_count(edges, s.length, rate)
             if size > _MOST_TAPS:
-                raise ValueError(f"length is {size} taps.\nDecimate first, or use `design: iir`.")
+                raise SettingError(
+                    f"length is {size} taps.\nDecimate first, or use `design: iir`.",
+                    setting="length",
+                )
             taps = firwin(size, edges, pass_zero=kind, fs=rate)
             self._filter, delay = SlidingSum(taps, len(signal.channels)), (size - 1) / 2 / rate
         described = signal.replace(delay=signal.delay + delay)
         return described.noting("filter", low=s.low, high=s.high, design=s.design, size=size)
-
-
-class Notch(_Linear):
-    """Removes mains hum and its harmonics, with causal IIR notches."""
-
-    class Settings(NodeSettings):
-        frequency: PositiveFloat
-        """Usually 50 or 60."""
-        harmonics: PositiveInt = 1
-        """How many multiples of it to remove, itself included, as far as they are below Nyquist."""
-        width: PositiveFloat = 2.0
-        """Each notch's width, in Hz. A narrow one rings for about 1 / width seconds."""
-
-    settings: Settings
-
-    def prepare(self, signal: SignalInfo) -> SignalInfo:
-        s, rate = self.settings, signal.rate
-        need_samples(signal)
-        need_below_nyquist("frequency", s.frequency, signal)
-        if s.width >= s.frequency / 2:
-            raise ValueError(
-                f"width {s.width:g} Hz is no notch.\nUse less than {s.frequency / 2:g}."
-            )
-        lines = [f for f in s.frequency * np.arange(1, s.harmonics + 1) if f < rate / 2]
-        sections = np.array([np.concatenate(iirnotch(f, f / s.width, rate)) for f in lines])
-        self._filter = SectionFilter(sections, len(signal.channels))
-        described = signal.replace(delay=signal.delay + group_delay(sections, 0, rate))
-        return described.noting("notch", frequency=s.frequency, harmonics=len(lines), width=s.width)

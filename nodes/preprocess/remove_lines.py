@@ -3,10 +3,11 @@
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from spectrode.common.errors import SettingError
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.line_tracker import LineTracker
-from spectrode.dsp.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, ports_of
-from spectrode.nodes.preprocess.checks import need_below_nyquist, need_samples
+from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
 
 _LEAST_PRODUCT = 3.5
 
@@ -42,9 +43,10 @@ class RemoveLines(Processor):
         width = s.half_bandwidth or 4 / s.window
         need_below_nyquist("frequency", s.frequency + width, signal)
         if width * s.window < _LEAST_PRODUCT - 1e-9 or width > s.frequency / 2:
-            raise ValueError(
+            raise SettingError(
                 f"half_bandwidth {width:g} Hz does not suit the window and the frequency.\nUse "
-                f"from {_LEAST_PRODUCT:g} / window up to half of the frequency."
+                f"from {_LEAST_PRODUCT:g} / window up to half of the frequency.",
+                setting="half_bandwidth",
             )
         harmonics = min(s.harmonics, int((rate / 2 - width) / s.frequency))
         sizes = sample_count("window", s.window, rate, 8), sample_count("step", s.step, rate)

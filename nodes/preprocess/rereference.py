@@ -5,10 +5,11 @@ from typing import Literal
 
 import numpy as np
 
-from spectrode.dsp.reference import CommonReference
+from spectrode.common.errors import SettingError
+from spectrode.dsp.filters.reference import CommonReference
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_samples
-from spectrode.nodes.preprocess.select import Choice, find_channels
+from spectrode.nodes._shared.channels import Choice, find_channels
+from spectrode.nodes._shared.checks import need_samples
 
 
 class Rereference(Processor):
@@ -28,10 +29,14 @@ class Rereference(Processor):
         s, names = self.settings, signal.channels
         need_samples(signal)
         if len(names) < 2 or not isinstance(signal.unit, str):
-            raise ValueError(f"input is {signal}.\nIt needs two channels or more, in one unit.")
+            raise SettingError(
+                f"input is {signal}.\nIt needs two channels or more, in one unit.", setting="input"
+            )
         if (s.reference if s.method == "bipolar" else s.pairs) is not None:
             unused = "reference" if s.method == "bipolar" else "pairs"
-            raise ValueError(f"{unused} has no meaning with `method: {s.method}`.\nRemove one.")
+            raise SettingError(
+                f"{unused} has no meaning with `method: {s.method}`.\nRemove one.", setting=unused
+            )
         if s.method != "bipolar":
             members = find_channels(names, s.reference or range(len(names)), "reference")
             self._common = CommonReference(
@@ -41,7 +46,9 @@ class Rereference(Processor):
         chosen = s.pairs or itertools.pairwise(range(len(names)))
         pairs = [find_channels(names, pair, "pairs") for pair in chosen]
         if any(len(pair) != 2 for pair in pairs):
-            raise ValueError("pairs must each name two different channels.\nWrite [a, b].")
+            raise SettingError(
+                "pairs must each name two different channels.\nWrite [a, b].", setting="pairs"
+            )
         self._first, self._second = np.array(pairs).T
         described = signal.replace(channels=[f"{names[a]}-{names[b]}" for a, b in pairs])
         return described.noting("rereference", method=s.method)

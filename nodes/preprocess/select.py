@@ -1,37 +1,11 @@
 """The `select` node."""
 
-from collections.abc import Sequence
-from fnmatch import fnmatchcase
-
 import numpy as np
-from pydantic import StrictInt
 
+from spectrode.common.errors import SettingError
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
-from spectrode.engine.errors import suggest
 from spectrode.engine.streams import names_of
-
-Choice = StrictInt | str
-
-
-def find_channels(names: Sequence[str], choices: Sequence[Choice], setting: str) -> list[int]:
-    """The indices that positions, names and patterns pick, in the order given, each once."""
-    picked: list[int] = []
-    for choice in choices:
-        if isinstance(choice, int):
-            if not 0 <= choice < len(names):
-                raise ValueError(
-                    f"{setting} names position {choice}, but there are {len(names)} channels.\n"
-                    f"Positions run from 0 to {len(names) - 1}; quote a name that is a number."
-                )
-            picked.append(choice)
-        elif choice in names:
-            picked.append(names.index(choice))
-        elif found := [index for index, name in enumerate(names) if fnmatchcase(name, choice)]:
-            picked += found
-        else:
-            advice = suggest(choice, names, "channels")
-            raise ValueError(f"{setting} names '{choice}', which the input lacks.\n{advice}")
-    return list(dict.fromkeys(picked))
+from spectrode.nodes._shared.channels import Choice, find_channels
 
 
 class Select(Processor):
@@ -51,7 +25,9 @@ class Select(Processor):
         unwanted = find_channels(names, self.settings.exclude, "exclude")
         kept = [i for i in find_channels(names, wanted, "channels") if i not in unwanted]
         if not kept:
-            raise ValueError("channels and exclude leave no channel.\nKeep at least one.")
+            raise SettingError(
+                "channels and exclude leave no channel.\nKeep at least one.", setting="channels"
+            )
         self._kept = np.array(kept)
         self._new_index = np.full(len(names), -1)
         self._new_index[kept] = range(len(kept))

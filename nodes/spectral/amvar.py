@@ -6,17 +6,18 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
+from spectrode.common.errors import SettingError
+from spectrode.dsp.multitaper.tapers import frequency_bins
 from spectrode.dsp.spectra.autoregression import Autoregression, ensemble, fit_orders, largest_root
 from spectrode.dsp.spectra.lattice import recursion
-from spectrode.dsp.tapers import frequency_bins
 from spectrode.engine import EventsInfo, SignalInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes.analysis.base import Estimate, signal_ports
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.analysis.pairs import Pairs, choose_pairs
-from spectrode.nodes.analysis.pooling import Pooling
-from spectrode.nodes.analysis.settings import PoolSettings
-from spectrode.nodes.spectral.tapering import density_units
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.pooling import Pooling
+from spectrode.nodes._shared.analysis.settings import PoolSettings
+from spectrode.nodes._shared.pairs import Pairs, choose_pairs
+from spectrode.nodes._shared.tapering import density_units
 
 _FIT = ("order", "aic", "radius", "stable")
 
@@ -71,10 +72,11 @@ class Amvar(Pooling):
         if (most := self._most_order(math.inf if self.on_trials else s.pool or 1, channels)) < (
             s.order or 1
         ):
-            raise ValueError(
+            raise SettingError(
                 f"order {s.order or 1} is too high for {channels} channels in windows of "
                 f"{self.length} samples, which allow {most}.\n"
-                "Use fewer channels, a longer window, or `pool`."
+                "Use fewer channels, a longer window, or `pool`.",
+                setting="order",
             )
         power = signal.replace(
             unit="1/Hz" if self._scaled else density_units(signal),

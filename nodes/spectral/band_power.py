@@ -5,10 +5,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field, PositiveFloat
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
-from spectrode.dsp.bands import BandIntegrator
-from spectrode.dsp.crossings import Baseline
-from spectrode.dsp.tapers import sample_count
+from spectrode.dsp.detection.crossings import Baseline
+from spectrode.dsp.multitaper.tapers import sample_count
+from spectrode.dsp.spectra.bands import BandIntegrator
 from spectrode.engine import Band, NodeSettings, Processor, Signal, SignalInfo
 
 _LEAST_POWER = float(np.finfo(np.float32).tiny)
@@ -69,16 +70,20 @@ def _check_bands(
     bands: dict[str, tuple[float, float]], frequencies: Doubles, nyquist: float
 ) -> None:
     if len(frequencies) < 2:
-        raise ValueError("input has one frequency only.\nWiden the spectrogram's range.")
+        raise SettingError(
+            "input has one frequency only.\nWiden the spectrogram's range.", setting="input"
+        )
     bottom, top, spacing = frequencies[0], frequencies[-1], frequencies[1] - frequencies[0]
     for name, (low, high) in bands.items():
         if high > nyquist:
-            raise ValueError(
+            raise SettingError(
                 f"bands: '{name}' reaches {high:g} Hz, above the Nyquist frequency of "
-                f"{nyquist:g} Hz.\nEnd it at {top:.4g} Hz or below."
+                f"{nyquist:g} Hz.\nEnd it at {top:.4g} Hz or below.",
+                setting="bands",
             )
         if low <= bottom - spacing or high >= top + spacing or low >= top or high <= bottom:
-            raise ValueError(
+            raise SettingError(
                 f"bands: '{name}', {low:g} to {high:g} Hz, is not within the spectrogram's "
-                f"{bottom:.4g} to {top:.4g} Hz.\nNarrow the band, or widen fmin and fmax there."
+                f"{bottom:.4g} to {top:.4g} Hz.\nNarrow the band, or widen fmin and fmax there.",
+                setting="bands",
             )

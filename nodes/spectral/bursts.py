@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import NonNegativeFloat
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.peaks import peak_frequency
 from spectrode.engine import Band, Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
 from spectrode.engine.messages import Array
@@ -32,9 +33,10 @@ class Bursts(Processor):
         axes = {name: values for name, values in spectra.axes.items() if name != "lag"}
         self._frequencies, (low, high) = spectra.replace(axes=axes).frequencies, self.settings.band
         if not any(low <= frequency <= high for frequency in self._frequencies[1:-1]):
-            raise ValueError(
+            raise SettingError(
                 "band holds no frequency with a neighbour on each side.\n"
-                "Widen it, or the range of the spectra."
+                "Widen it, or the range of the spectra.",
+                setting="band",
             )
         self._info, self._moment = spectra, "lag" if len(self._lags) else "event_time"
         self.reset()

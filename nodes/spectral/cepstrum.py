@@ -3,9 +3,10 @@
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
-from spectrode.dsp.cepstrum import SlidingCepstrum
+from spectrode.common.errors import SettingError
+from spectrode.dsp.spectra.cepstrum import SlidingCepstrum
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.preprocess.checks import need_regular
+from spectrode.nodes._shared.checks import need_regular
 
 
 class Cepstrum(Processor):
@@ -39,9 +40,10 @@ class Cepstrum(Processor):
         self._floor = float(spectrogram.unit == "spikes/s") if floor is None else floor
         frames = round((span - spectrogram.span) * rate) + 1
         if frames < 1:
-            raise ValueError(
+            raise SettingError(
                 f"span {span:g} s is shorter than the spectrogram's window.\n"
-                f"Use at least {spectrogram.span + (2 * n_phi - 2) / rate:.3g} s."
+                f"Use at least {spectrogram.span + (2 * n_phi - 2) / rate:.3g} s.",
+                setting="span",
             )
         self._row = channels, bins = len(spectrogram.channels), len(frequencies)
         self._cepstra = SlidingCepstrum(

@@ -9,10 +9,10 @@ from spectrode.dsp.spectra.coherence import PairCoherence, normalised, null_thre
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
-from spectrode.nodes.analysis.base import Estimate, signal_ports
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.analysis.pairs import Pairs, choose_pairs
-from spectrode.nodes.spectral.tapered import Tapered, TaperedSettings
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.tapered import Tapered, TaperedSettings
+from spectrode.nodes._shared.pairs import Pairs, choose_pairs
 
 _ERRORS = ("low", "high", "phase_error")
 

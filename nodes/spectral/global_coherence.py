@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.modes import space_frequency_mode
 from spectrode.engine import EventsInfo, SignalInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes.analysis.base import Estimate, signal_ports
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.preprocess.select import Choice, find_channels
-from spectrode.nodes.spectral.tapered import Tapered, TaperedSettings
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.tapered import Tapered, TaperedSettings
+from spectrode.nodes._shared.channels import Choice, find_channels
 
 
 class GlobalCoherence(Tapered):
@@ -31,7 +32,10 @@ class GlobalCoherence(Tapered):
     ) -> dict[str, SignalInfo]:
         self.connect(events, signal=signal)
         if len(signal.channels) < 2:
-            raise ValueError("input has one channel, which is coherent with itself.\nGive it more.")
+            raise SettingError(
+                "input has one channel, which is coherent with itself.\nGive it more.",
+                setting="input",
+            )
         self._reference = find_channels(signal.channels, [self.settings.reference], "reference")[0]
         self.cut_windows()
         self.need_several("global coherence")

@@ -5,15 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.lines import LineFinder, rebuilt
 from spectrode.dsp.spectra.lines import Lines as Found
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
-from spectrode.nodes.analysis.base import Estimate, signal_ports, stacked
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.spectral.tapered import Tapered, TaperedSettings
-from spectrode.nodes.spectral.tapering import density_units
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports, stacked
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.tapered import Tapered, TaperedSettings
+from spectrode.nodes._shared.tapering import density_units
 
 _SPECTRA, _PER_LINE = ("mixed", "reshaped", "f_ratio"), ("frequency", "amplitude", "phase")
 _RESPONSE_POINTS = 100
@@ -50,16 +51,20 @@ class Lines(Tapered):
         self.connect(events, signal=signal)
         self.cut_windows()
         if "lag" in self.axes:
-            raise ValueError(
-                "stop leaves several windows in a trial.\nRemove it, and set `window`."
+            raise SettingError(
+                "stop leaves several windows in a trial.\nRemove it, and set `window`.",
+                setting="stop",
             )
         if len(self.transform.tapers) < 3:
-            raise ValueError("tapers must be at least 3 for the F-test.\nWiden the bandwidth.")
+            raise SettingError(
+                "tapers must be at least 3 for the F-test.\nWiden the bandwidth.", setting="tapers"
+            )
         self._finder = LineFinder(self.transform, locked=self.on_trials)
         if self._finder.range[0] >= self._finder.range[1]:
-            raise ValueError(
+            raise SettingError(
                 "fmin and fmax leave nothing to search, since no line within the bandwidth of "
-                "0 Hz or Nyquist can be tested.\nWiden them, or narrow the bandwidth."
+                "0 Hz or Nyquist can be tested.\nWiden them, or narrow the bandwidth.",
+                setting="fmin",
             )
         self._spikes = isinstance(signal, SpikesInfo)
         self._zero = (
@@ -81,10 +86,11 @@ class Lines(Tapered):
     def _check_harmonics(self, fundamental: float) -> None:
         (low, high), count = self._finder.range, self.settings.count
         if fundamental < low or count * fundamental > high:
-            raise ValueError(
+            raise SettingError(
                 f"fundamental {fundamental:g} Hz with {count} harmonics is not within the {low:g} "
                 f"to {high:g} Hz that can be tested.\nLower `count`, widen fmin and fmax, or "
-                "narrow the bandwidth."
+                "narrow the bandwidth.",
+                setting="fundamental",
             )
 
     def reduce(self, block: Block) -> tuple[Array, Array]:

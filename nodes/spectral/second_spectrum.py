@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from pydantic import PositiveFloat
 
+from spectrode.common.errors import SettingError
 from spectrode.engine import Band, EventsInfo, Signal, SignalInfo
 from spectrode.nodes.spectral.spectrum import Spectrum
 
@@ -32,9 +33,10 @@ class SecondSpectrum(Spectrum):
         s, frequencies = self.settings, signal.frequencies
         self._inside = (frequencies >= s.band[0]) & (frequencies <= s.band[1])
         if not self._inside.any():
-            raise ValueError(
+            raise SettingError(
                 f"band holds none of the spectrogram's frequencies, {frequencies[0]:g} to "
-                f"{frequencies[-1]:g} Hz.\nWiden it."
+                f"{frequencies[-1]:g} Hz.\nWiden it.",
+                setting="band",
             )
         self._previous = np.empty((0, len(signal.channels)))
         series = signal.replace(

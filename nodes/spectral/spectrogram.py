@@ -3,12 +3,13 @@
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from spectrode.dsp.fir import SlidingSum
-from spectrode.dsp.multitaper import SlidingMultitaper
-from spectrode.dsp.spike_counts import SpikeBinner
+from spectrode.common.errors import SettingError
+from spectrode.dsp.filters.fir import SlidingSum
+from spectrode.dsp.filters.spike_counts import SpikeBinner
+from spectrode.dsp.multitaper.sliding import SlidingMultitaper
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
-from spectrode.nodes.preprocess.checks import need_samples
-from spectrode.nodes.spectral.tapering import TaperSettings, density_units
+from spectrode.nodes._shared.checks import need_samples
+from spectrode.nodes._shared.tapering import TaperSettings, density_units
 
 
 class Spectrogram(Processor):
@@ -45,8 +46,9 @@ class Spectrogram(Processor):
         length = spectra.window_samples
         self._rates = None
         if settings.normalize and not spikes:
-            raise ValueError(
-                "normalize divides by a firing rate, but the input is no spikes.\nRemove it."
+            raise SettingError(
+                "normalize divides by a firing rate, but the input is no spikes.\nRemove it.",
+                setting="normalize",
             )
         if settings.normalize:
             weights = (spectra.tapers**2).mean(axis=0) * stream.rate

@@ -12,10 +12,10 @@ from spectrode.dsp.spectra.intervals import (
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
-from spectrode.nodes.analysis.base import Estimate, signal_ports
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.spectral.tapered import Tapered, TaperedSettings
-from spectrode.nodes.spectral.tapering import density_units
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.tapered import Tapered, TaperedSettings
+from spectrode.nodes._shared.tapering import density_units
 
 
 class Spectrum(Tapered):

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
+from spectrode.common.errors import SettingError
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.modes import space_time_modes
-from spectrode.dsp.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes.analysis.base import signal_ports
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.analysis.cutters import Windows
-from spectrode.nodes.analysis.rows import Rows
-from spectrode.nodes.preprocess.checks import need_samples
+from spectrode.nodes._shared.analysis.base import signal_ports
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.cutters import Windows
+from spectrode.nodes._shared.analysis.estimates import Rows
+from spectrode.nodes._shared.checks import need_samples
 
 
 class Svd(Processor):
@@ -43,9 +44,15 @@ class Svd(Processor):
             sample_count("step", s.step, rate),
         )
         if self._step > length:
-            raise ValueError(f"step {s.step:g} s would skip samples.\nUse at most {s.window:g} s.")
+            raise SettingError(
+                f"step {s.step:g} s would skip samples.\nUse at most {s.window:g} s.",
+                setting="step",
+            )
         if s.modes > (most := min(length - 1, len(signal.channels))):
-            raise ValueError(f"modes {s.modes} is more than the window has.\nUse at most {most}.")
+            raise SettingError(
+                f"modes {s.modes} is more than the window has.\nUse at most {most}.",
+                setting="modes",
+            )
         self._windows = Windows({"signal": signal}, rate).every(length, self._step, length)
         self._previous = np.ones((s.modes, len(signal.channels)))
         self._waiting, self._rate, self._time = np.empty((0, len(signal.channels))), rate, 0.0

@@ -6,17 +6,18 @@ import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
 from scipy.special import chdtrc, ndtr, ndtri
 
+from spectrode.common.errors import SettingError
 from spectrode.dsp.trials.poisson import PoissonFit, fit_poisson, rescaled_ks
 from spectrode.dsp.trials.spike_trains import ks_bound
 from spectrode.engine import Events, EventsInfo, SignalInfo, SpikesInfo, ports_of
 from spectrode.engine.errors import suggest
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import Info
-from spectrode.nodes.analysis.accumulating import Accumulating
-from spectrode.nodes.analysis.base import Estimate, signal_ports, stacked
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.analysis.settings import Alpha, HorizonSettings
-from spectrode.nodes.spikes.glm_terms import Columns, Term
+from spectrode.nodes._shared.analysis.accumulating import Accumulating
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports, stacked
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.glm_terms import Columns, Term
+from spectrode.nodes._shared.analysis.settings import Alpha, HorizonSettings
 
 _STATISTICS = ("ok", "spikes", "log likelihood", "aic", "ks", "corrected ks", "ks bound")
 _SIGNALS = ("coefficients", "low", "high", "p", "tests", "summary", "residual")
@@ -60,8 +61,9 @@ class Glm(Accumulating):
         for name, term in s.terms.items():
             for other in {term.during, term.outside} - {None, *switches}:
                 advice = suggest(str(other), switches, "terms that are 0 or 1")
-                raise ValueError(
-                    f"terms: '{name}' depends on '{other}', which is no switch.\n{advice}"
+                raise SettingError(
+                    f"terms: '{name}' depends on '{other}', which is no switch.\n{advice}",
+                    setting="terms",
                 )
         self._names = ["constant", *(name for term in self._terms.values() for name in term.names)]
         self._owners = np.array(["", *(n for n, term in self._terms.items() for _ in term.names)])

@@ -3,11 +3,12 @@
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
+from spectrode.common.errors import SettingError
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
-from spectrode.nodes.analysis.accumulating import Accumulating
-from spectrode.nodes.analysis.base import Estimate, signal_ports
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.analysis.settings import HorizonSettings, Span
+from spectrode.nodes._shared.analysis.accumulating import Accumulating
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.settings import HorizonSettings, Span
 
 _MOST_BINS = 100_000
 
@@ -36,14 +37,18 @@ class RateMap(Accumulating):
         s = self.settings
         self.connect(events, spikes=spikes, position=position)
         if len(s.ranges) != len(position.channels):
-            raise ValueError(
+            raise SettingError(
                 f"ranges has {len(s.ranges)} entries, but position has {len(position.channels)} "
-                "channels.\nGive a [from, to] for each, or put a select node first."
+                "channels.\nGive a [from, to] for each, or put a select node first.",
+                setting="ranges",
             )
         self._first, last = np.array(s.ranges).T
         self._shape = np.ceil((last - self._first) / s.bin_width - 1e-9).astype(np.int64)
         if self._shape.prod(dtype=float) > _MOST_BINS:
-            raise ValueError(f"bin_width {s.bin_width:g} makes over {_MOST_BINS} bins.\nWiden it.")
+            raise SettingError(
+                f"bin_width {s.bin_width:g} makes over {_MOST_BINS} bins.\nWiden it.",
+                setting="bin_width",
+            )
         names = [
             f"{c} in {u}" if u else c
             for c, u in zip(position.channels, position.units, strict=True)

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from spectrode.dsp.arrays import Array
-from spectrode.dsp.crossings import SpikeCrossings
-from spectrode.dsp.tapers import sample_count
+from spectrode.dsp.detection.crossings import SpikeCrossings
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import Live, NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
-from spectrode.nodes.preprocess.checks import need_samples, need_unit
+from spectrode.nodes._shared.checks import need_samples, need_unit
 
 _NOISE_SAMPLES = 4000
 

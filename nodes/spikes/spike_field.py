@@ -6,15 +6,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, PositiveFloat
 
-from spectrode.dsp.tapers import sample_count
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.trials.coupling import PhaseBins
 from spectrode.engine import Band, EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes.analysis.accumulating import Accumulating
-from spectrode.nodes.analysis.base import Estimate, signal_ports
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.analysis.pairs import Pairs, choose_pairs
-from spectrode.nodes.analysis.settings import HorizonSettings
+from spectrode.nodes._shared.analysis.accumulating import Accumulating
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.settings import HorizonSettings
+from spectrode.nodes._shared.pairs import Pairs, choose_pairs
 
 _BATCH = 4096
 

@@ -3,9 +3,9 @@
 import numpy as np
 from pydantic import PositiveFloat
 
-from spectrode.dsp.fir import SlidingSum
-from spectrode.dsp.spike_counts import Smoothing, SpikeBinner, smoothing_weights
-from spectrode.dsp.tapers import sample_count
+from spectrode.dsp.filters.fir import SlidingSum
+from spectrode.dsp.filters.spike_counts import Smoothing, SpikeBinner, smoothing_weights
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
 
 

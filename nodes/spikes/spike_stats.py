@@ -3,13 +3,13 @@
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
-from spectrode.dsp.tapers import sample_count
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.trials import spike_trains
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
-from spectrode.nodes.analysis.accumulating import Accumulating
-from spectrode.nodes.analysis.base import Estimate, signal_ports, stacked
-from spectrode.nodes.analysis.blocks import EDGE, Block
-from spectrode.nodes.analysis.settings import Alpha, HorizonSettings
+from spectrode.nodes._shared.analysis.accumulating import Accumulating
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports, stacked
+from spectrode.nodes._shared.analysis.blocks import EDGE, Block
+from spectrode.nodes._shared.analysis.settings import Alpha, HorizonSettings
 
 _STATISTICS = (
     *(

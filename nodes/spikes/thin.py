@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
+from spectrode.common.errors import SettingError
 from spectrode.engine import NodeSettings, Processor, Spikes, SpikesInfo
 
 
@@ -28,7 +29,9 @@ class Thin(Processor):
         @model_validator(mode="after")
         def _has_one_aim(self) -> Self:
             if self.keep and self.rate:
-                raise ValueError("keep and rate say the same thing.\nGive only one.")
+                raise SettingError(
+                    "keep and rate say the same thing.\nGive only one.", setting="keep"
+                )
             return self
 
     settings: Settings

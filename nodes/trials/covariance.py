@@ -6,16 +6,17 @@ import numpy as np
 from pydantic import PositiveFloat
 from scipy.special import ndtri
 
-from spectrode.dsp.tapers import sample_count
+from spectrode.common.errors import SettingError
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.trials.covariance import lagged_covariance
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
-from spectrode.nodes.analysis.base import Estimate, signal_ports
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.analysis.pairs import Pairs, choose_pairs
-from spectrode.nodes.analysis.pooling import Pooling
-from spectrode.nodes.analysis.settings import Alpha, PoolSettings
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.pooling import Pooling
+from spectrode.nodes._shared.analysis.settings import Alpha, PoolSettings
+from spectrode.nodes._shared.pairs import Pairs, choose_pairs
 
 
 class Covariance(Pooling):
@@ -58,7 +59,9 @@ class Covariance(Pooling):
         s, streams = self.settings, [x] if y is None else [x, y]
         self.connect(events, x=x, y=y)
         if s.shift_predictor and events is None:
-            raise ValueError("shift_predictor needs trials.\nAdd the input `events`.")
+            raise SettingError(
+                "shift_predictor needs trials.\nAdd the input `events`.", setting="shift_predictor"
+            )
         own: Pairs | None = [(i, i) for i in range(len(names_of(x)))] if y is None else None
         self._pairs, names = choose_pairs(x, y, s.pairs or own, with_itself=True)
         if s.stop is None:
@@ -67,7 +70,9 @@ class Covariance(Pooling):
             self.length = len(self.cut_trials())
         self._reach = sample_count("max_lag", s.max_lag, self.rate)
         if self._reach >= self.length:
-            raise ValueError(f"max_lag {s.max_lag:g} s does not fit in a window.\nShorten it.")
+            raise SettingError(
+                f"max_lag {s.max_lag:g} s does not fit in a window.\nShorten it.", setting="max_lag"
+            )
         units = [
             unit
             for info in streams

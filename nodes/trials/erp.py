@@ -2,9 +2,9 @@
 
 from spectrode.engine import EventsInfo, SignalInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.trials.averaging import AverageSettings, Averaging
-from spectrode.nodes.trials.epochs import Cleaner, EpochSettings
+from spectrode.nodes._shared.analysis.averaging import AverageSettings, Averaging
+from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.cleaning import Cleaner, EpochSettings
 
 
 class Erp(Averaging):

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from pydantic import PositiveFloat
 
-from spectrode.dsp.tapers import sample_count
+from spectrode.common.errors import SettingError
+from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes.analysis.base import Estimate, signal_ports
-from spectrode.nodes.analysis.blocks import Block
-from spectrode.nodes.trials.averaging import AverageSettings, Averaging
+from spectrode.nodes._shared.analysis.averaging import AverageSettings, Averaging
+from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.blocks import Block
 
 
 class Psth(Averaging):
@@ -34,7 +35,9 @@ class Psth(Averaging):
         lags = self.cut_trials()
         self._width = width = sample_count("bin_width", self.settings.bin_width, self.rate)
         if width > len(lags):
-            raise ValueError("bin_width is longer than a trial.\nShorten it.")
+            raise SettingError(
+                "bin_width is longer than a trial.\nShorten it.", setting="bin_width"
+            )
         self._used = len(lags) // width * width
         centres = lags[: self._used : width] + width / 2 / self.rate
         info = SignalInfo(rate=0, channels=spikes.units, span=len(lags) / self.rate)

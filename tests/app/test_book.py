@@ -10,7 +10,7 @@ import pytest
 from scipy.io import loadmat
 from scipy.special import chdtrc, stdtrit
 
-from spectrode.app.pipelines import open_config
+from spectrode.app.running.pipelines import open_config
 from spectrode.configs import shipped
 from spectrode.dsp.trials.poisson import fit_poisson
 from spectrode.nodes import FileIn

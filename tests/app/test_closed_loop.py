@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from spectrode.app.pipelines import open_config
-from spectrode.app.training import train
+from spectrode.app.detection.training import train
+from spectrode.app.running.pipelines import open_config
 from spectrode.engine import ConfigError
 from support import Collected, background, eventually, running
 from support.lsl import inlet, pull, unique

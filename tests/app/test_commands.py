@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from spectrode.app.pipelines import open_config
-from spectrode.app.training import train
+from spectrode.app.detection.training import train
+from spectrode.app.running.pipelines import open_config
 from spectrode.configs import shipped
 from spectrode.nodes import Simulator
 from support import Collected, background, eventually, running, spectrode

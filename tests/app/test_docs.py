@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from spectrode.app.reference import reference
+from spectrode.app.inspection.node_reference import reference
 from spectrode.configs import shipped
-from spectrode.engine.registry import Registry
+from spectrode.engine.config.registry import Registry
 from support import ROOT, background, eventually, spectrode
 from support.lsl import unique
 

@@ -11,7 +11,7 @@ import pytest
 import pyxdf
 
 from spectrode.app.monitor.server import Monitor
-from spectrode.app.pipelines import open_config
+from spectrode.app.running.pipelines import open_config
 from spectrode.engine import Graph, Signal, SignalInfo, Source
 from spectrode.nodes import Comodulogram, RateMap, Select, Spectrogram, XdfOut
 from support import Collected, background, eventually, running

@@ -10,7 +10,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from spectrode.app.monitor.health import judge
 from spectrode.app.monitor.panels import Panel, View
 from spectrode.app.monitor.server import Monitor
-from spectrode.app.pipelines import open_config
+from spectrode.app.running.pipelines import open_config
 from spectrode.engine import ConfigError, Signal, SignalInfo
 from support import eventually, running
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from spectrode.app.evaluation import evaluate
-from spectrode.app.training import train
+from spectrode.app.detection.evaluation import evaluate
+from spectrode.app.detection.training import train
 from spectrode.engine import load_config
 from support import background, eventually, shared, spectrode
 from support.lsl import inlet, pull, unique

@@ -12,12 +12,12 @@ import pylsl
 import pytest
 import pyxdf
 
-from spectrode.app.pipelines import open_config
-from spectrode.app.replay import Replay
-from spectrode.app.training import train
+from spectrode.app.detection.training import train
+from spectrode.app.replay.command import Replay
+from spectrode.app.running.pipelines import open_config
 from spectrode.engine import ConfigError, RunError
 from spectrode.nodes import FileIn, Simulator, XdfOut
-from spectrode.nodes.recording import digests
+from spectrode.recording.manifest import this_computer
 from support import background, collect, eventually, same_content, shared, spectrode
 from support.lsl import inlet, outlet, pull, unique
 from support.rig import CONFIG, Rig, table
@@ -153,7 +153,7 @@ def test_the_first_difference_is_named():
 
 def test_another_processor_is_compared_within_a_tolerance(capsys):
     path = record()
-    edit(json.dumps(digests.computer()["processor"]), '"other"')
+    edit(json.dumps(this_computer()["processor"]), '"other"')
     Replay(path, overrides=["band.low=130.00001"], verify=True).run()
     assert "equal within 0.0001" in capsys.readouterr().out
     with pytest.raises(RunError, match=r"band\.out"):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy.signal.windows import hann
 
-from spectrode.app.evaluation import evaluate
-from spectrode.app.pipelines import open_config
-from spectrode.app.training import train
+from spectrode.app.detection.evaluation import evaluate
+from spectrode.app.detection.training import train
+from spectrode.app.running.pipelines import open_config
 from spectrode.dsp.detection.drift import RunningBaseline
 from spectrode.nodes import Simulator
 from support import collect

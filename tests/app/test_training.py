@@ -10,9 +10,9 @@ import pytest
 from matplotlib.image import imread
 from scipy.io import savemat
 
-from spectrode.app.evaluation import evaluate
-from spectrode.app.pipelines import open_config
-from spectrode.app.training import train
+from spectrode.app.detection.evaluation import evaluate
+from spectrode.app.detection.training import train
+from spectrode.app.running.pipelines import open_config
 from spectrode.engine import ConfigError
 from spectrode.formats.stored import FormatError
 from spectrode.nodes import Simulator

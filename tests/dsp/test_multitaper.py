@@ -9,9 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spectrode.dsp import SlidingMultitaper
+from spectrode.dsp.multitaper.tapers import slepian_tapers, taper_settings
 from spectrode.dsp.simd.butterflies import Complex, dft
 from spectrode.dsp.simd.passes import RADICES
-from spectrode.dsp.tapers import slepian_tapers, taper_settings
 from support import eventually, shared
 from support.references import assert_spectra_match, multitaper
 

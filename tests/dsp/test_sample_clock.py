@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spectrode.dsp.sample_clock import SampleClock
+from spectrode.dsp.timing.sample_clock import SampleClock
 from support import shared
 
 TRUE = 5000 + np.arange(60_000) / 1000

@@ -5,9 +5,9 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from spectrode.engine import ConfigError, Graph
-from spectrode.formats.npz import NpzWriter
 from spectrode.formats.reading import read_events
 from spectrode.formats.stored import FormatError
+from spectrode.formats.writers.npz import NpzWriter
 from spectrode.nodes import CsvOut, FileIn, NpzOut, Simulator, Spectrogram
 from support import collect, same_content, shared
 

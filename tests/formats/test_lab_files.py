@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.io import loadmat
 
-from spectrode.app.inspection import inspect
+from spectrode.app.inspection.file_contents import inspect
 from spectrode.engine import Graph, load_config
 from spectrode.formats.reading import contents, read
 from spectrode.formats.stored import FormatError, Request

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from spectrode.app.replay import Replay
+from spectrode.app.replay.command import Replay
 from spectrode.nodes import Detector, FileIn
 from support import collect
 

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from spectrode.app.pipelines import open_config
-from spectrode.app.training import train
+from spectrode.app.detection.training import train
+from spectrode.app.running.pipelines import open_config
 from spectrode.engine import Feed, Graph, Processor, Signal, Source, Spikes
-from spectrode.engine.registry import Registry
+from spectrode.engine.config.registry import Registry
 from spectrode.nodes import (
     BandPower,
     Cepstrum,
@@ -23,7 +23,7 @@ from spectrode.nodes import (
     SpikeRate,
     Threshold,
 )
-from spectrode.nodes.analysis.base import Analysis
+from spectrode.nodes._shared.analysis.base import Analysis
 from support import Scripted, collect, same_content
 
 BANDS = {"bands": {"beta": [13, 30], "gamma": [30, 90]}}

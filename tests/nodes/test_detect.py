@@ -4,8 +4,8 @@ import numpy as np
 import pylsl
 import pytest
 
-from spectrode.app.pipelines import open_config
-from spectrode.app.training import train
+from spectrode.app.detection.training import train
+from spectrode.app.running.pipelines import open_config
 from spectrode.engine import Events, EventsInfo, Feed, Signal, SignalInfo
 from spectrode.nodes import Classifier, History, Join, Simulator
 from support import Collected, collect, eventually, running

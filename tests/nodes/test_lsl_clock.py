@@ -7,9 +7,9 @@ import pylsl
 import pytest
 
 from spectrode.engine.metrics import Metrics
-from spectrode.nodes.io.lsl_clock import ClockOffset
-from spectrode.nodes.io.lsl_decoders import SignalDecoder
-from spectrode.nodes.io.lsl_metadata import Header
+from spectrode.nodes.io.lsl.clock_offset import ClockOffset
+from spectrode.nodes.io.lsl.decoders import SignalDecoder
+from spectrode.nodes.io.lsl.metadata import Header
 
 
 class RemoteInlet:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
 
 from spectrode.engine import Events, EventsInfo, Feed, Signal, SignalInfo
-from spectrode.engine.step import Step
+from spectrode.engine.runtime.driver import Driver
 from spectrode.nodes import Trigger
 
 
@@ -83,7 +83,7 @@ class AnyOrderOfInputs(RuleBasedStateMachine):
         self.node.timeline.clock = lambda: self.now
         self.node.timeline.set_alarm = lambda *alarm: setattr(self, "alarm", alarm)
         self.roles = ["events", "veto"][: 1 + veto]
-        self.step = Step(self.node, dict.fromkeys(self.roles, EventsInfo()))
+        self.driver = Driver(self.node, dict.fromkeys(self.roles, EventsInfo()))
         self.now = self.until = 1.0
         self.since, self.alarm, self.offered = 0.0, None, 0
         self.decisions, self.passed, self.vetoes, self.breaks = [], [], [], []
@@ -115,7 +115,7 @@ class AnyOrderOfInputs(RuleBasedStateMachine):
         while self.alarm and self.alarm[0] <= end:
             (when, action), self.alarm = self.alarm, None
             self.now = max(self.now, when + late)
-            self.take(self.step.call(action))
+            self.take(self.driver.call(action))
         self.now = max(self.now, end)
 
     @rule(age=SHORT, candidates=st.integers(0, 3), veto=st.integers(0, 5), gap=st.integers(0, 8))
@@ -130,7 +130,7 @@ class AnyOrderOfInputs(RuleBasedStateMachine):
         self.offered += candidates
         for role, count in zip(self.roles, [candidates, int(not veto)], strict=False):
             message = Events([self.until] * count, ["x"] * count)
-            self.take(self.step.push(role, message.stamped(self.since, self.until, not gap, 1.0)))
+            self.take(self.driver.push(role, message.stamped(self.since, self.until, not gap, 1.0)))
 
     @rule(
         change=st.sampled_from(
@@ -148,7 +148,7 @@ class AnyOrderOfInputs(RuleBasedStateMachine):
         self.node.settings = self.node.settings.model_copy(update=dict([change]))
         if change == ("armed", False):
             self.breaks.append(self.offered)
-        self.take(self.step.call(self.node.settings_changed))
+        self.take(self.driver.call(self.node.settings_changed))
 
     @invariant()
     def nothing_is_decided_twice(self):
@@ -157,7 +157,7 @@ class AnyOrderOfInputs(RuleBasedStateMachine):
     def teardown(self):
         if hasattr(self, "step"):
             for role in self.roles:
-                self.take(self.step.end(role))
+                self.take(self.driver.end(role))
             assert sorted(row["id"] for row in self.decisions) == list(range(1, self.offered + 1))
 
 

@@ -1,0 +1,5 @@
+"""The command line. Each command imports what it needs late, so that `--help` answers at once."""
+
+from spectrode.app.cli.program import main
+
+__all__ = ["main"]

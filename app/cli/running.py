@@ -1,0 +1,166 @@
+"""Commands that run a pipeline or a stream."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from spectrode.app.cli.options import (
+    Config,
+    Host,
+    Loop,
+    Overrides,
+    Port,
+    Watch,
+    amount,
+)
+from spectrode.app.terminal.consoles import results
+
+
+def demo(
+    duration: Annotated[float, amount("How long to stream.")] = 60.0,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the link.")] = False,
+    port: Port = None,
+) -> None:
+    """Train on simulated data, then detect live over LSL, on this computer alone."""
+    from spectrode.configs import keep_lsl_on_loopback
+
+    keep_lsl_on_loopback()
+    from spectrode.app.demo.command import demo
+
+    demo(duration, port, not no_browser)
+
+
+def run(
+    config: Config,
+    overrides: Overrides = None,
+    duration: Annotated[float | None, amount("Stop after this much of the streams.")] = None,
+    record: Annotated[
+        Path | None, typer.Option(metavar="FILE.xdf", help="Record the run, for replay.")
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ID", help="Also store this output in the recording. May be repeated."
+        ),
+    ] = None,
+    monitor: Watch = False,
+    port: Port = None,
+    host: Host = "127.0.0.1",
+) -> None:
+    """Run a pipeline until its sources end, or Ctrl-C."""
+    from spectrode.app.running.pipelines import monitoring, open_config, preloading, steerable
+    from spectrode.app.terminal.status import showing
+
+    graph = open_config(config, overrides)
+    if record is not None:
+        from spectrode.engine.config.wiring import unused_id
+        from spectrode.nodes import XdfOut
+
+        graph.add(unused_id("recording", graph.nodes), XdfOut(path=record), keep)
+    elif keep:
+        raise typer.BadParameter("--keep needs --record.")
+    with (
+        monitoring(monitor, Path(config).name, host, port) as watch,
+        showing(graph),
+        preloading(graph),
+        steerable(graph, config),
+    ):
+        watch(graph)
+        graph.run(duration)
+
+
+def replay(
+    recording: Annotated[
+        Path, typer.Argument(help="From --record, or any file that file_in reads.")
+    ],
+    config: Annotated[
+        str | None, typer.Argument(help="A live config; the recording's own if unset.")
+    ] = None,
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Show that every result comes out the same.")
+    ] = False,
+    overrides: Overrides = None,
+    start: Annotated[
+        float, typer.Option(min=0, metavar="SECONDS", help="Begin this far in.")
+    ] = 0.0,
+    stop: Annotated[float | None, amount("End this far in.")] = None,
+    speed: Annotated[
+        float | None, amount("1 is real time. Unset: flat out, unless watched.", "FACTOR")
+    ] = None,
+    loop: Loop = False,
+    outputs: Annotated[
+        bool, typer.Option("--outputs", help="Drive LSL, MQTT and serial outputs, in real time.")
+    ] = False,
+    monitor: Watch = False,
+    port: Port = None,
+    host: Host = "127.0.0.1",
+) -> None:
+    """Run a recording through a pipeline: to verify it, or to see what would have fired."""
+    from spectrode.app.replay.command import Replay
+    from spectrode.app.running.pipelines import monitoring
+
+    span = start, stop or float("inf")
+    speed = speed or (1.0 if monitor else None)
+    with monitoring(monitor, f"replay of {recording.name}", host, port) as watch:
+        Replay(recording, config, overrides or (), verify, outputs, *span, speed, loop, watch).run()
+
+
+def batch(
+    config: Config,
+    files: Annotated[list[Path], typer.Argument(help="Files that file_in reads.")],
+    sweep: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID.KEY=A,B,C", help="Try each of these values. May be repeated."),
+    ] = None,
+    overrides: Overrides = None,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For the results.")] = Path("batch"),
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes; one per core if unset.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Use this dask cluster instead.")
+    ] = None,
+) -> None:
+    """Run many files and settings in parallel. The same command resumes."""
+    from spectrode.app.batch.plan import plan
+    from spectrode.app.batch.run import run_batch
+
+    if workers and scheduler:
+        raise typer.BadParameter("--workers is for the local cluster, not for --scheduler.")
+    planned = plan(config, files, sweep or (), overrides or (), out)
+    run_batch(planned, summary := out / "summary.csv", scheduler, workers)
+    results.print(f"Wrote {summary}.", soft_wrap=True)
+
+
+def play(
+    file: Annotated[Path, typer.Argument(help="A file that file_in reads.")],
+    name: Annotated[
+        str | None, typer.Option(help="The stream's name; the file's if unset.")
+    ] = None,
+    kind: Annotated[str, typer.Option(help="signal, spikes or events.")] = "signal",
+    variable: Annotated[str | None, typer.Option(help="The stream, array or column.")] = None,
+    rate: Annotated[float | None, amount("Where the file does not say.", "HZ")] = None,
+    gain: Annotated[float, typer.Option(help="A factor for the values.")] = 1.0,
+    unit: Annotated[str | None, typer.Option(help="The values' unit, after the gain.")] = None,
+    start: Annotated[float | None, typer.Option(metavar="SECONDS", help="Begin here.")] = None,
+    stop: Annotated[float | None, typer.Option(metavar="SECONDS", help="End here.")] = None,
+    speed: Annotated[float, amount("1 is real time.", "FACTOR")] = 1.0,
+    loop: Loop = False,
+    dtype: Annotated[str | None, typer.Option(help="Raw binary: such as int16.")] = None,
+    channel_count: Annotated[int | None, typer.Option(help="Raw binary: its channels.")] = None,
+    events: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Send these too, as NAME-events.")
+    ] = None,
+    wait: Annotated[bool, typer.Option(help="Begin only when somebody listens.")] = True,
+) -> None:
+    """Send a file to LSL, as if it were being recorded now."""
+    from spectrode.app.running.playback import playback_graph
+    from spectrode.app.terminal.status import showing
+
+    reading = {"path": file, "kind": kind, "variable": variable, "rate": rate, "gain": gain}
+    reading |= {"unit": unit, "start": start, "stop": stop, "speed": speed, "loop": loop}
+    reading |= {"dtype": dtype, "channel_count": channel_count}
+    graph = playback_graph(reading, name or file.stem, wait, events)
+    with showing(graph):
+        graph.run()

@@ -1,0 +1,1 @@
+"""`spectrode demo`: the whole path, on simulated data."""

@@ -1,0 +1,1 @@
+"""Training a detector, evaluating it, and reporting on it."""

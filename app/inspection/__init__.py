@@ -1,0 +1,1 @@
+"""Describing files, node types and pipelines, without running an experiment."""

@@ -1,0 +1,1 @@
+"""`spectrode replay`: a recording through a pipeline."""

@@ -1,0 +1,150 @@
+"""`spectrode replay`: a recording through a pipeline, to watch, to verify, or to ask what if."""
+
+import logging
+import math
+import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from spectrode.app.replay.graph import replay_graph
+from spectrode.app.replay.verification import Verifier
+from spectrode.app.replay.what_if import WhatIf
+from spectrode.app.terminal.consoles import results
+from spectrode.app.terminal.status import showing
+from spectrode.engine import ConfigError, Graph, RunError
+from spectrode.engine.config.document import Override
+from spectrode.engine.config.wiring import unused_id
+from spectrode.engine.runtime.process import promptness
+from spectrode.formats.reading import contents, naming
+from spectrode.nodes import FileIn
+from spectrode.recording.manifest import Manifest, this_computer
+from spectrode.recording.pages import Page
+from spectrode.recording.player import Playback, Player
+from spectrode.recording.tape import TapeReader, read_manifest
+
+log = logging.getLogger("spectrode")
+
+_LAST_EVENTS = 1.0
+"""Seconds past the last step that was played, within which a what-if still counts events."""
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The command's arguments. `start` and `stop` count from the start of the recording."""
+
+    path: Path
+    config: str | None = None
+    overrides: Sequence[str] = ()
+    verify: bool = False
+    outputs: bool = False
+    start: float = 0.0
+    stop: float = math.inf
+    speed: float | None = None
+    loop: bool = False
+    watch: Callable[[Graph], None] = lambda graph: None
+    """Given each graph before it runs."""
+
+    @property
+    def _speed(self) -> float | None:
+        """Outputs are driven in real time, unless there is a speed."""
+        return self.speed or (1.0 if self.outputs else None)
+
+    def run(self) -> None:
+        if self.stop <= self.start:
+            raise ConfigError("--stop is not after --start.")
+        manifest = self._manifest()
+        with tempfile.TemporaryDirectory() as scratch:
+            while True:
+                graph = replay_graph(
+                    self.path,
+                    manifest,
+                    config=self.config,
+                    overrides=self.overrides,
+                    outputs=self.outputs,
+                    scratch=Path(scratch),
+                    speed=self._speed,
+                )
+                self.watch(graph)
+                if manifest is None:
+                    self._play_file(graph)
+                elif self.verify:
+                    self._verify(graph, manifest)
+                else:
+                    self._ask_what_if(graph)
+                if graph.interrupted or not self.loop:
+                    return
+
+    def _manifest(self) -> Manifest | None:
+        """None for another program's file."""
+        if self.path.suffix.lower() == ".xdf" and self.path.is_file():
+            with naming(self.path):
+                if manifest := read_manifest(self.path):
+                    return manifest
+        contents(self.path)  # a file that cannot be read is the first thing to report
+        if self.verify:
+            raise ConfigError(
+                f"{self.path} was not recorded by Spectrode, so it cannot be verified."
+            )
+        return None
+
+    def _play_file(self, graph: Graph) -> None:
+        files = {name: node for name, node in graph.nodes.items() if isinstance(node, FileIn)}
+        graph.upstream_of(*files).check()
+        signals = [node for node in files.values() if node.settings.kind == "signal"]
+        origin = min((node.start_time for node in signals or files.values()), default=0.0)
+        span = {
+            "start": origin + self.start,
+            "stop": None if self.stop == math.inf else origin + self.stop,
+        }
+        for node in files.values():
+            node.settings = node.settings.model_copy(update=span)
+        with showing(graph):
+            graph.run()
+
+    def _verify(self, graph: Graph, manifest: Manifest) -> None:
+        here = this_computer()
+        differing = [key for key in here if manifest.computer.get(key) != here[key]]
+        if differing:
+            log.info(
+                "it was recorded with another %s; comparing within a tolerance",
+                ", ".join(differing),
+            )
+        verifier = Verifier(graph, exact=not differing)
+        player = self._play_tape(graph, exact=True, on_page=verifier.on_page)
+        if difference := verifier.finish(player.complete):
+            raise RunError(
+                f"The first difference is in {difference}.\n"
+                f"The recording starts at {player.origin:.4f} s."
+            )
+        results.print(verifier.verdict(), soft_wrap=True)
+        if not player.complete:
+            seconds = player.reached - player.origin
+            results.print(
+                f"That covers {seconds:.1f} s: the replay was stopped, or the file is cut off.",
+                soft_wrap=True,
+            )
+
+    def _ask_what_if(self, graph: Graph) -> None:
+        what_if = WhatIf(graph)
+        unchanged = self.config is None and not self.overrides
+        player = self._play_tape(graph, exact=unchanged, on_page=what_if.on_page)
+        stop = min(self.stop, player.reached - player.origin + _LAST_EVENTS)
+        for line in what_if.lines(player.origin, self.start, stop):
+            results.print(line, soft_wrap=True)
+
+    def _play_tape(self, graph: Graph, exact: bool, on_page: Callable[[Page], bool]) -> Player:
+        targets = map(Override.of, self.overrides)
+        playback = Playback(
+            exact=exact,
+            start=self.start,
+            stop=self.stop,
+            speed=self._speed,
+            pinned={(target.node, target.keys[0]) for target in targets if len(target.keys) == 1},
+            on_page=on_page,
+        )
+        player = Player(TapeReader(self.path), playback)
+        graph.add(unused_id("the-recording", graph.nodes), player)
+        with showing(graph, "replaying" if self._speed is None else None), promptness:
+            graph.run()
+        return player

@@ -1,0 +1,100 @@
+"""Holding a replay against its recording, result by result."""
+
+from collections import Counter, defaultdict, deque
+from functools import partial
+from typing import NamedTuple
+
+from spectrode.app.replay.listeners import PortListener, listen, processor_ports
+from spectrode.engine import Graph
+from spectrode.engine.messages import Message
+from spectrode.recording.digests import TOLERANCE, BlockDigest, Digest, Digester, difference
+from spectrode.recording.pages import Page
+
+_SAME_CAUSE = 0.5
+"""Seconds after the earliest difference within which another may be its cause, since the blocks
+of different ports begin at different times."""
+
+
+class _Difference(NamedTuple):
+    time: float
+    rank: int
+    """Lower for a node further up, whose difference causes those after it."""
+    text: str
+
+
+class Verifier:
+    """Compares every port of every processor with the recorded digests, as the replay goes.
+
+    Ports go by `id.port`, as on the tape.
+    """
+
+    def __init__(self, graph: Graph, exact: bool) -> None:
+        self._graph = graph
+        self._exact = exact
+        self._recorded: defaultdict[str, deque[Digest]] = defaultdict(deque)
+        self._replayed: dict[str, deque[Digest]] = {}
+        self._digesters: dict[str, Digester] = {}
+        self._listeners: dict[str, PortListener] = {}
+        self._verified_rows: Counter[str] = Counter()
+        self._differences: list[_Difference] = []
+        for port in processor_ports(graph):
+            self._replayed[str(port)] = deque()
+            self._listeners[str(port)] = listen(graph, port, partial(self._digest, str(port)))
+
+    def on_page(self, page: Page) -> bool:
+        """False once there is a difference."""
+        for port, digests in page.digests.items():
+            self._recorded[port] += digests
+        self._compare()
+        return not self._differences
+
+    def finish(self, complete: bool) -> str | None:
+        """The first difference, if any. Of a torn recording, only what it holds is compared."""
+        if complete and not self._differences:
+            for port, digester in self._digesters.items():
+                self._replayed[port] += digester.finish()
+            self._compare()
+            self._note_leftovers("recording", self._recorded)
+            self._note_leftovers("replay", self._replayed)
+        if not self._differences:
+            return None
+        earliest = min(found.time for found in self._differences)
+        near = [found for found in self._differences if found.time <= earliest + _SAME_CAUSE]
+        return min(near, key=lambda found: found.rank).text
+
+    def verdict(self) -> str:
+        how = "bit-identical" if self._exact else f"equal within {TOLERANCE:g}"
+        rows = self._verified_rows
+        return f"Verified: all {rows.total():,} results on {len(rows)} ports are {how}."
+
+    def _digest(self, port: str, message: Message) -> None:
+        if port not in self._digesters:
+            self._digesters[port] = Digester(self._listeners[port].info)
+        self._replayed[port] += self._digesters[port].add(message)
+
+    def _compare(self) -> None:
+        for port, recorded in self._recorded.items():
+            if port not in self._replayed:
+                self._note(port, recorded[0], "this pipeline has no such port")
+                continue
+            replayed = self._replayed[port]
+            while recorded and replayed:
+                if text := difference(recorded[0], replayed[0], self._exact):
+                    self._note(port, recorded[0], text)
+                    break
+                self._verified_rows[port] += recorded.popleft().rows
+                replayed.popleft()
+
+    def _note_leftovers(self, side: str, unmatched: dict[str, deque[Digest]]) -> None:
+        for port, digests in unmatched.items():
+            if digests and not self._differences:
+                first = digests[0]
+                self._note(port, first, f"only the {side} has a result at {first.start:.4f} s")
+
+    def _note(self, port: str, digest: Digest, text: str) -> None:
+        order = list(self._graph.infos)
+        node = port.partition(".")[0]
+        rank = 0
+        if node in order:  # of one node's ports, events tell more than blocks
+            rank = 2 * order.index(node) + isinstance(digest, BlockDigest)
+        self._differences.append(_Difference(digest.start, rank, f"{port}: {text}"))

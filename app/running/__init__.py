@@ -1,0 +1,1 @@
+"""Opening a config, and reaching the pipeline while it runs."""

@@ -1,0 +1,2 @@
+from .multitaper.sliding import SlidingMultitaper as SlidingMultitaper
+from .spectra.cepstrum import SlidingCepstrum as SlidingCepstrum

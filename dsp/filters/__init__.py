@@ -1,0 +1,1 @@
+"""Causal operations on a stream of samples."""

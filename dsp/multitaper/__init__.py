@@ -1,0 +1,1 @@
+"""The sliding multitaper spectrogram: its tapers, its plan and its kernel."""

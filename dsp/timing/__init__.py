@@ -1,0 +1,1 @@
+"""From a sender's stamps to the times of its samples."""

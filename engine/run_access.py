@@ -1,0 +1,103 @@
+"""What the few nodes that work on the run as a whole may see of it, and do to it.
+
+Other nodes know only their inputs, their timeline and the steering. None of this is public.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from typing import Protocol
+
+from spectrode.engine.config.wiring import Port, Wiring
+from spectrode.engine.messages import Array, Message
+from spectrode.engine.node import Node
+from spectrode.engine.streams import Info
+from spectrode.engine.timeline import Action
+
+Listener = Callable[[Message | None], None]
+"""Is given each message of a port, and None at its end."""
+
+
+class RunObserver(Protocol):
+    """Is told all that a replay cannot compute for itself.
+
+    Its methods are called on the trigger path, in order, so they only take note.
+    """
+
+    def raw_samples_arrived(self, source: str, rows: Array, stamps: Array, offset: float) -> None:
+        """A live source got these raw samples. `offset` leads from their clock to ours."""
+
+    def source_sent(self, source: str, port: str, message: Message) -> None:
+        """A source's message is about to go through the graph."""
+
+    def source_ended(self, source: str, failed: bool) -> None:
+        """A source is about to end."""
+
+    def alarm_rang(self, node: str) -> None:
+        """A node's alarm is about to ring."""
+
+    def clock_was_read(self, node: str, reading: float) -> None:
+        """A processor has looked at the clock."""
+
+
+class RunView(Protocol):
+    """The run as the recorder and the monitor see it."""
+
+    @property
+    def nodes(self) -> Mapping[str, Node]:
+        """Each node by its id."""
+
+    @property
+    def wiring(self) -> Wiring:
+        """Each node's inputs by role, with the nodes in the order in which they run."""
+
+    @property
+    def infos(self) -> Mapping[str, Mapping[str, Info]]:
+        """The description of each port, by node."""
+
+    def now(self) -> float:
+        """The present, in the stream time of the leading source."""
+
+    def between_messages(self) -> AbstractContextManager[object]:
+        """A block during which no source's message, alarm or change goes through the graph."""
+
+    def listen(self, port: Port, listener: Listener) -> None:
+        """Give `listener` what leaves `port`, once the nodes have had it."""
+
+    def observe(self, observer: RunObserver) -> None:
+        """Tell `observer` what happens from now on."""
+
+
+class RunControls(RunView, Protocol):
+    """What the player of a recording does, in place of the sources and the alarms.
+
+    Call `send`, `end` and `schedule` inside `between_messages`.
+    """
+
+    def is_heard(self, port: Port) -> bool:
+        """Whether any node or listener takes what leaves `port`."""
+
+    def send(self, port: Port, message: Message) -> None:
+        """Put a source's message through the graph, stamped as it is."""
+
+    def end(self, source: str, failed: bool) -> None:
+        """End a source. If it `failed`, all that depends on it is cut off."""
+
+    def schedule(self, node: str, action: Action) -> None:
+        """Do `action` between two messages of `node`, and send on what it returns."""
+
+    def mute_sinks(self, muted: bool) -> None:
+        """While they are muted, the user's sinks are given nothing."""
+
+
+class WatchesRun(Node):
+    """A node that looks at the whole run."""
+
+    run_view: RunView
+    """Set before any sink opens."""
+
+
+class DrivesRun(Node):
+    """A node that feeds the whole run."""
+
+    run_controls: RunControls
+    """Set before any source runs."""

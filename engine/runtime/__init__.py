@@ -1,0 +1,1 @@
+"""Running a graph: who runs where and when, and what waits in between."""

@@ -1,0 +1,65 @@
+"""The narrow view of a running graph that its recorder, monitor and player are given."""
+
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+
+from spectrode.engine.config.wiring import Port
+from spectrode.engine.messages import Message
+from spectrode.engine.run_access import Listener, RunObserver
+from spectrode.engine.runtime.preparation import PreparedGraph
+from spectrode.engine.runtime.stages import SinkStage, Stage
+from spectrode.engine.timeline import Action
+
+
+class StageAccess:
+    """The `RunView` and the `RunControls` of one run, which document its methods."""
+
+    def __init__(
+        self,
+        graph: PreparedGraph,
+        *,
+        stages: Mapping[str, Stage],
+        graph_lock: "threading.RLock",
+        observers: list[RunObserver],
+        now: Callable[[], float],
+    ) -> None:
+        self.nodes = graph.nodes
+        self.wiring = graph.wiring
+        self.infos = graph.infos
+        self._stages = stages
+        self._graph_lock = graph_lock
+        self._observers = observers
+        self._now = now
+
+    def now(self) -> float:
+        return self._now()
+
+    def between_messages(self) -> AbstractContextManager[object]:
+        return self._graph_lock
+
+    def listen(self, port: Port, listener: Listener) -> None:
+        self._stages[port.node].listen(port.name, listener)
+
+    def observe(self, observer: RunObserver) -> None:
+        self._observers.append(observer)
+
+    def is_heard(self, port: Port) -> bool:
+        return port.node in self._stages and self._stages[port.node].is_heard(port.name)
+
+    def send(self, port: Port, message: Message) -> None:
+        stage = self._stages[port.node]
+        stage.node.metrics.rows += len(message)
+        stage.node.metrics.gaps += message.gap
+        stage.send(port.name, message)
+
+    def end(self, source: str, failed: bool) -> None:
+        self._stages[source].end(broken=failed)
+
+    def schedule(self, node: str, action: Action) -> None:
+        self._stages[node].schedule(action)
+
+    def mute_sinks(self, muted: bool) -> None:
+        for stage in self._stages.values():
+            if isinstance(stage, SinkStage):
+                stage.muted = muted and not stage.node.internal

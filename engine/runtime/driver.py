@@ -1,0 +1,113 @@
+"""Driving one processor by the rules of the engine, in a graph or without one."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from spectrode.engine.messages import Message, Signal
+from spectrode.engine.node import Processor
+from spectrode.engine.runtime.merge import Merger
+from spectrode.engine.runtime.port_checks import PortCheck, infos_by_port
+from spectrode.engine.streams import Info
+from spectrode.engine.timeline import Action
+
+Result: TypeAlias = dict[str, Message]
+"""What one call of a processor gives: a message for each of its ports."""
+
+
+class Driver:
+    """A prepared processor. It merges inputs, resets at gaps, and stamps and counts results."""
+
+    def __init__(self, node: Processor, inputs: Mapping[str, Info]) -> None:
+        self._node = node
+        self._metrics = node.metrics
+        self._now = node.timeline.wall_clock.now
+        self.infos = infos_by_port(node, node.prepare(**inputs))
+        self._checks = {port: PortCheck(info) for port, info in self.infos.items()}
+        self._default_port = next(iter(self.infos))
+        self._open_roles = set(inputs)
+        self._input_since = -math.inf
+        self._merger: Merger | None = None
+        has_first_input_only = list(inputs) == list(node.roles())[:1]
+        if not has_first_input_only:
+            self._merger = Merger(inputs, node.settings.queue, node.metrics)
+
+    def push(self, role: str, message: Message) -> list[Result]:
+        """The results that `message` completes."""
+        if self._merger is None:
+            return [self._process(message, by_role=None)]
+        self._merger.add(role, message)
+        return self._process_merged(self._merger, message.arrived)
+
+    def end(self, role: str) -> list[Result]:
+        """The results that were waiting for this input; after the last input, the node's last."""
+        self._open_roles.discard(role)
+        results = []
+        if self._merger is not None:
+            self._merger.end(role)
+            results += self._process_merged(self._merger, arrived=self._now())
+        if not self._open_roles:
+            results += self.call(self._node.finish)
+        return results
+
+    def call(self, action: Action) -> list[Result]:
+        """What a method of the node gives between two messages, if anything."""
+        began = self._now()
+        returned = action()
+        if returned is None:
+            return []
+        cause = Message(
+            np.empty(0), since=self._input_since, until=self._metrics.until, arrived=began
+        )
+        return [self._as_result(returned, cause, began)]
+
+    def _process_merged(self, merger: Merger, arrived: float) -> list[Result]:
+        results = []
+        for by_role in merger.release(arrived):
+            parts = list(by_role.values())
+            cause = Message(
+                parts[0].times,
+                since=max(part.since for part in parts),
+                until=parts[0].until,
+                gap=any(part.gap for part in parts),
+                arrived=arrived,
+            )
+            results.append(self._process(cause, by_role))
+        return results
+
+    def _process(self, cause: Message, by_role: dict[str, Message] | None) -> Result:
+        """`cause` is the one input; or it stands for the several that are given `by_role`."""
+        began = self._now()
+        if cause.gap:
+            self._metrics.gaps += 1
+            self._node.reset()
+        if by_role is not None:
+            returned = self._node.process(**by_role)
+        elif type(cause) is Signal and not len(cause.times):
+            returned = None  # only time has passed
+        else:
+            returned = self._node.process(cause)
+        return self._as_result(returned, cause, began)
+
+    def _as_result(self, returned: Any, cause: Message, began: float) -> Result:
+        """Check, stamp and count what the node has returned."""
+        self._input_since = cause.since
+        since = max(cause.since, self._node.ready_since)
+        by_port = returned if type(returned) is dict else {self._default_port: returned}
+        result = {}
+        for port, check in self._checks.items():
+            message = check(by_port.get(port))
+            if message.arrived:  # an input passed on, or a message sent before: others hold it
+                message = message.take(slice(None))
+            result[port] = message.stamped(since, cause.until, cause.gap, cause.arrived)
+
+        now = self._now()
+        metrics = self._metrics
+        metrics.calls += 1
+        metrics.seconds += now - began
+        metrics.until = cause.until
+        if rows := len(result[self._default_port].times):
+            metrics.count(rows, now - cause.arrived)
+        return result

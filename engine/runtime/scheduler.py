@@ -1,0 +1,231 @@
+"""Running a prepared graph: the order of starting and stopping, backpressure and failures.
+
+Processing runs inline, on the thread of whichever source has a message, under one lock. A live
+source's reader thread thus goes from its socket to the outlets without waking anything else.
+"""
+
+import asyncio
+import contextlib
+import math
+import threading
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+from spectrode.engine.errors import ConfigError, RunError, as_config_error, explain
+from spectrode.engine.metrics import State
+from spectrode.engine.node import Processor
+from spectrode.engine.run_access import DrivesRun, RunObserver, WatchesRun
+from spectrode.engine.runtime.access import StageAccess
+from spectrode.engine.runtime.alarms import Alarms
+from spectrode.engine.runtime.placement import place
+from spectrode.engine.runtime.preparation import PreparedGraph
+from spectrode.engine.runtime.queues import Mailbox
+from spectrode.engine.runtime.source_output import SourceOutput
+from spectrode.engine.runtime.stages import SinkStage, Stage
+from spectrode.engine.runtime.steering import StageSteering
+from spectrode.engine.runtime.waiting import unless_stopped
+from spectrode.engine.timeline import Timeline
+
+_MOST_QUEUED = 16
+"""Sources that can wait do so while this many messages are queued anywhere."""
+_QUEUE_SHARE = 4
+"""They also wait once a small queue could be one part in so many full."""
+
+
+class _Failure(NamedTuple):
+    node: str
+    error: Exception
+
+
+class Scheduler:
+    """One run of a graph."""
+
+    def __init__(self, graph: PreparedGraph, stop: Callable[[], None]) -> None:
+        self._graph = graph
+        self._stop = stop
+        self._lock = threading.RLock()  # a node may steer the graph from inside it
+        self._observers: list[RunObserver] = []
+        self._alarms = Alarms(graph.wall_clock, self._lock, self._observers)
+        self._outputs: list[SourceOutput] = []
+        self._failures: list[_Failure] = []
+
+        self._sources = graph.sources
+        active = [name for name, source in self._sources.items() if not source.passive]
+        self._leading = active or list(self._sources)
+        """The sources with whose end the run ends."""
+        self._is_live = any(self._sources[name].live for name in self._leading)
+        starts = [source.start_time for source in self._sources.values() if not source.live]
+        self._origin = min(starts, default=0.0)
+
+        self._placed = place(graph, self._failed)
+        self._stages = self._placed.stages
+        self._sinks = [stage for stage in self._stages.values() if isinstance(stage, SinkStage)]
+        self._queues: list[Mailbox] = [*self._placed.workers]
+        self._queues += [sink.inbox for sink in self._sinks if sink.inbox is not None]
+        shares = [max(1, queue.capacity // _QUEUE_SHARE) for queue in self._queues]
+        self._most_queued = min([_MOST_QUEUED, *shares])
+
+        self.steering = StageSteering(self._stages, self._lock, self._now)
+        self._equip_nodes()
+
+    def _equip_nodes(self) -> None:
+        """Give each node as much of the run as it has declared that it needs."""
+        access = StageAccess(
+            self._graph,
+            stages=self._stages,
+            graph_lock=self._lock,
+            observers=self._observers,
+            now=self._now,
+        )
+        for name, node in self._graph.nodes.items():
+            node.timeline = self._timeline_of(self._stages[name])
+            node.steering = self.steering
+            if isinstance(node, WatchesRun):
+                node.run_view = access
+            if isinstance(node, DrivesRun):
+                node.run_controls = access
+
+    def _timeline_of(self, stage: Stage) -> Timeline:
+        timeline = Timeline(origin=self._origin, wall_clock=self._graph.wall_clock)
+        sources = [self._sources[name] for name in sorted(self._placed.sources_of[stage.name])]
+        stream_clock = next((source.clock for source in sources if source.live), None)
+        if stream_clock is not None:
+            timeline.clock = stream_clock
+            timeline.set_alarm = partial(self._alarms.set, stage, stream_clock)
+            if isinstance(stage.node, Processor):  # its results may hang on what it reads
+                timeline.clock = partial(self._read_observed, stage.name, stream_clock)
+        return timeline
+
+    def _read_observed(self, name: str, stream_clock: Callable[[], float]) -> float:
+        reading = stream_clock()
+        for observer in self._observers:
+            observer.clock_was_read(name, reading)
+        return reading
+
+    def _now(self) -> float:
+        """The present, in the stream time of the leading source."""
+        source = self._sources[self._leading[0]]
+        return source.clock() if source.live else max(source.metrics.until, self._origin)
+
+    async def open_sinks(self, stack: contextlib.AsyncExitStack) -> None:
+        """Open all sinks at once; `stack` closes them."""
+
+        async def open_one(stage: SinkStage) -> None:
+            try:
+                await stage.node.open()
+            except (ValueError, OSError) as cause:
+                key = as_config_error(cause).key
+                raise ConfigError(explain(cause), node=stage.name, key=key) from cause
+
+        async def close_one(stage: SinkStage) -> None:
+            try:
+                await stage.node.close()
+            except Exception as error:
+                stage.fail(error)
+
+        async def close_all() -> None:
+            await asyncio.gather(*map(close_one, self._sinks))
+
+        stack.push_async_callback(close_all)
+        try:
+            async with asyncio.TaskGroup() as group:
+                for stage in self._sinks:
+                    group.create_task(open_one(stage))
+        except ExceptionGroup as errors:
+            first = errors.exceptions[0]
+            raise first from first.__cause__
+
+    async def run(self, duration: float | None, stopping: asyncio.Event) -> None:
+        """Run until the sources end, `duration` is over or `stopping` is set; then drain."""
+        clock = self._graph.wall_clock
+        for node in self._graph.nodes.values():
+            if node.metrics.state == State.NEW:
+                node.metrics.state = State.RUNNING
+        for worker in self._placed.workers:
+            worker.start()
+        serving = [
+            asyncio.create_task(sink.serve(sink.inbox))
+            for sink in self._sinks
+            if sink.inbox is not None
+        ]
+        started = clock.now()
+        for node in self._graph.nodes.values():
+            node.timeline.started = started
+
+        # Passive sources go first, so that they miss nothing of the others.
+        order = sorted(self._sources, key=lambda name: name in self._leading)
+        running = {name: asyncio.create_task(self._run_source(name, duration)) for name in order}
+        try:
+            leading_end = asyncio.wait([running[name] for name in self._leading])
+            timeout = duration if self._is_live else None
+            await unless_stopped(leading_end, stopping, clock, timeout)
+        finally:
+            for task in running.values():
+                task.cancel()
+            await asyncio.wait(running.values())
+            self._alarms.close()
+            for name in self._sources:
+                self._end_source(name)
+            for worker in self._placed.workers:
+                await worker.drain()
+            await asyncio.gather(*serving)
+
+    async def _run_source(self, name: str, duration: float | None) -> None:
+        source = self._sources[name]
+        stop_time = math.inf
+        if duration is not None and not (source.live or source.passive):
+            stop_time = self._origin + duration
+        output = SourceOutput(
+            source,
+            stage=self._stages[name],
+            infos=self._graph.infos[name],
+            graph_lock=self._lock,
+            observers=self._observers,
+            has_room=partial(self._has_room, name),
+            stop_time=stop_time,
+        )
+        self._outputs.append(output)
+        try:
+            await source.run(output)
+        except Exception as error:
+            self._end_source(name, error)
+        finally:
+            self._end_source(name)
+
+    def _has_room(self, source: str) -> bool:
+        """False while queues fill, or while the source is ahead of one that it merges with."""
+        if not all(sink.node.has_room() for sink in self._sinks):
+            return False
+        if sum(map(len, self._queues)) >= self._most_queued:
+            return False
+        reached = self._sources[source].metrics.until
+        return all(
+            self._stages[partner].ended or reached <= self._sources[partner].metrics.until
+            for partner in self._placed.partners[source]
+        )
+
+    def _end_source(self, name: str, error: Exception | None = None) -> None:
+        stage = self._stages[name]
+        with self._lock:
+            if not stage.ended:
+                for observer in self._observers:
+                    observer.source_ended(name, failed=error is not None)
+            if error is None:
+                stage.end()
+            else:
+                stage.fail(error)
+
+    def _failed(self, stage: Stage, error: Exception) -> None:
+        self._failures.append(_Failure(stage.name, error))
+        unexpected = not isinstance(error, ValueError | OSError)
+        stage.node.log.error("failed: %s", explain(error), exc_info=error if unexpected else None)
+        # A recording can be run again. An experiment cannot, so it goes on while it has a use.
+        in_real_time = self._is_live or any(output.paced for output in self._outputs)
+        if not in_real_time or all(sink.ended for sink in self._sinks):
+            self._stop()
+
+    def raise_failures(self) -> None:
+        if self._failures:
+            lines = [f"node '{node}' failed: {explain(error)}" for node, error in self._failures]
+            raise RunError("\n".join(lines)) from self._failures[0].error

@@ -1,0 +1,1 @@
+"""Receiving and publishing over Lab Streaming Layer."""

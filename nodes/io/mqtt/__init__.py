@@ -1,0 +1,1 @@
+"""Receiving and publishing through an MQTT broker."""

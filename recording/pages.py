@@ -1,0 +1,56 @@
+"""A page of the tape: what happened in a part of a second, as one JSON text."""
+
+import json
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+from spectrode.recording.digests import Digest, digest_from_json
+from spectrode.recording.steps import Step, step_as_json, step_from_json
+
+TAPE_STREAM = 1
+"""The tape is the first stream of its file."""
+
+
+@dataclass
+class Page:
+    number: int
+    """From 1, so that a missing page shows."""
+    steps: list[Step] = field(default_factory=list)
+    digests: dict[str, list[Digest]] = field(default_factory=lambda: defaultdict(list))
+    """Of what the run computed, by `id.port`."""
+    inputs: list[int] = field(default_factory=list)
+    """The XDF streams that steps refer to from this page on."""
+    last: bool = False
+    """Whether the run came to its end here. A file that is cut off has no such page."""
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.steps or self.digests or self.inputs or self.last)
+
+    def encode(self) -> bytes:
+        content = {
+            "number": self.number,
+            "steps": [step_as_json(step) for step in self.steps],
+            "digests": {
+                port: [digest._asdict() for digest in digests]
+                for port, digests in self.digests.items()
+                if digests
+            },
+            "inputs": self.inputs,
+            "last": self.last,
+        }
+        return json.dumps(content, separators=(",", ":"), default=str).encode()
+
+    @classmethod
+    def decode(cls, text: bytes | str) -> "Page":
+        content = json.loads(text)
+        return cls(
+            number=content["number"],
+            steps=[step_from_json(step) for step in content["steps"]],
+            digests={
+                port: [digest_from_json(digest) for digest in digests]
+                for port, digests in content["digests"].items()
+            },
+            inputs=content.get("inputs", []),
+            last=content["last"],
+        )

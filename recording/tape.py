@@ -1,0 +1,83 @@
+"""Reading a recording's tape, together with the samples that its steps refer to."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from spectrode.engine import SignalInfo
+from spectrode.engine.messages import Message
+from spectrode.engine.streams import Info
+from spectrode.formats import xdf_chunks as xdf
+from spectrode.formats.stored import FormatError
+from spectrode.recording.contents import Content, SignalContent, signal_from
+from spectrode.recording.manifest import Manifest
+from spectrode.recording.pages import TAPE_STREAM, Page
+from spectrode.recording.row_queue import RowQueue
+
+
+def read_manifest(path: Path) -> Manifest | None:
+    """None for an XDF file that Spectrode did not record."""
+    for tag, _stream, _place, content in xdf.chunks(path):
+        if tag == xdf.STREAM_HEADER:
+            header = xdf.Layout.parse(content).xml
+            if header.findtext("type") != xdf.TAPE_TYPE:
+                return None
+            return Manifest.from_json(json.loads(header.findtext("desc/manifest", "{}")))
+    return None
+
+
+class TapeReader:
+    """Goes through a recording once, holding only the samples that the tape has not reached."""
+
+    def __init__(self, path: Path) -> None:
+        self.share = 0.0
+        """How much of the file has been read."""
+        self._path = path
+        self._samples: defaultdict[int, RowQueue] = defaultdict(RowQueue)
+
+    def pages(self) -> Iterator[Page]:
+        """Before the next page, take the content of each `Send` by `message`, or `skip` it."""
+        size = self._path.stat().st_size
+        layouts: dict[int, xdf.Layout] = {}
+        inputs: set[int] = set()
+        undecoded: list[tuple[int, bytes]] = []  # only the next page says whether they are needed
+        expected_number = 1
+        for tag, stream, place, content in xdf.chunks(self._path):
+            if tag == xdf.STREAM_HEADER:
+                layouts[stream] = xdf.Layout.parse(content)
+            elif tag == xdf.SAMPLES and stream != TAPE_STREAM:
+                undecoded.append((stream, content))
+            elif tag == xdf.SAMPLES:
+                _stamps, texts = xdf.decode_samples(layouts[TAPE_STREAM], content)
+                page = Page.decode(texts[0, 0])
+                if page.number != expected_number:
+                    raise FormatError(
+                        f"{self._path}: its tape is damaged before byte {place}.\n"
+                        "Read its streams with file_in."
+                    )
+                expected_number += 1
+                inputs.update(page.inputs)
+                for owner, samples in undecoded:
+                    if owner in inputs:
+                        stamps, rows = xdf.decode_samples(layouts[owner], samples)
+                        self._samples[owner].add(stamps, rows)
+                undecoded.clear()
+                self.share = place / size
+                yield page
+
+    def skip(self, content: Content) -> None:
+        if isinstance(content, SignalContent):
+            self._samples[content.stream].take(content.rows)
+
+    def message(self, info: Info, contents: Sequence[Content]) -> Message:
+        """The message of one content; or of several of a signal, as one."""
+        first = contents[0]
+        if first is None:
+            return info.empty()
+        if not isinstance(first, SignalContent):
+            return first.as_message()
+        assert isinstance(info, SignalInfo)
+        parts = [content for content in contents if isinstance(content, SignalContent)]
+        stamps, rows = self._samples[first.stream].take(sum(part.rows for part in parts))
+        return signal_from(parts, stamps, rows, info)
