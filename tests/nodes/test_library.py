@@ -1,0 +1,54 @@
+"""What holds for every node of the library."""
+
+import ast
+import inspect
+import pkgutil
+import subprocess
+import sys
+import textwrap
+from importlib import import_module
+
+import pytest
+
+import spectrode.nodes
+from spectrode.engine.config.registry import Registry, type_name
+from spectrode.engine.node import Node
+
+NAMES = spectrode.nodes.__all__
+
+
+def test_editors_and_configs_see_every_node():
+    defined = set()
+    for found in pkgutil.walk_packages(spectrode.nodes.__path__, "spectrode.nodes."):
+        for name, member in inspect.getmembers(import_module(found.name), inspect.isclass):
+            is_own_node = issubclass(member, Node) and member.__module__ == found.name
+            if is_own_node and "._shared" not in found.name and name != "FileSink":
+                defined.add(name)
+    assert set(dir(spectrode.nodes)) == defined, "nodes/__init__.pyi needs a line for each node"
+    assert Registry().names == sorted(map(type_name, defined - {"Callback"}))
+
+
+def test_listing_the_nodes_loads_none_of_their_libraries():
+    program = "import sys, spectrode.nodes; dir(spectrode.nodes); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "spectrode.nodes" in loaded
+    assert not {"numba", "pylsl", "scipy"} & set(loaded)
+
+
+def assigned_to_self(node_type):
+    tree = ast.parse(textwrap.dedent(inspect.getsource(node_type)))
+    return {
+        part.attr
+        for part in ast.walk(tree)
+        if isinstance(part, ast.Attribute)
+        and isinstance(part.ctx, ast.Store)
+        and getattr(part.value, "id", None) == "self"
+    }
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_nodes_state_is_declared_in_its_class(name):
+    bases = [base for base in getattr(spectrode.nodes, name).__mro__ if issubclass(base, Node)]
+    declared = {key for base in bases for key in (*inspect.get_annotations(base), *vars(base))}
+    assigned = {key for base in bases for key in assigned_to_self(base)}
+    assert assigned - declared == set()
