@@ -9,6 +9,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from spectrode.engine.display import Display
 from spectrode.engine.messages import Array
 from spectrode.engine.metrics import Metrics, State
 from spectrode.engine.output import Output
@@ -83,6 +84,14 @@ class Node:
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
         """Each output's name and possible kinds. The first is the default."""
+        return {}
+
+    def port_displays(self) -> Mapping[str, Display]:
+        """How the monitor shows those ports that need more than their description.
+
+        It is asked from time to time once the node is prepared, on the monitor's thread. Ports
+        that the node lacks with its present settings may be named too.
+        """
         return {}
 
     @classmethod

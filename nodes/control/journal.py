@@ -5,6 +5,7 @@ import asyncio
 import numpy as np
 
 from spectrode.engine import Events, EventsInfo, Output, Source
+from spectrode.engine.display import Display
 from spectrode.engine.steering import JournalEntry
 
 
@@ -17,6 +18,9 @@ class Journal(Source):
 
     passive = True
     _VALUES = ("origin", "text", "node", "setting", "value")
+
+    def port_displays(self) -> dict[str, Display]:
+        return {"out": Display(listed=False)}  # the monitor lists the journal of every run
 
     async def open(self) -> EventsInfo:
         return EventsInfo(values=self._VALUES)

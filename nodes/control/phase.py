@@ -19,6 +19,7 @@ from spectrode.engine import (
     SignalInfo,
     ports_of,
 )
+from spectrode.engine.display import MINOR, Display
 from spectrode.nodes._shared.phase_band import check_band
 
 
@@ -51,6 +52,9 @@ class Phase(Processor):
     ports = ports_of(
         phase=SignalInfo, amplitude=SignalInfo, confidence=SignalInfo, events=EventsInfo
     )
+
+    def port_displays(self) -> dict[str, Display]:
+        return {"amplitude": MINOR, "confidence": MINOR}
 
     def prepare(self, signal: SignalInfo) -> dict[str, SignalInfo | EventsInfo]:
         s, self._input = self.settings, signal

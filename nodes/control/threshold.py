@@ -19,6 +19,7 @@ from spectrode.engine import (
     SignalInfo,
     ports_of,
 )
+from spectrode.engine.display import MINOR, Display
 from spectrode.nodes._shared.checks import need_unit
 
 
@@ -64,6 +65,9 @@ class Threshold(Processor):
 
     settings: Settings
     ports = ports_of(events=EventsInfo, active=SignalInfo, value=SignalInfo)
+
+    def port_displays(self) -> dict[str, Display]:
+        return {"active": MINOR, "value": Display(levels=[self.settings.level])}
 
     def prepare(self, signal: SignalInfo) -> dict[str, EventsInfo | SignalInfo]:
         s, self._rate, self._columns = self.settings, signal.rate, math.prod(signal.shape)

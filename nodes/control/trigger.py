@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 
 from spectrode.engine import Events, EventsInfo, Processor, Signal, SignalInfo, ports_of
+from spectrode.engine.display import Display, Emphasis
 from spectrode.nodes._shared.checks import need_regular
 from spectrode.nodes._shared.gate import Decision, Gate, GateSettings
 
@@ -31,6 +32,15 @@ class Trigger(Processor):
     Settings = GateSettings
     settings: GateSettings
     ports = ports_of(triggers=EventsInfo, decisions=EventsInfo)
+
+    def port_displays(self) -> dict[str, Display]:
+        outcomes = {
+            "fired": Emphasis.STRONG,
+            "sham": Emphasis.DISTINCT,
+            "suppressed": Emphasis.FAINT,
+        }
+        # A trigger shows once, as its decision.
+        return {"triggers": Display(listed=False), "decisions": Display(emphasis=outcomes)}
 
     def prepare(
         self, events: EventsInfo, veto: EventsInfo | SignalInfo | None = None

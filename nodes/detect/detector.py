@@ -21,6 +21,7 @@ from spectrode.engine import (
     SignalInfo,
     ports_of,
 )
+from spectrode.engine.display import Display
 from spectrode.engine.errors import suggest
 from spectrode.formats.model import Model, read_model
 from spectrode.nodes._shared.checks import need_regular
@@ -84,6 +85,9 @@ class Detector(Processor):
     settings: Settings
     model: Model
     ports = ports_of(events=EventsInfo, score=SignalInfo)
+
+    def port_displays(self) -> dict[str, Display]:
+        return {"score": Display(levels=self.thresholds.tolist())}
 
     def prepare(
         self, features: SignalInfo, stimulation: EventsInfo | None = None

@@ -11,6 +11,7 @@ from spectrode.dsp.multitaper.tapers import frequency_bins
 from spectrode.dsp.spectra.autoregression import Autoregression, ensemble, fit_orders, largest_root
 from spectrode.dsp.spectra.lattice import recursion
 from spectrode.engine import EventsInfo, SignalInfo
+from spectrode.engine.display import Display
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
@@ -58,6 +59,9 @@ class Amvar(Pooling):
         return signal_ports(
             "power", "fit", *(("coherence", "granger") if self.settings.pairs else ())
         )
+
+    def port_displays(self) -> dict[str, Display]:
+        return {"fit": Display(starts_hidden=len(self.groups) == 1)}
 
     def prepare(
         self, signal: SignalInfo, events: EventsInfo | None = None

@@ -7,6 +7,7 @@ import numpy as np
 
 from spectrode.dsp.spectra.coherence import PairCoherence, normalised, null_threshold
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine.display import MINOR, Display, Part, interval_around
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
@@ -41,6 +42,12 @@ class Coherence(Tapered):
     def ports(self) -> Mapping[str, frozenset[str]]:
         errors = _ERRORS if self.settings.interval else ()
         return signal_ports("magnitude", "phase", "threshold", *errors)
+
+    def port_displays(self) -> dict[str, Display]:
+        return interval_around("magnitude", low="low", high="high") | {
+            "threshold": Display(drawn_on="magnitude", part=Part.LEVEL),
+            "phase_error": MINOR,
+        }
 
     def prepare(
         self,

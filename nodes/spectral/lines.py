@@ -9,6 +9,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.lines import LineFinder, rebuilt
 from spectrode.dsp.spectra.lines import Lines as Found
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine.display import MINOR, Display
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import Estimate, signal_ports, stacked
@@ -43,6 +44,9 @@ class Lines(Tapered):
     def ports(self) -> Mapping[str, frozenset[str]]:
         periodic = ("purity", "response") if self.settings.fundamental else ()
         return signal_ports(*_SPECTRA, *_PER_LINE, *periodic)
+
+    def port_displays(self) -> dict[str, Display]:
+        return {"reshaped": MINOR, "f_ratio": MINOR}
 
     def prepare(
         self, signal: SignalInfo | SpikesInfo, events: EventsInfo | None = None

@@ -10,6 +10,7 @@ from spectrode.dsp.spectra.intervals import (
     jackknife_interval,
 )
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine.display import Display, interval_around
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
@@ -32,6 +33,9 @@ class Spectrum(Tapered):
 
     settings: Settings
     ports = signal_ports("power", "low", "high")
+
+    def port_displays(self) -> dict[str, Display]:
+        return interval_around("power", low="low", high="high")
 
     def prepare(
         self, signal: SignalInfo | SpikesInfo, events: EventsInfo | None = None

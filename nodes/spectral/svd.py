@@ -9,6 +9,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.modes import space_time_modes
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine.display import MINOR, Display
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.cutters import Windows
@@ -35,6 +36,9 @@ class Svd(Processor):
 
     settings: Settings
     ports = signal_ports("denoised", "values", "share", "spatial", "temporal")
+
+    def port_displays(self) -> dict[str, Display]:
+        return {"values": MINOR, "temporal": MINOR}
 
     def prepare(self, signal: SignalInfo) -> dict[str, SignalInfo]:
         s, rate = self.settings, signal.rate

@@ -10,6 +10,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.trials.poisson import PoissonFit, fit_poisson, rescaled_ks
 from spectrode.dsp.trials.spike_trains import ks_bound
 from spectrode.engine import Events, EventsInfo, SignalInfo, SpikesInfo, ports_of
+from spectrode.engine.display import Display, interval_around
 from spectrode.engine.errors import suggest
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import Info
@@ -48,6 +49,9 @@ class Glm(Accumulating):
     settings: Settings
     ports = signal_ports(*_SIGNALS) | ports_of(problems=EventsInfo)
     binned, splits_labels = True, False
+
+    def port_displays(self) -> dict[str, Display]:
+        return interval_around("coefficients", low="low", high="high")
 
     def prepare(
         self, spikes: SpikesInfo, events: EventsInfo | None = None, **covariates: Info

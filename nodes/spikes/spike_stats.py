@@ -6,6 +6,7 @@ from pydantic import PositiveFloat, PositiveInt
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.trials import spike_trains
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine.display import MINOR, Display
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
 from spectrode.nodes._shared.analysis.base import Estimate, signal_ports, stacked
 from spectrode.nodes._shared.analysis.blocks import EDGE, Block
@@ -47,6 +48,9 @@ class SpikeStats(Accumulating):
 
     settings: Settings
     ports = signal_ports("summary", "intervals", "serial")
+
+    def port_displays(self) -> dict[str, Display]:
+        return {"serial": MINOR}
 
     def prepare(
         self, spikes: SpikesInfo, events: EventsInfo | None = None

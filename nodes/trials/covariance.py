@@ -10,6 +10,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.trials.covariance import lagged_covariance
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine.display import MINOR, Display, Part
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
@@ -49,6 +50,12 @@ class Covariance(Pooling):
     def ports(self) -> Mapping[str, frozenset[str]]:
         shifted = ("shift_predictor", "corrected") if self.settings.shift_predictor else ()
         return signal_ports("covariance", "correlation", "threshold", *shifted)
+
+    def port_displays(self) -> dict[str, Display]:
+        return {
+            "threshold": Display(drawn_on="correlation", part=Part.LEVEL),
+            "shift_predictor": MINOR,
+        }
 
     def prepare(
         self,

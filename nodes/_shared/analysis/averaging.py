@@ -7,6 +7,7 @@ import numpy as np
 
 from spectrode.dsp.trials.averages import Bootstrap, Mean
 from spectrode.engine import SignalInfo
+from spectrode.engine.display import Display, Part, interval_around
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
 from spectrode.nodes._shared.analysis.pooling import Pooling
@@ -36,6 +37,12 @@ class Averaging(Pooling):
         two = len(self.settings.labels or ()) == 2
         test = ("test",) if two and self.settings.interval == "bootstrap" else ()
         return signal_ports("mean", "low", "high", "trials", *(_DIFFERENCE if two else ()), *test)
+
+    def port_displays(self) -> dict[str, Display]:
+        displays = interval_around("mean", low="low", high="high")
+        displays |= interval_around("difference", low="difference_low", high="difference_high")
+        displays["trials"] = Display(drawn_on="mean", part=Part.TRIAL_COUNT)
+        return displays
 
     def describe_means(self, info: SignalInfo, **common: SignalInfo) -> dict[str, SignalInfo]:
         infos = dict.fromkeys(self.ports, info) | common
