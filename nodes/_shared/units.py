@@ -7,9 +7,11 @@ _SPELLINGS = {
     "nV": ("nanovolt", "nanovolts", "-9"),
     "": ("n/a", "na", "none", "unknown"),
 }
+"""In lower case. The numbers are powers of ten, which some LSL senders give as the unit."""
 _SHORT = {spelling: short for short, spellings in _SPELLINGS.items() for spelling in spellings}
 
 
 def short_unit(unit: str) -> str:
-    """`uV` for `microvolts`, for the exponent `-6`, and so on."""
-    return _SHORT.get(unit.strip().lower(), unit.strip())
+    """`uV` for `microvolts`, for the exponent `-6`, and so on. Other units stay as they are."""
+    written = unit.strip()
+    return _SHORT.get(written.lower(), written)

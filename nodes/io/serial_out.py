@@ -3,7 +3,7 @@
 import asyncio
 import contextlib
 import threading
-import time
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import serial
@@ -11,14 +11,24 @@ from pydantic import BeforeValidator, Field, PositiveFloat, PositiveInt
 
 from spectrode.common.errors import SettingError
 from spectrode.engine import Events, EventsInfo, NodeSettings, Sink
+from spectrode.engine.metrics import State
 from spectrode.engine.settings import NotRecorded
 from spectrode.nodes._shared.expiry import deadlines, report_expired
 
+_REOPEN_EVERY = 0.2
+"""Seconds between the attempts to open a port that is gone."""
+_STUCK_BYTES = 64
+"""With more than this still unsent, the device is taken not to be reading."""
+_LONGEST_CLOSING = 1.0
+"""Seconds for which a pulse may hold up the end of the run."""
+
 
 def _as_bytes(value: Any) -> bytes:
+    if isinstance(value, str) and value:
+        return value.encode()
+    if isinstance(value, bytes) and value:
+        return value
     codes = value if isinstance(value, list) else [value]
-    if isinstance(value, str | bytes) and value:
-        return value.encode() if isinstance(value, str) else value
     if codes and all(type(code) is int and 0 <= code <= 255 for code in codes):
         return bytes(codes)
     raise ValueError(
@@ -52,11 +62,27 @@ class SerialOut(Sink):
 
     settings: Settings
 
+    _port: serial.Serial | None
+    """None while it is gone."""
+    _in_pulse: bool
+    """Whether the box holds a level that `reset` has still to end."""
+    _lock: threading.Lock
+    """Guards both of these: events come on a source's thread, and pulses end on the event loop."""
+    _loop: asyncio.AbstractEventLoop
+    _pulse_began: asyncio.Event
+    _ending_pulses: asyncio.Task[None] | None
+    _reopening: asyncio.Task[None] | None
+    _now: Callable[[], float]
+    """Reads the wall clock."""
+
     def prepare(self, events: EventsInfo) -> None:
-        self._port: serial.Serial | None = None
+        self._port = None
+        self._in_pulse = False
         self._lock = threading.Lock()
-        self._high = False
-        self._watching: asyncio.Task[None] | None = None
+        self._pulse_began = asyncio.Event()
+        self._ending_pulses = None
+        self._reopening = None
+        self._now = self.timeline.wall_clock.now
 
     async def open(self) -> None:
         self._loop = asyncio.get_running_loop()
@@ -69,54 +95,56 @@ class SerialOut(Sink):
             raise SettingError(
                 f"port does not open: {error}\nThe ports here are: {found}.", setting="port"
             ) from None
-        self._watching = asyncio.create_task(self._watch())
+        self._reopening = asyncio.create_task(self._reopen_when_gone())
+        if self.settings.pulse is not None:
+            self._ending_pulses = asyncio.create_task(self._end_each_pulse(self.settings.pulse))
 
     def _connect(self) -> None:
-        port = serial.Serial(
-            self.settings.port, self.settings.baud, write_timeout=0, exclusive=True
-        )
+        settings = self.settings
+        port = serial.Serial(settings.port, settings.baud, write_timeout=0, exclusive=True)
         with self._lock:
-            self._port, self._high = port, self.settings.pulse is not None
+            self._port = port
+            self._in_pulse = settings.pulse is not None  # the box may have been left at any level
         self._end_pulse()
 
-    async def _watch(self) -> None:
+    async def _reopen_when_gone(self) -> None:
         while True:
-            await asyncio.sleep(0.2)
+            await self.timeline.wall_clock.sleep(_REOPEN_EVERY)
             if self._port is None:
                 with contextlib.suppress(OSError):
                     await asyncio.to_thread(self._connect)
-                    self.metrics.state = "running"
+                    self.metrics.state = State.RUNNING
                     self.log.info("%s is back", self.settings.port)
 
     def write(self, events: Events) -> None:
-        s = self.settings
+        settings = self.settings
         for row, deadline in enumerate(deadlines(self, events)):
             with self._lock:
-                if time.perf_counter() > deadline:
+                if self._now() > deadline:
                     problem = "it has expired"
-                elif self._high:
+                elif self._in_pulse:
                     problem = "the last pulse has not ended"
                 else:
-                    problem = self._send(s.by_label.get(events.labels[row], s.send))
-                if s.pulse is not None and not problem:
-                    self._high = True
-                    self._loop.call_soon_threadsafe(self._loop.call_later, s.pulse, self._end_pulse)
+                    problem = self._send(settings.by_label.get(events.labels[row], settings.send))
+                if settings.pulse is not None and not problem:
+                    self._in_pulse = True
+                    self._loop.call_soon_threadsafe(self._pulse_began.set)
             if problem:
                 report_expired(self, events, row, problem)
 
     def _send(self, payload: bytes) -> str:
-        """Why it could not be written, if so."""
+        """Write `payload`. Returns why that failed, or an empty text."""
         if self._port is None:
             return "the port is gone"
         try:
-            if self._port.out_waiting > 64 or self._port.write(payload) != len(payload):
+            if self._port.out_waiting > _STUCK_BYTES or self._port.write(payload) != len(payload):
                 raise serial.SerialTimeoutException
         except serial.SerialTimeoutException:
             self._port.reset_output_buffer()  # or they would all go off when it reads again
             return "the device is not reading"
         except OSError as error:
             self._drop_port()
-            self.metrics.state = "reconnecting"
+            self.metrics.state = State.RECONNECTING
             return f"the port is gone ({error})"
         return ""
 
@@ -126,17 +154,28 @@ class SerialOut(Sink):
                 self._port.close()
         self._port = None
 
+    async def _end_each_pulse(self, seconds: float) -> None:
+        while True:
+            await self._pulse_began.wait()
+            self._pulse_began.clear()
+            await self.timeline.wall_clock.sleep(seconds)
+            self._end_pulse()
+
     def _end_pulse(self) -> None:
         with self._lock:
-            if self._high and (problem := self._send(self.settings.reset)):
+            if not self._in_pulse:
+                return
+            if problem := self._send(self.settings.reset):
                 self.log.error("a pulse could not be ended: %s", problem)
                 self._drop_port()  # opening it again writes the reset
-            self._high = False
+            self._in_pulse = False
 
     async def close(self) -> None:
-        if self._watching is not None:
-            self._watching.cancel()
-        if self._high and self.settings.pulse is not None:
-            await asyncio.sleep(min(self.settings.pulse, 1.0))
+        if self._reopening is not None:
+            self._reopening.cancel()
+        if self._in_pulse and self.settings.pulse is not None:
+            await self.timeline.wall_clock.sleep(min(self.settings.pulse, _LONGEST_CLOSING))
+        if self._ending_pulses is not None:
+            self._ending_pulses.cancel()
         self._end_pulse()
         self._drop_port()

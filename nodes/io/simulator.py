@@ -1,14 +1,15 @@
 """The `simulator` node."""
 
 import itertools
-from typing import Literal
+from collections.abc import Iterator
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
 from spectrode.dsp.simulation.rhythms import Rhythms
 from spectrode.dsp.simulation.saccade_task import SaccadeTask
-from spectrode.dsp.simulation.signals import hum
+from spectrode.dsp.simulation.signals import Block, hum
 from spectrode.engine import (
     Events,
     EventsInfo,
@@ -21,7 +22,20 @@ from spectrode.engine import (
     SpikesInfo,
     ports_of,
 )
+from spectrode.engine.settings import Alias
 from spectrode.engine.streams import Info
+
+_PACED_CHUNK = 0.01
+"""Seconds of the wall clock between two messages, at a set speed."""
+_FLAT_OUT_CHUNK = 1.0
+"""Seconds of signal in a message, otherwise."""
+_EVENT_VALUE = {
+    "saccades": "angle",
+    "ripples": "duration",
+    "beta": "duration",
+    "theta": "frequency",
+}
+"""For each task, the name of the number that its events carry."""
 
 
 class Simulator(Source):
@@ -29,7 +43,8 @@ class Simulator(Source):
 
     In the task, every 2.7 to 3.7 s there is a saccade. From 1.2 s to 0.2 s before it, gamma power
     and firing rise on the channels and units that prefer its direction. Port `lfp`: 1/f noise with
-    that gamma. Port `spikes`: Poisson trains. Port `events`: the true saccades, by direction.
+    that gamma, time x channel, in microvolts. Port `spikes`: Poisson trains. Port `events`: the
+    true saccades, labelled by direction, with their `angle`.
     """
 
     class Settings(NodeSettings):
@@ -44,9 +59,9 @@ class Simulator(Source):
         """1 is real time. If unset: flat out with a `duration`, real time without."""
         rate: float = Field(1000.0, ge=200)
         """Samples per second."""
-        channels: PositiveInt = 4
+        channel_count: Annotated[PositiveInt, Alias("channels")] = 4
         """LFP channels. They take turns in preferring each direction."""
-        units: PositiveInt = 4
+        unit_count: Annotated[PositiveInt, Alias("units")] = 4
         """Spiking units, tuned in the same way."""
         directions: Literal[1, 2, 4, 8] = 2
         """Targets, spread over a circle."""
@@ -54,43 +69,74 @@ class Simulator(Source):
         """Scales the responses or the rhythm. At 0 there is nothing to detect."""
         mains: NonNegativeFloat = 0.0
         """Microvolts of 60 Hz hum, which drifts by 0.1 Hz. A third as much is at 180 Hz."""
-        chunk: PositiveInt | None = None
+        chunk_samples: Annotated[PositiveInt | None, Alias("chunk")] = None
         """Samples per message. It never changes a result."""
 
     settings: Settings
     ports = ports_of(lfp=SignalInfo, spikes=SpikesInfo, events=EventsInfo)
 
+    _task: SaccadeTask | Rhythms
+
     async def open(self) -> dict[str, Info]:
-        s = self.settings
-        shape = s.model_dump(include={"rate", "channels", "units", "strength", "seed"})
-        self._task: SaccadeTask | Rhythms
-        if s.task == "saccades":
-            self._task = SaccadeTask(directions=s.directions, **shape)
-        else:
-            self._task = Rhythms(s.task, **shape)
-        self._value = {"saccades": "angle", "theta": "frequency"}.get(s.task, "duration")
-        self.stop_time = s.duration
+        settings = self.settings
+        self._task = self._new_task()
+        self.stop_time = settings.duration
+        channels = [f"lfp{index}" for index in range(settings.channel_count)]
+        units = [f"unit{index}" for index in range(settings.unit_count)]
         return {
-            "lfp": SignalInfo(
-                rate=s.rate, channels=[f"lfp{i}" for i in range(s.channels)], unit="uV"
-            ),
-            "spikes": SpikesInfo(units=[f"unit{i}" for i in range(s.units)]),
-            "events": EventsInfo(values=[self._value]),
+            "lfp": SignalInfo(rate=settings.rate, channels=channels, unit="uV"),
+            "spikes": SpikesInfo(units=units),
+            "events": EventsInfo(values=[_EVENT_VALUE[settings.task]]),
         }
 
-    async def run(self, output: Output) -> None:
-        s = self.settings
-        speed = s.speed or (None if s.duration else 1.0)
-        chunk = s.chunk or max(1, round(s.rate * (0.01 * speed if speed else 1.0)))
-        total = None if s.duration is None else round(s.duration * s.rate)
-        for first in itertools.count(0, chunk) if total is None else range(0, total, chunk):
-            block = self._task.take(chunk if total is None else min(chunk, total - first))
-            until = float(block.times[-1])
-            times, labels, values = np.array(block.events, object).reshape(-1, 3).T
-            await output.pace(until, speed)
-            lfp = block.lfp + s.mains * hum(block.times)[:, None] if s.mains else block.lfp
-            output.send(Signal(block.times, lfp.astype(np.float32)), "lfp")
-            output.send(Spikes(block.spike_times, block.spike_units, until=until), "spikes")
-            output.send(
-                Events(times, labels, {self._value: values.astype(float)}, until=until), "events"
+    def _new_task(self) -> SaccadeTask | Rhythms:
+        settings = self.settings
+        if settings.task == "saccades":
+            return SaccadeTask(
+                rate=settings.rate,
+                channels=settings.channel_count,
+                units=settings.unit_count,
+                directions=settings.directions,
+                strength=settings.strength,
+                seed=settings.seed,
             )
+        return Rhythms(
+            settings.task,
+            rate=settings.rate,
+            channels=settings.channel_count,
+            units=settings.unit_count,
+            strength=settings.strength,
+            seed=settings.seed,
+        )
+
+    async def run(self, output: Output) -> None:
+        speed = self.settings.speed
+        if speed is None and self.settings.duration is None:
+            speed = 1.0
+        for size in self._chunk_sizes(speed):
+            block = self._task.take(size)
+            until = float(block.times[-1])
+            await output.pace(until, speed)
+            output.send(self._lfp(block), "lfp")
+            output.send(Spikes(block.spike_times, block.spike_units, until=until), "spikes")
+            output.send(self._events(block, until), "events")
+
+    def _chunk_sizes(self, speed: float | None) -> Iterator[int]:
+        settings = self.settings
+        seconds = _FLAT_OUT_CHUNK if speed is None else _PACED_CHUNK * speed
+        size = settings.chunk_samples or max(1, round(settings.rate * seconds))
+        if settings.duration is None:
+            return itertools.repeat(size)
+        total = round(settings.duration * settings.rate)
+        return (min(size, total - first) for first in range(0, total, size))
+
+    def _lfp(self, block: Block) -> Signal:
+        lfp = block.lfp
+        if self.settings.mains:
+            lfp = lfp + self.settings.mains * hum(block.times)[:, None]
+        return Signal(block.times, lfp.astype(np.float32))
+
+    def _events(self, block: Block, until: float) -> Events:
+        times, labels, numbers = np.array(block.events, object).reshape(-1, 3).T
+        values = {_EVENT_VALUE[self.settings.task]: numbers.astype(float)}
+        return Events(times, labels, values, until=until)

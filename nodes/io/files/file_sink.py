@@ -22,6 +22,9 @@ class FileSink(Sink):
 
     settings: Settings
 
+    _info: Info
+    """The description of its input."""
+
     def prepare(self, stream: Info) -> None:
         check_writable(self.settings.path)
         self._info = stream

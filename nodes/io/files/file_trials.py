@@ -1,4 +1,4 @@
-"""The messages by which `file_in` sends an array of trials."""
+"""How `file_in` sends an array of trials: end to end with a gap between them, and a marker each."""
 
 from collections.abc import Iterator
 
@@ -11,44 +11,58 @@ from spectrode.formats.stored import are_counts, each_spike
 from spectrode.formats.trials import TrialRows
 
 _JUST_BEFORE = 1e-8
+"""A trial's last message is complete up to this many seconds before the next trial."""
 
 
-def check_trials(trials: TrialRows, rate: float, onset: float, spikes: bool) -> None:
-    if onset >= trials.length / rate:
+def check_trials(trials: TrialRows, *, rate: float, onset: float, as_spikes: bool) -> None:
+    duration = trials.length / rate
+    if onset >= duration:
         raise SettingError(
-            f"onset {onset:g} s is not within a trial of {trials.length / rate:g} s.\n"
-            "Give seconds.",
+            f"onset {onset:g} s is not within a trial of {duration:g} s.\nGive seconds.",
             setting="onset",
         )
-    if spikes and not are_counts(trials.trials):
+    if as_spikes and not are_counts(trials.trials):
         raise SettingError(
             "trials of spikes are counts per bin, and these are not.", setting="trials"
         )
 
 
 def trial_messages(
-    trials: TrialRows, rows: range, rate: float, chunk: int, onset: float, gain: float | None
-) -> Iterator[tuple[Message, Events]]:
-    """The trials end to end with a gap between them, and their markers. Without `gain`: spikes."""
-    length, first = trials.length, rows.start
-    marks = np.arange(len(trials.labels)) * length / rate + onset
-    marked = int(marks.searchsorted(first / rate))
+    trials: TrialRows, rows: range, *, rate: float, chunk: int, gain: float, as_spikes: bool
+) -> Iterator[Message]:
+    """The `rows` of the trials laid end to end. No message spans two trials."""
+    length = trials.length
+    first = rows.start
     while first < rows.stop:
+        begins_trial = first % length == 0
+        trial_end = (first // length + 1) * length
         # Spikes do not show where a trial begins, unless its first bin comes on its own.
-        size = 1 if gain is None and first % length == 0 else chunk
-        stop = min(first + size, (first // length + 1) * length, rows.stop)
-        times, data = np.arange(first, stop) / rate, trials[first:stop]
+        size = 1 if as_spikes and begins_trial else chunk
+        end = min(first + size, trial_end, rows.stop)
+        times = np.arange(first, end) / rate
+        data = trials[first:end]
         message: Message
-        if gain is None:
+        if as_spikes:
             bins, units = each_spike(data)
             message = Spikes(times[bins], units)
+        elif gain == 1:
+            message = Signal(times, data)
         else:
-            message = Signal(
-                times, data if gain == 1 else np.multiply(data, gain, dtype=np.float64)
-            )
-        message.until = stop / rate - _JUST_BEFORE if stop % length == 0 else times[-1]
-        message.gap = first > rows.start and first % length == 0
-        due = int(marks.searchsorted(message.until, "right"))
-        labels = np.array(trials.labels[marked:due], object)
-        yield message, Events(marks[marked:due], labels, until=message.until)
-        first, marked = stop, max(marked, due)
+            message = Signal(times, np.multiply(data, gain, dtype=np.float64))
+        message.until = end / rate - _JUST_BEFORE if end == trial_end else times[-1]
+        message.gap = begins_trial and first > rows.start
+        yield message
+        first = end
+
+
+def with_markers(
+    messages: Iterator[Message], trials: TrialRows, *, first_row: int, rate: float, onset: float
+) -> Iterator[tuple[Message, Events]]:
+    """Each of the trials' `messages`, with the markers that have come due by its end."""
+    times = np.arange(len(trials.labels)) * trials.length / rate + onset
+    sent = int(times.searchsorted(first_row / rate))
+    for message in messages:
+        due = int(times.searchsorted(message.until, "right"))
+        labels = np.array(trials.labels[sent:due], object)
+        yield message, Events(times[sent:due], labels, until=message.until)
+        sent = max(sent, due)

@@ -6,9 +6,22 @@ from typing import Any
 import numpy as np
 
 from spectrode.engine import Events, Signal, SignalInfo, Spikes, SpikesInfo
-from spectrode.engine.streams import as_json
+from spectrode.engine.metrics import State
+from spectrode.engine.streams import Info, as_json
 from spectrode.formats.writers.npz import NpzWriter
 from spectrode.nodes.io.files.file_sink import FileSink
+
+
+def _fixed_arrays(info: Info) -> dict[str, Any]:
+    """The arrays that are known before the first row."""
+    if isinstance(info, SpikesInfo):
+        return {"units": info.units}
+    if not isinstance(info, SignalInfo):
+        return {}
+    arrays: dict[str, Any] = {"channels": info.channels, "rate": info.rate}
+    if "frequency" in info.axes:
+        arrays["frequencies"] = info.axes["frequency"]
+    return arrays
 
 
 class NpzOut(FileSink):
@@ -22,17 +35,11 @@ class NpzOut(FileSink):
     _writer: NpzWriter | None = None
 
     async def open(self) -> None:
-        info = self._info
-        fixed: dict[str, Any] = {}
-        if isinstance(info, SignalInfo):
-            fixed = {"channels": info.channels, "rate": info.rate}
-            if "frequency" in info.axes:
-                fixed["frequencies"] = info.axes["frequency"]
-        elif isinstance(info, SpikesInfo):
-            fixed = {"units": info.units}
-        description = as_json(info)
         self._writer = NpzWriter(
-            self.settings.path, description, fixed, not self.settings.overwrite
+            self.settings.path,
+            description=as_json(self._info),
+            fixed=_fixed_arrays(self._info),
+            keep_old=not self.settings.overwrite,
         )
 
     def write(self, message: Signal | Spikes | Events) -> None:
@@ -46,10 +53,12 @@ class NpzOut(FileSink):
         self._writer.append({**columns, "time": np.asarray(message.times, np.float64)})
 
     def _pack(self, writer: NpzWriter) -> None:
+        """Make the finished file from the columns that have grown on disk."""
         writer.close()
 
     async def close(self) -> None:
-        if self._writer is not None:
-            if not self.metrics.rows and self.metrics.state != "failed":
-                self.write(self._info.empty())
-            await asyncio.to_thread(self._pack, self._writer)
+        if self._writer is None:
+            return
+        if not self.metrics.rows and self.metrics.state != State.FAILED:
+            self.write(self._info.empty())  # so that the file has all its arrays
+        await asyncio.to_thread(self._pack, self._writer)

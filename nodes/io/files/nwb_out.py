@@ -1,7 +1,10 @@
 """The `nwb_out` node."""
 
+from collections.abc import Mapping
 from datetime import datetime
+from pathlib import Path
 
+from spectrode.engine.messages import Array
 from spectrode.engine.streams import Info, as_json
 from spectrode.formats.files import extra
 from spectrode.formats.writers.npz import NpzWriter
@@ -17,13 +20,16 @@ class NwbOut(NpzOut):
     intervals. Times are stream time. Until the end, all is kept as `npz_out` keeps it.
     """
 
+    _began: datetime
+    """The start of the session, as the file gives it."""
+
     def prepare(self, stream: Info) -> None:
         extra("pynwb")
         super().prepare(stream)
         self._began = datetime.now().astimezone()
 
     def _pack(self, writer: NpzWriter) -> None:
-        description = as_json(self._info)
-        writer.close(
-            lambda path, columns: export(path, self.name, description, columns, self._began)
-        )
+        writer.close(convert=self._export)
+
+    def _export(self, path: Path, columns: Mapping[str, Array]) -> None:
+        export(path, self.name, as_json(self._info), columns, self._began)

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import socket
+from collections.abc import Callable
 from typing import Any
 
 import pylsl
@@ -11,51 +12,71 @@ _JUMP = 0.5
 """An offset that changes by this many seconds has been reset; it has not drifted."""
 _IN_STEP = 2.0
 """Seconds by which believable stamps may differ from the local clock."""
-_REFRESH = 2.0
+_MEASURE_EVERY = 2.0
+_FIRST_TIMEOUT = 5.0
+"""Seconds to wait for the first measurement. Later ones are never waited for."""
+_MEASUREMENT_NOISE = 1e-3
+"""Seconds. A smaller offset to a sender on this computer is none."""
 
 
 class ClockOffset:
-    """What to add to a stream's stamps. It changes smoothly, so that time never runs back."""
+    """What to add to a stream's stamps. It changes smoothly, so that time never runs back.
 
-    def __init__(self, inlet: Any, host: str, log: logging.Logger) -> None:
-        self._inlet, self._log = inlet, log
-        self._local = host == socket.gethostname()
-        self._anchor = 0.0  # makes up for resets that the measurement does not show
-        self.value = self._measured = self._measure(timeout=5.0)
-        self._refreshed = pylsl.local_clock()
-        self._checked = False
+    The `inlet` measures it against the sender on `host`. `local_clock` reads this computer's LSL
+    clock, which each `now` is on.
+    """
+
+    def __init__(
+        self, inlet: Any, *, host: str, local_clock: Callable[[], float], log: logging.Logger
+    ) -> None:
+        self._inlet = inlet
+        self._log = log
+        self._same_computer = host == socket.gethostname()
+        self._measured = self._measure(timeout=_FIRST_TIMEOUT)
+        self._measured_at = local_clock()
+        self._correction = 0.0
+        """Added to the measurement, to make up for resets that it does not show."""
+        self._first_stamp_judged = False
+        self.value = self._measured
+        """In seconds."""
         self.in_step = False
+        """Whether the newest stamp was believable."""
 
     def _measure(self, timeout: float) -> float:
         offset: float = self._inlet.time_correction(timeout)
         # On one computer both clocks are the same, and a measurement would only add its noise.
-        return 0.0 if self._local and abs(offset) < 1e-3 else offset
+        return 0.0 if self._same_computer and abs(offset) < _MEASUREMENT_NOISE else offset
 
     def follow(self, newest: float, now: float, most: float) -> None:
         """Move by at most `most` towards the measured offset, and judge the `newest` stamp."""
-        if now > self._refreshed + _REFRESH:
-            self._refreshed = now
+        if now > self._measured_at + _MEASURE_EVERY:
+            self._measured_at = now
             with contextlib.suppress(pylsl.util.TimeoutError):
-                measured = self._measure(timeout=0.0)
-                if abs(measured - self._measured) > _JUMP:
-                    anchor = self._anchor + self._measured - measured
-                    self._anchor = anchor if abs(anchor) > _JUMP else 0.0
-                self._measured = measured
-        self.value += max(-most, min(self._measured + self._anchor - self.value, most))
+                self._take_measurement(self._measure(timeout=0.0))
+        error = self._measured + self._correction - self.value
+        self.value += max(-most, min(error, most))
         self.in_step = self.believable(newest, now)
-        if not self._checked and not self.in_step:
+        if not self._first_stamp_judged and not self.in_step:
             self._log.warning(
                 "its stamps are %+.1f s from the LSL clock, so it will not line up with other "
                 "streams; the sender should stamp with local_clock()",
                 newest + self.value - now,
             )
-        self._checked = True
+        self._first_stamp_judged = True
+
+    def _take_measurement(self, measured: float) -> None:
+        if abs(measured - self._measured) > _JUMP:
+            # A reset moves no stamp by itself. If it was corrected for, the two now cancel.
+            correction = self._correction + self._measured - measured
+            self._correction = correction if abs(correction) > _JUMP else 0.0
+        self._measured = measured
 
     def believable(self, stamp: float, now: float) -> bool:
+        """Whether a sample with this `stamp` can have been taken about `now`."""
         return abs(stamp + self.value - now) < _IN_STEP
 
     def anchor(self, stamp: float, time: float) -> None:
         """After a reset of the sender's clock: from now on `stamp` means `time`."""
         self.value = time - stamp
-        self._anchor = self.value - self._measured
-        self._checked = True
+        self._correction = self.value - self._measured
+        self._first_stamp_judged = True

@@ -1,27 +1,46 @@
 """The `lsl_out` node."""
 
-import asyncio
+import functools
 import math
-import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import pylsl
 from pydantic import Field
 
 from spectrode.engine import Events, NodeSettings, Signal, SignalInfo, Sink, Spikes
+from spectrode.engine.metrics import State
 from spectrode.engine.streams import TIME_VALUES, EventsInfo, Info
 from spectrode.nodes._shared.expiry import deadlines, report_expired
-from spectrode.nodes.io.lsl.metadata import outlet_header
+from spectrode.nodes.io.lsl.outlet_header import outlet_header
 from spectrode.recording.declarations import OpensFromRecordedConfig
 
 _LINGER = 0.5
 """Seconds that an outlet outlives its last sample. It has no flush, and drops what is queued."""
 _BUFFER_BYTES = 2**28
 """At most this much waits for one consumer; then its oldest samples are dropped."""
+_LONGEST_BUFFER = 360
+"""Seconds. It is liblsl's default."""
+_BYTES_PER_VALUE = 8
+_CONSUMER_POLL = 0.02
+_OTHER_SUBSCRIPTIONS = 0.2
+"""Seconds for the first consumer to subscribe to this run's other outlets too."""
+_CLOCK_READINGS = 5
 
-# Measured once, so that all outlets of a run shift a recording's times alike.
-_CLOCK_DIFFERENCE = min((pylsl.local_clock() - time.perf_counter() for _ in range(5)), key=abs)
+
+@functools.lru_cache
+def _clock_difference(lsl_clock: Callable[[], float], wall_clock: Callable[[], float]) -> float:
+    """Measured once, so that all outlets of a run shift a recording's times alike."""
+    return min((lsl_clock() - wall_clock() for _ in range(_CLOCK_READINGS)), key=abs)
+
+
+def _buffer_seconds(info: Info) -> int:
+    if not isinstance(info, SignalInfo):
+        return _LONGEST_BUFFER
+    bytes_per_second = _BYTES_PER_VALUE * math.prod(info.shape) * info.rate
+    if not bytes_per_second:
+        return _LONGEST_BUFFER
+    return max(1, min(_LONGEST_BUFFER, int(_BUFFER_BYTES / bytes_per_second)))
 
 
 class LslOut(Sink, OpensFromRecordedConfig):
@@ -47,7 +66,17 @@ class LslOut(Sink, OpensFromRecordedConfig):
         """Hold back the start of the run until somebody listens."""
 
     settings: Settings
+    lsl_clock = staticmethod(pylsl.local_clock)
+    """The clock onto which the times of a source that is not live are shifted."""
+
+    _info: Info
+    _value_names: Sequence[str]
+    """Of events: the values that are sent after the label."""
     _outlet: Any = None
+    _now: Callable[[], float]
+    """Reads the wall clock."""
+    _wall_to_lsl: float
+    """Seconds to add to the wall clock, to get the LSL clock."""
 
     @classmethod
     def settings_for_replay(cls, name: str, recorded: Mapping[str, Any]) -> dict[str, Any]:
@@ -56,26 +85,39 @@ class LslOut(Sink, OpensFromRecordedConfig):
 
     def prepare(self, stream: Info) -> None:
         self._info = stream
-        wanted = isinstance(stream, EventsInfo) and self.settings.values
-        self._values = stream.values if isinstance(stream, EventsInfo) and wanted else ()
+        self._value_names = ()
+        if isinstance(stream, EventsInfo) and self.settings.values:
+            self._value_names = stream.values
 
     async def open(self) -> None:
-        s, info = self.settings, self._info
-        header = outlet_header(info, s.name, s.stream_type, s.source_id, s.values, s.double)
-        per_second = 8 * math.prod(info.shape) * info.rate if isinstance(info, SignalInfo) else 1
-        seconds = max(1, min(360, int(_BUFFER_BYTES / (per_second or 1))))
-        self._outlet = pylsl.StreamOutlet(header, max_buffered=seconds)
-        if s.wait:
-            self.metrics.state = "waiting"
-            self.log.info("waiting for a consumer of '%s'", s.name)
-            while not self._outlet.have_consumers():
-                await asyncio.sleep(0.02)
-            await asyncio.sleep(0.2)  # it may be subscribing to this run's other outlets too
-            self.metrics.state = "running"
+        settings = self.settings
+        self._now = self.timeline.wall_clock.now
+        self._wall_to_lsl = _clock_difference(self.lsl_clock, self._now)
+        header = outlet_header(
+            self._info,
+            name=settings.name,
+            stream_type=settings.stream_type,
+            source_id=settings.source_id,
+            value_names=self._value_names,
+            double=settings.double,
+        )
+        self._outlet = pylsl.StreamOutlet(header, max_buffered=_buffer_seconds(self._info))
+        if settings.wait:
+            await self._wait_for_consumer()
+
+    async def _wait_for_consumer(self) -> None:
+        self.metrics.state = State.WAITING
+        self.log.info("waiting for a consumer of '%s'", self.settings.name)
+        while not self._outlet.have_consumers():
+            await self.timeline.wall_clock.sleep(_CONSUMER_POLL)
+        await self.timeline.wall_clock.sleep(_OTHER_SUBSCRIPTIONS)
+        self.metrics.state = State.RUNNING
 
     def write(self, message: Signal | Spikes | Events) -> None:
         timeline = self.timeline
-        shift = 0.0 if timeline.clock else timeline.started + _CLOCK_DIFFERENCE - timeline.origin
+        shift = 0.0
+        if timeline.clock is None:  # no live source: the origin becomes the moment of the start
+            shift = timeline.started + self._wall_to_lsl - timeline.origin
         stamps = [stamp + shift for stamp in message.times.tolist()]
         if isinstance(message, Signal):
             self._outlet.push_chunk(message.data.reshape(len(stamps), -1), stamps)
@@ -85,18 +127,18 @@ class LslOut(Sink, OpensFromRecordedConfig):
             self._write_events(message, stamps, shift)
 
     def _write_events(self, events: Events, stamps: list[float], shift: float) -> None:
-        for row, (event, deadline) in enumerate(
-            zip(events.rows(), deadlines(self, events), strict=True)
-        ):
-            for name in TIME_VALUES & event.keys() if shift else ():
-                event[name] += shift
-            cells = [str(event[name]) for name in ("label", *self._values)]
-            if time.perf_counter() > deadline:
+        send_by = deadlines(self, events)
+        for row, event in enumerate(events.rows()):
+            if shift:
+                for name in TIME_VALUES & event.keys():
+                    event[name] += shift
+            cells = [str(event[name]) for name in ("label", *self._value_names)]
+            if self._now() > send_by[row]:
                 report_expired(self, events, row)
             else:
                 self._outlet.push_sample(cells, stamps[row])
 
     async def close(self) -> None:
         if self._outlet is not None and self._outlet.have_consumers():
-            await asyncio.sleep(_LINGER)
+            await self.timeline.wall_clock.sleep(_LINGER)
         self._outlet = None

@@ -1,6 +1,5 @@
-"""LSL stream headers, to and from Spectrode's descriptions."""
+"""Which LSL streams are in sight, and what they say of themselves."""
 
-import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +7,10 @@ from xml.etree import ElementTree
 
 import pylsl
 
-from spectrode.engine import SignalInfo, SpikesInfo
-from spectrode.engine.streams import Info
 from spectrode.nodes._shared.units import short_unit
 
 FORMATS = ("undefined", "float32", "double64", "string", "int32", "int16", "int8", "int64")
+"""The names of the channel formats, in the order of liblsl's numbers for them."""
 SEARCH_TIME = 1.0
 """Seconds to listen for streams. Known peers are only asked after half a second."""
 
@@ -26,24 +24,52 @@ class Header:
     host: str
     source_id: str
     rate: float
+    """Samples per second; 0 if irregular."""
     format: str
+    """One of `FORMATS`."""
     count: int
+    """Of its channels."""
     labels: Sequence[str]
     units: Sequence[str]
+    """Each channel's physical unit."""
     spike_units: Sequence[str]
+    """The names of the units whose spikes it carries, as `lsl_out` lists them."""
 
     @classmethod
     def of(cls, stream: Any) -> "Header":
-        root, count = ElementTree.fromstring(stream.as_xml()), stream.channel_count()
+        """From a `pylsl.StreamInfo`. Only one that comes from an inlet has labels and units."""
+        root = ElementTree.fromstring(stream.as_xml())
         channels = root.findall("desc/channels/channel")
-        channels = channels if len(channels) == count else []
+        if len(channels) != stream.channel_count():
+            channels = []
         return cls(
-            *(stream.name(), stream.type(), stream.hostname(), stream.source_id()),
-            *(stream.nominal_srate(), FORMATS[stream.channel_format()], count),
-            [channel.findtext("label", "").strip() for channel in channels],
-            [short_unit(channel.findtext("unit", "")) for channel in channels],
-            [unit.text or "" for unit in root.findall("desc/spike_units/unit")],
+            name=stream.name(),
+            type=stream.type(),
+            host=stream.hostname(),
+            source_id=stream.source_id(),
+            rate=stream.nominal_srate(),
+            format=FORMATS[stream.channel_format()],
+            count=stream.channel_count(),
+            labels=[channel.findtext("label", "").strip() for channel in channels],
+            units=[short_unit(channel.findtext("unit", "")) for channel in channels],
+            spike_units=[unit.text or "" for unit in root.findall("desc/spike_units/unit")],
         )
+
+    @property
+    def has_regular_numbers(self) -> bool:
+        return self.rate > 0 and self.format != "string"
+
+    def difference_from(self, other: "Header") -> str | None:
+        """The first respect in which the two lay out their samples differently, if any."""
+        differs = {
+            "channel count": self.count != other.count,
+            "rate": self.rate != other.rate,
+            "format": self.format != other.format,
+            "labels": self.labels != other.labels,
+            "units": self.units != other.units,
+            "spike_units": self.spike_units != other.spike_units,
+        }
+        return next((respect for respect in differs if differs[respect]), None)
 
     def __str__(self) -> str:
         rate = f"{self.rate:g} Hz" if self.rate else "irregular"
@@ -52,38 +78,5 @@ class Header:
 
 def find_streams(wait: float = SEARCH_TIME) -> list[Any]:
     """Every stream in sight. Asking for one by name would stop at the first, and hide twins."""
-    return list({stream.uid(): stream for stream in pylsl.resolve_streams(wait)}.values())
-
-
-def outlet_header(
-    info: Info, name: str, content: str | None, source_id: str | None, values: bool, double: bool
-) -> Any:
-    """The `pylsl.StreamInfo` under which a stream is published."""
-    units: list[str] = []
-    if isinstance(info, SignalInfo):
-        labels, rate, default = info.columns(), info.rate, "Features" if info.span else "LFP"
-        units = [unit for unit in info.units for _ in range(len(labels) // len(info.channels))]
-        channel_format = "double64" if double else "float32"
-    elif isinstance(info, SpikesInfo):
-        labels, rate, default, channel_format = ["unit"], 0.0, "Spikes", "int32"
-    else:
-        labels, rate, default = ["label", *(info.values if values else ())], 0.0, "Markers"
-        channel_format = "string"
-    # An id that is the same in every run lets recorders carry on after a restart.
-    source_id = source_id or f"spectrode:{socket.gethostname()}:{name}".replace("'", "")
-    header = pylsl.StreamInfo(
-        name, content or default, len(labels), rate, channel_format, source_id
-    )
-    channels = header.desc().append_child("channels")
-    for index, label in enumerate(labels):
-        channel = channels.append_child("channel")
-        channel.append_child_value("label", label)
-        if units and units[index]:
-            channel.append_child_value("unit", units[index])
-    if isinstance(info, SpikesInfo):
-        names = header.desc().append_child("spike_units")
-        for unit in info.units:
-            names.append_child_value("unit", unit)
-    if isinstance(info, SignalInfo):
-        header.desc().append_child_value("delay", repr(info.delay))
-    return header
+    by_uid = {stream.uid(): stream for stream in pylsl.resolve_streams(wait)}
+    return list(by_uid.values())

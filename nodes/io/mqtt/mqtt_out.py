@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import json
 import math
-import time
+from collections.abc import Callable
 from typing import Literal
 
 import aiomqtt
@@ -13,15 +13,20 @@ from pydantic import PositiveFloat, field_validator
 from spectrode.engine import Events, Signal, Sink, Spikes
 from spectrode.engine.streams import Info, as_json
 from spectrode.nodes._shared.expiry import deadlines, report_expired
-from spectrode.nodes.io.mqtt.link import BrokerSettings, Link
+from spectrode.nodes.io.mqtt.broker_settings import BrokerSettings
+from spectrode.nodes.io.mqtt.link import Link
 from spectrode.nodes.io.mqtt.payloads import encode
+
+_RETRY_PAUSE = 0.01
+"""Seconds between two attempts to publish one payload."""
 
 
 class MqttOut(Sink):
     """Publishes a stream to an MQTT broker, and reconnects without holding up the graph.
 
-    `TOPIC/info` holds the stream's description, and `TOPIC/status` is `online` or `offline`.
-    Both are retained.
+    It takes any kind of stream, and publishes to `TOPIC`: a payload for each event, or for each
+    chunk of samples or spikes. `TOPIC/info` holds the stream's description, and `TOPIC/status` is
+    `online` or `offline`. Both are retained.
     """
 
     class Settings(BrokerSettings):
@@ -41,22 +46,44 @@ class MqttOut(Sink):
 
     settings: Settings
 
+    _description: str
+    """Of the input, as JSON."""
+    _status_topic: str
+    _link: Link
+    _client: aiomqtt.Client | None
+    """None while there is no connection."""
+    _connected: asyncio.Event
+    _sequence: int
+    """The `seq` of the next payload."""
+    _dropping: bool
+    """Whether the last payload was dropped. Only the first of a series is reported."""
+    _now: Callable[[], float]
+    """Reads the wall clock."""
+
     def prepare(self, stream: Info) -> None:
-        s = self.settings
         self._description = json.dumps(as_json(stream))
-        self._status = f"{s.topic}/status"
-        will = aiomqtt.Will(self._status, "offline", qos=1, retain=True)
-        self._link = Link(s, self._session, will, self.metrics, self.log)
-        self._client: aiomqtt.Client | None = None
+        self._status_topic = f"{self.settings.topic}/status"
+        self._link = Link(
+            self.settings,
+            session=self._use_connection,
+            will=aiomqtt.Will(self._status_topic, "offline", qos=1, retain=True),
+            metrics=self.metrics,
+            log=self.log,
+            wall_clock=self.timeline.wall_clock,
+        )
+        self._client = None
         self._connected = asyncio.Event()
-        self._sequence, self._dropping = 0, False
+        self._sequence = 0
+        self._dropping = False
+        self._now = self.timeline.wall_clock.now
 
     async def open(self) -> None:
         await self._link.open()
 
-    async def _session(self, client: aiomqtt.Client) -> None:
+    async def _use_connection(self, client: aiomqtt.Client) -> None:
+        """Announce the stream, and let `write` use the `client` for as long as it lasts."""
         await client.publish(f"{self.settings.topic}/info", self._description, qos=1, retain=True)
-        await client.publish(self._status, "online", qos=1, retain=True)
+        await client.publish(self._status_topic, "online", qos=1, retain=True)
         self._client = client
         self._connected.set()
         try:
@@ -67,37 +94,52 @@ class MqttOut(Sink):
             self._connected.clear()
 
     async def write(self, message: Signal | Spikes | Events) -> None:
-        payloads = encode(message, self._sequence, self.settings.format == "binary")
+        payloads = encode(message, self._sequence, binary=self.settings.format == "binary")
         self._sequence += len(payloads)
+        too_old_at = message.arrived + self.settings.max_age
         expiries = deadlines(self, message) if isinstance(message, Events) else [math.inf]
         for row, (payload, expiry) in enumerate(zip(payloads, expiries, strict=True)):
-            sent = await self._publish(
-                payload, min(message.arrived + self.settings.max_age, expiry)
-            )
-            if not sent and isinstance(message, Events) and expiry < math.inf:
+            if await self._publish(payload, deadline=min(too_old_at, expiry)):
+                self._dropping = False
+                continue
+            if isinstance(message, Events) and expiry < math.inf:
                 report_expired(self, message, row, "the broker did not take it before it expired")
-            elif not sent:
+            else:
                 self.metrics.dropped += len(message) // len(payloads)
                 if not self._dropping:
                     self.log.warning("dropping what has waited %g s", self.settings.max_age)
-            self._dropping = not sent
+            self._dropping = True
 
     async def _publish(self, payload: bytes, deadline: float) -> bool:
-        while (left := deadline - time.perf_counter()) > 0:
+        """Whether the broker took `payload` before the wall clock read `deadline`."""
+        settings = self.settings
+        while True:
+            left = deadline - self._now()
+            if left <= 0:
+                return False
             try:
                 if self._client is None:
-                    await asyncio.wait_for(self._connected.wait(), left)
+                    await self._wait_for_connection(timeout=left)
                     continue
-                await self._client.publish(
-                    self.settings.topic, payload, self.settings.qos, timeout=left
-                )
+                await self._client.publish(settings.topic, payload, settings.qos, timeout=left)
                 return True
             except (aiomqtt.MqttError, TimeoutError):
-                await asyncio.sleep(0.01)
-        return False
+                await self.timeline.wall_clock.sleep(_RETRY_PAUSE)
+
+    async def _wait_for_connection(self, timeout: float) -> None:
+        """Raises TimeoutError as `asyncio.wait_for` does, but by the run's wall clock."""
+        connecting = asyncio.create_task(self._connected.wait())
+        timer = asyncio.create_task(self.timeline.wall_clock.sleep(timeout))
+        try:
+            done, _ = await asyncio.wait([connecting, timer], return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            connecting.cancel()
+            timer.cancel()
+        if connecting not in done:
+            raise TimeoutError
 
     async def close(self) -> None:
         if self._client is not None:  # a clean disconnect does not send the will
             with contextlib.suppress(aiomqtt.MqttError):
-                await self._client.publish(self._status, "offline", qos=1, retain=True)
+                await self._client.publish(self._status_topic, "offline", qos=1, retain=True)
         await self._link.close()

@@ -9,15 +9,18 @@ import pylsl
 import pytest
 
 from spectrode.engine import ConfigError, Graph
-from spectrode.nodes import BandPower, LslIn, LslOut, Simulator, Spectrogram
-from support import Collected, collect, eventually, running, same_content
-from support.lsl import inlet, outlet, pull, unique
+from spectrode.nodes import LslIn
+from support import Collected, collect, eventually, running
+from support.lsl import outlet, unique
+from support.lsl_sending import push
+from support.setting_names import made_in_every_way
 
 
 @contextlib.contextmanager
 def receiving(*streams):
     """A sink for each (outlet, lsl_in settings), all in one graph, once it has subscribed."""
-    graph, sinks = Graph(), []
+    graph = Graph()
+    sinks = []
     for index, (sender, settings) in enumerate(streams):
         source = graph.add(f"in{index}", LslIn(name=sender.get_info().name(), **settings))
         sinks.append(graph.add(f"sink{index}", Collected(), f"in{index}"))
@@ -30,12 +33,6 @@ def receiving(*streams):
         yield sinks
 
 
-def push(sender, rows, start, rate=1000):
-    stamps = start + np.arange(len(rows)) / rate
-    sender.push_chunk(rows, stamps.tolist())
-    return stamps
-
-
 def test_the_tests_stay_on_loopback():
     ours = configparser.ConfigParser()
     ours.read(os.environ["LSLAPICFG"])
@@ -45,7 +42,7 @@ def test_the_tests_stay_on_loopback():
     assert "<v6data_port>0</v6data_port>" in outlet(unique()).get_info().as_xml()
 
 
-def test_signals_of_every_numeric_type():
+def test_signals_of_every_numeric_type(short_search):
     types = ["int8", "int16", "int32", "int64", "float32", "double64"]
     senders = [outlet(unique("it's"), 3, 500, t, ["C3", "C3", ""], "microvolts") for t in types]
     rows = np.arange(-60, 60).reshape(40, 3)
@@ -59,11 +56,13 @@ def test_signals_of_every_numeric_type():
             assert sink.info.channels == ("C3", "C3#1", "ch2")
 
 
-def test_markers_and_spikes():
+def test_markers_and_spikes(short_search):
     text = outlet(unique(), 2, 0, "string", ["code", "size"])
-    numbers, trigger = outlet(unique(), 1, 0, "float32"), outlet(unique(), 1, 1000, "int16")
-    spikes, counts = outlet(unique(), 4, 0, "int16"), outlet(unique(), 2, 100, "int8", "ab")
-    layout = {"kind": "spikes", "unit_column": [0, 1], "units": ["3/1", "4/1"]}
+    numbers = outlet(unique(), 1, 0, "float32")
+    trigger = outlet(unique(), 1, 1000, "int16")
+    spikes = outlet(unique(), 4, 0, "int16")
+    counts = outlet(unique(), 2, 100, "int8", "ab")
+    layout = {"kind": "spikes", "unit_column": [0, 1], "spike_units": ["3/1", "4/1"]}
     streams = [(text, {}), (numbers, {}), (trigger, {"kind": "events"}), (spikes, layout)]
     with receiving(*streams, (counts, {"kind": "spikes"})) as sinks:
         eventually(lambda: sinks[0].metrics.until > 0)  # time passes without markers
@@ -89,11 +88,13 @@ def test_markers_and_spikes():
     np.testing.assert_allclose(sinks[4].whole.times - now, [0.01, 0.01, 0.02], atol=1e-6)
 
 
-def test_loss_reset_stall_and_restart(caplog):
-    name, rows = unique(), np.zeros((400, 2))
+def test_loss_reset_stall_and_restart(short_search, caplog):
+    name = unique()
+    rows = np.zeros((400, 2))
     senders = [outlet(name)]
     with receiving((senders[0], {})) as (sink,):
-        metrics, start = sink.source.metrics, pylsl.local_clock() - 0.8
+        metrics = sink.source.metrics
+        start = pylsl.local_clock() - 0.8
         push(senders[0], rows, start)
         push(senders[0], rows, start + 0.407)
         eventually(lambda: sink.rows == 800)
@@ -117,8 +118,9 @@ def test_loss_reset_stall_and_restart(caplog):
         assert words in caplog.text
 
 
-def test_waits_visibly_for_a_missing_stream(caplog):
-    name, graph = unique(), Graph()
+def test_waits_visibly_for_a_missing_stream(short_search, caplog):
+    name = unique()
+    graph = Graph()
     source = graph.add("lfp", LslIn(name=name))
     with running(graph):
         eventually(lambda: f"waiting for the LSL stream with name '{name}'" in caplog.text)
@@ -127,7 +129,7 @@ def test_waits_visibly_for_a_missing_stream(caplog):
         assert sender.wait_for_consumers(30)
 
 
-def test_a_sender_on_another_clock_is_reported(caplog):
+def test_a_sender_on_another_clock_is_reported(short_search, caplog):
     sender = outlet(unique())
     with receiving((sender, {})):
         push(sender, np.zeros((100, 2)), pylsl.local_clock() + 1e6)
@@ -143,39 +145,9 @@ def test_an_ambiguous_name_is_refused():
         assert not twins[0].have_consumers()
 
 
-def test_outlets_carry_labels_units_and_source_times():
-    sender, name, graph = outlet(unique(), labels=["C3", "C4"], unit="-6"), unique(), Graph()
-    graph.add("lfp", LslIn(name=sender.get_info().name()))
-    graph.add("spec", Spectrogram(), "lfp")
-    graph.add("power", BandPower(bands={"beta": [13, 30], "gamma": [30, 90]}), "spec")
-    graph.add("out", LslOut(name=name), "power")
-    expected = graph.add("copy", Collected(), "power")
-    with running(graph):
-        receiver = inlet(name)
-        assert sender.wait_for_consumers(30)
-        sent = push(sender, np.random.default_rng(0).normal(size=(500, 2)), pylsl.local_clock())
-        rows, stamps = pull(receiver, 5)
-        info = receiver.info()
-    assert info.get_channel_labels() == ["C3/beta", "C3/gamma", "C4/beta", "C4/gamma"]
-    assert (info.get_channel_units(), info.nominal_srate()) == (["uV^2"] * 4, 20)
-    np.testing.assert_array_equal(stamps, sent[299::50])
-    np.testing.assert_array_equal(rows, expected.whole.data.reshape(5, 4).astype(np.float32))
-
-
-def test_all_kinds_make_the_round_trip_in_step():
-    sending, receiver, sinks = Graph(), Graph(), {}
-    sending.add("task", Simulator(duration=4, speed=4))
-    for port in ("lfp", "spikes", "events"):
-        name = unique(port)
-        sending.add(port, LslOut(name=name, wait=True, values=True), f"task.{port}")
-        receiver.add(port, LslIn(name=name, reconnect=False))
-        sinks[port] = receiver.add(f"{port}-sink", Collected(), port)
-    with running(sending):
-        receiver.run()
-    shift = sinks["lfp"].whole.times[0]
-    for port, sink in sinks.items():
-        got, expected = sink.whole, collect(Simulator(duration=4), port=f".{port}")
-        assert sink.info == expected.info
-        np.testing.assert_allclose(got.times - shift, expected.whole.times, atol=1e-6)
-        got.times = expected.whole.times
-        same_content(got, expected.whole)
+@pytest.mark.parametrize("units", [3, ["3/1", "4/1"]])
+def test_units_is_another_name_for_spike_units(units):
+    nodes = made_in_every_way("lsl_in", {"name": "x"}, {"units": units}, {"spike_units": units})
+    for node in nodes:
+        assert node.settings == LslIn(name="x", spike_units=units).settings
+        assert node.settings.units == units

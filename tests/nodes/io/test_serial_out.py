@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from spectrode.engine import ConfigError, Graph
+from spectrode.engine import ConfigError, Events, EventsInfo, Graph, Source
 from spectrode.nodes import SerialOut
 from support import OnDemand, eventually, running
+from support.virtual_clock import VirtualClock
 
 pty = pytest.importorskip("pty", reason="there are no pseudo-terminals on this system")
 
@@ -48,7 +49,9 @@ def test_bytes_by_label_and_nothing_that_has_expired():
         contextlib.closing(Box()) as box,
         sending(send="T", by_label={"b": [0, 255]}) as (put, metrics),
     ):
-        put("a"), put("a", lasts=-1), put("b")
+        put("a")
+        put("a", lasts=-1)
+        put("b")
         eventually(lambda: box.read() == b"T\x00\xff")
     assert metrics.dropped == 1
 
@@ -61,6 +64,37 @@ def test_a_pulse_is_always_ended():
             put("a")
             eventually(lambda: len(box.read()) >= 4)
         assert box.read() == b"\x00\x01\x00\x01\x00"
+
+
+class Timed(Source):
+    """A live source that waits for each pause, and then sends an event that lasts so long."""
+
+    live = True
+
+    def __init__(self, *pauses_and_lifetimes):
+        super().__init__()
+        self._script = pauses_and_lifetimes
+
+    async def open(self):
+        return EventsInfo(values=["expires"])
+
+    async def run(self, output):
+        for pause, lifetime in self._script:
+            await self.timeline.wall_clock.sleep(pause)
+            output.send(Events([self.clock()], ["a"], {"expires": [self.clock() + lifetime]}))
+
+
+async def test_pulses_and_expiry_go_by_the_runs_wall_clock(caplog):
+    graph = Graph()
+    graph.add("source", Timed((0, 1e-9), (29.9, 1), (0.2, -1e-9), (0, 1)))
+    graph.add("out", SerialOut(port="ttl", pulse=30), "source")
+    with contextlib.closing(Box()) as box:
+        await VirtualClock().run(graph)
+        eventually(lambda: box.read() == b"\x00\x01\x00\x01\x00")
+    assert [message for message in caplog.messages if "was not sent" in message] == [
+        "an event was not sent: the last pulse has not ended",
+        "an event was not sent: it has expired",
+    ]
 
 
 def test_a_box_that_stops_reading_or_is_unplugged(caplog):

@@ -80,9 +80,8 @@ def test_a_broker_that_is_down_or_restarts(broker, caplog):
                 connection = out._client._client.socket()
                 assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
                 source.put("fresh")
-                assert [json.loads(payload)["label"] for payload in eventually(lambda: got)] == [
-                    "fresh"
-                ]
+                labels = [json.loads(payload)["label"] for payload in eventually(lambda: got)]
+                assert labels == ["fresh"]
             broker.kill()
     assert other.rows == 4
     assert "no connection to the broker" in caplog.text
@@ -121,7 +120,8 @@ def test_the_will_reports_a_crash(broker):
     "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
 def test_tls_and_credentials(broker, tmp_path, monkeypatch):
-    authority, login = trustme.CA(), ("rig", "s3cret")
+    authority = trustme.CA()
+    login = ("rig", "s3cret")
     authority.cert_pem.write_to_path("ca.pem")
     authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path("server.pem")
     broker.start(tmp_path / "server.pem", login)

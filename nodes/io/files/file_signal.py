@@ -1,0 +1,132 @@
+"""How `file_in` describes a stored signal, finds the rows to send, and sends them."""
+
+import bisect
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from spectrode.common.errors import SettingError
+from spectrode.engine import Signal, SignalInfo
+from spectrode.engine.messages import Array
+from spectrode.engine.metrics import Metrics
+from spectrode.engine.streams import channel_names
+from spectrode.formats.stored import StoredSignal
+from spectrode.nodes._shared.units import short_unit
+
+_ROUNDING = 1e-6
+"""A time that is this share of a period after a sample still means that sample."""
+_RESTART_GAP = 1.0
+"""Seconds that are put in where the file's clock starts again."""
+
+
+def rate_of(stored: StoredSignal) -> float:
+    """Rows per second, or 0 if irregular. Once a file has been read, it is known."""
+    assert stored.rate is not None
+    return stored.rate
+
+
+def describe(stored: StoredSignal, names: Sequence[str] | None, unit: str | None) -> SignalInfo:
+    """`names` for the channels and a `unit`, if given, take the place of the file's."""
+    _length, count, *further_sizes = stored.rows.shape
+    if names is not None and len(names) != count:
+        raise SettingError(
+            f"channel_names gives {len(names)} names, but the file has {count} channels.\n"
+            "Name them all. To pick some, add a select node.",
+            setting="channel_names",
+        )
+    given = stored.unit if unit is None else unit
+    units = [given] if isinstance(given, str) else given
+    info = SignalInfo(
+        rate=rate_of(stored),
+        channels=channel_names(count, names or stored.channels),
+        unit=[short_unit(spelling) for spelling in units],
+        axes={f"axis{axis}": range(size) for axis, size in enumerate(further_sizes, start=2)},
+    )
+    return info.replace(**stored.description)
+
+
+def time_of_row(stored: StoredSignal, row: int) -> float:
+    if stored.times is None:
+        return row / rate_of(stored)
+    return float(stored.times[row : row + 1][0])
+
+
+def _first_row_from(stored: StoredSignal, time: float) -> int:
+    length = stored.rows.shape[0]
+    if stored.times is None:
+        row = math.ceil(time * rate_of(stored) - _ROUNDING)
+        return min(max(row, 0), length)
+    return bisect.bisect_left(range(length), time, key=partial(time_of_row, stored))
+
+
+def rows_between(stored: StoredSignal, start: float | None, stop: float | None) -> range:
+    """The rows from the time `start` to just before `stop`. Only an empty file may have none."""
+    length = stored.rows.shape[0]
+    first = 0 if start is None else _first_row_from(stored, start)
+    end = length if stop is None else _first_row_from(stored, stop)
+    if length and first >= end:
+        raise SettingError(
+            f"start and stop leave no sample.\nThe file runs from {time_of_row(stored, 0):g} s "
+            f"to {time_of_row(stored, length - 1):g} s.",
+            setting="start",
+        )
+    return range(first, end)
+
+
+def _chunks(
+    stored: StoredSignal, rows: range, chunk: int, gain: float
+) -> Iterator[tuple[slice, Array]]:
+    """Where each chunk is, and its samples, read into memory."""
+    for first in rows[::chunk]:
+        part = slice(first, min(first + chunk, rows.stop))
+        if gain == 1:
+            yield part, np.array(stored.rows[part])
+        else:
+            yield part, np.multiply(stored.rows[part], gain, dtype=np.float64)
+
+
+def plain_messages(
+    stored: StoredSignal, rows: range, *, chunk: int, gain: float
+) -> Iterator[Signal]:
+    """For a file without a clock, whose samples are counted; or with irregular rows."""
+    rate = rate_of(stored)
+    for part, data in _chunks(stored, rows, chunk, gain):
+        if stored.times is None:
+            times = np.arange(part.start, part.stop) / rate
+        else:
+            times = np.array(stored.times[part])
+        yield Signal(times, data, until=times[-1])
+
+
+def stamped_messages(
+    stored: StoredSignal,
+    rows: range,
+    *,
+    chunk: int,
+    gain: float,
+    metrics: Metrics,
+    log: logging.Logger,
+) -> Iterator[Signal]:
+    """For regular samples with stamps, which are smoothed and checked like a live stream's."""
+    from spectrode.dsp.timing.sample_clock import SampleClock  # only these files need Numba
+
+    assert stored.times is not None
+    sample_clock = SampleClock(rate_of(stored))
+    shift = 0.0
+    until = 0.0
+    for part, data in _chunks(stored, rows, chunk, gain):
+        stamps = np.array(stored.times[part], float)
+        for stretch in sample_clock.push(stamps, data, final=part.stop == rows.stop):
+            if stretch.jumped_back:
+                log.warning("its clock restarts at %g s; going on after a gap", stretch.times[0])
+                shift = until + _RESTART_GAP - stretch.times[0]
+            if stretch.lost:
+                metrics.dropped += stretch.lost
+                log.warning("%d samples are missing before %.3f s", stretch.lost, stretch.times[0])
+            times = stretch.times + shift
+            until = times[-1]
+            gap = stretch.lost > 0 or stretch.jumped_back
+            yield Signal(times, stretch.rows, until=until, gap=gap)
