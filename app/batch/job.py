@@ -8,8 +8,9 @@ import shutil
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from spectrode.app.running.file_sources import files_for_streams, node_types
 from spectrode.app.running.flat_out import flat_out
@@ -25,19 +26,34 @@ from spectrode.recording.declarations import ReplaceableByFile
 
 log = logging.getLogger("spectrode")
 
-RESULT = "result.json"
+RESULT_FILE = "result.json"
 _STEM = "{stem}"
 """In a config, it stands for the job's file without its suffix."""
+
+JobResult: TypeAlias = dict[str, Any]
+"""A job's columns of the summary: its `Status`, and then its counters or its error."""
+
+
+class Status(StrEnum):
+    DONE = "done"
+    FAILED = "failed"
+    NOT_RUN = "not run"
 
 
 @dataclass(frozen=True)
 class Job:
-    """Its paths are absolute, since a worker has its own working directory."""
+    """A config, its overrides and one file.
+
+    Its paths are absolute, since a worker has its own working directory.
+    """
 
     config: Path
     config_folder: Path
+    """Where the paths in the config start from."""
     working_folder: Path
+    """Where the paths in the overrides start from."""
     overrides: tuple[str, ...]
+    """Those of `--set`, and then one value of each `--sweep`."""
     file: Path
 
     def document(self) -> tuple[Document, Registry]:
@@ -77,11 +93,9 @@ class Job:
             if issubclass(node_type, FileSink):
                 file_name = Path(document.values(name)["path"]).name
                 _set_path(document.nodes[name], folder / file_name)
-        graph = build_graph(document, registry, files_for_streams(self.file, document, registry))
-        for name, node in graph.nodes.items():
-            if isinstance(node, Source):
-                with graph.locating(name):
-                    flat_out(name, node, None)
+        files = files_for_streams(self.file, document, registry)
+        graph = build_graph(document, registry, ready=files)
+        flat_out(graph)
         return graph
 
 
@@ -103,12 +117,12 @@ def _logging_to(path: Path) -> Iterator[None]:
         handler.close()
 
 
-def failure(cause: str) -> dict[str, Any]:
-    return {"status": "failed", "error": " ".join(cause.split())}
+def failure(cause: str) -> JobResult:
+    return {"status": Status.FAILED, "error": " ".join(cause.split())}
 
 
-def run_job(job: Job, folder: Path) -> dict[str, Any]:
-    """The job's columns of the summary. Only a job that is done leaves them in `RESULT`."""
+def run_job(job: Job, folder: Path) -> JobResult:
+    """Only a job that is done leaves its result in `RESULT_FILE`."""
     shutil.rmtree(folder, ignore_errors=True)  # what an earlier attempt left
     folder.mkdir(parents=True)
     began = time.perf_counter()
@@ -119,15 +133,20 @@ def run_job(job: Job, folder: Path) -> dict[str, Any]:
         except Exception as error:  # one bad file must not end the others
             log.error("%s", explain(error))
             return failure(explain(error))
-    metrics = {name: node.metrics for name, node in graph.nodes.items()}
-    sources = [node.metrics for node in graph.nodes.values() if isinstance(node, Source)]
-    result = {
-        "status": "done",
-        "seconds": round(time.perf_counter() - began, 3),
-        "dropped": sum(m.dropped for m in metrics.values()),
-        "gaps": sum(m.gaps for m in sources),
-        **{f"{name}.rows": m.rows for name, m in metrics.items()},
-    }
-    (partial := folder / f"{RESULT}.{os.getpid()}").write_text(json.dumps(result))
-    partial.replace(folder / RESULT)
+    result = _success(graph, seconds=time.perf_counter() - began)
+    # In one step, so that a worker that is killed leaves no half of a result.
+    partial = folder / f"{RESULT_FILE}.{os.getpid()}"
+    partial.write_text(json.dumps(result))
+    partial.replace(folder / RESULT_FILE)
     return result
+
+
+def _success(graph: Graph, seconds: float) -> JobResult:
+    nodes = graph.nodes.values()
+    return {
+        "status": Status.DONE,
+        "seconds": round(seconds, 3),
+        "dropped": sum(node.metrics.dropped for node in nodes),
+        "gaps": sum(node.metrics.gaps for node in nodes if isinstance(node, Source)),
+        **{f"{name}.rows": node.metrics.rows for name, node in graph.nodes.items()},
+    }

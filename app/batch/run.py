@@ -6,10 +6,9 @@ import logging
 import signal
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 from spectrode.app.batch.cluster import connected, results
-from spectrode.app.batch.job import RESULT
+from spectrode.app.batch.job import RESULT_FILE, JobResult, Status
 from spectrode.app.batch.plan import Planned
 from spectrode.app.terminal.status import working
 from spectrode.engine import ConfigError, RunError
@@ -27,49 +26,62 @@ def run_batch(
         check_writable(summary)
     except ValueError as error:
         raise ConfigError(f"--out: {error}") from None
-    found = _done(planned)
-    left = [item for item in planned if item.folder not in found]
-    log.info("%d jobs, of which %d were done before", len(planned), len(found))
+    outcomes = _stored_results(planned)
+    log.info("%d jobs, of which %d were done before", len(planned), len(outcomes))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    if left:
-        with (
-            contextlib.suppress(KeyboardInterrupt),
-            connected(scheduler, workers, len(left)) as client,
-            working("batch") as report,
-        ):
-            for item, result in results(client, left):
-                found[item.folder] = result
-                title = f"{len(found)} of {len(planned)}: {', '.join(item.columns.values())}"
-                if "error" in result:
-                    log.error("%s: %s", title, result["error"])
-                else:
-                    log.info("%s", title)
-                report(len(found) / len(planned))
-        found |= _done([item for item in left if item.folder not in found])  # during the stop
-    _write_summary(summary, planned, found)
-    if undone := len(planned) - sum(result["status"] == "done" for result in found.values()):
+    if _left(planned, outcomes):
+        with contextlib.suppress(KeyboardInterrupt):
+            _run_the_rest(planned, outcomes, scheduler, workers)
+        outcomes |= _stored_results(_left(planned, outcomes))  # jobs may end during a stop
+    _write_summary(summary, planned, outcomes)
+
+    done = [result for result in outcomes.values() if result["status"] == Status.DONE]
+    if len(done) < len(planned):
         raise RunError(
-            f"{undone} of {len(planned)} jobs are not done; see {summary}.\n"
+            f"{len(planned) - len(done)} of {len(planned)} jobs are not done; see {summary}.\n"
             "The same command tries those again."
         )
 
 
-def _done(planned: Sequence[Planned]) -> dict[Path, dict[str, Any]]:
-    found = {}
+def _left(planned: Sequence[Planned], outcomes: Mapping[Path, JobResult]) -> list[Planned]:
+    return [item for item in planned if item.folder not in outcomes]
+
+
+def _stored_results(planned: Sequence[Planned]) -> dict[Path, JobResult]:
+    """Of the jobs that are done, by their folders."""
+    stored = {}
     for item in planned:
         with contextlib.suppress(OSError, ValueError):
-            found[item.folder] = json.loads((item.folder / RESULT).read_text())
-    return found
+            stored[item.folder] = json.loads((item.folder / RESULT_FILE).read_text())
+    return stored
+
+
+def _run_the_rest(
+    planned: Sequence[Planned],
+    outcomes: dict[Path, JobResult],
+    scheduler: str | None,
+    workers: int | None,
+) -> None:
+    """Each result goes into `outcomes` as it comes, so that an interruption loses none."""
+    left = _left(planned, outcomes)
+    with connected(scheduler, workers, len(left)) as client, working("batch") as report:
+        for item, result in results(client, left):
+            outcomes[item.folder] = result
+            title = f"{len(outcomes)} of {len(planned)}: {', '.join(item.columns.values())}"
+            if result["status"] == Status.FAILED:
+                log.error("%s: %s", title, result["error"])
+            else:
+                log.info("%s", title)
+            report(len(outcomes) / len(planned))
 
 
 def _write_summary(
-    path: Path, planned: Sequence[Planned], found: Mapping[Path, dict[str, Any]]
+    path: Path, planned: Sequence[Planned], outcomes: Mapping[Path, JobResult]
 ) -> None:
-    rows = [
-        {**item.columns, "status": "not run", "folder": item.folder.name, "error": ""}
-        | found.get(item.folder, {})
-        for item in planned
-    ]
+    rows = []
+    for item in planned:
+        not_run = {"status": Status.NOT_RUN, "folder": item.folder.name, "error": ""}
+        rows.append(item.columns | not_run | outcomes.get(item.folder, {}))
     names = list(dict.fromkeys(name for row in rows for name in row))
     set_aside(path)
     with contextlib.closing(CsvWriter(path, names)) as writer:

@@ -1,6 +1,5 @@
 """Commands for a detector's model."""
 
-import json
 from pathlib import Path
 from typing import Annotated
 
@@ -15,25 +14,31 @@ from spectrode.app.cli.options import (
     Tolerance,
     Until,
 )
-from spectrode.app.terminal.consoles import notes, results
+from spectrode.app.terminal.consoles import notes, print_json, results
+
+_TOLERANCE = 0.25
+"""As `scoring.TOLERANCE`, whose import would bring NumPy into `--help`."""
 
 
 def train(
     config: Config,
     events: EventTable,
     until: Until = None,
-    tolerance: Tolerance = 0.25,
+    tolerance: Tolerance = _TOLERANCE,
     overrides: Overrides = None,
     detector: DetectorId = None,
 ) -> None:
     """Run a recording up to the detector, and write the detector's model."""
     from spectrode.app.detection import training
+    from spectrode.app.detection.model_summary import summary
     from spectrode.app.detection.offline import find_detector
     from spectrode.app.running.pipelines import open_config
 
     graph = open_config(config, overrides)
-    results.print(training.summary(training.train(graph, events, until, detector, tolerance)))
-    results.print(f"Wrote {find_detector(graph, detector)[1].settings.model}.", soft_wrap=True)
+    name, node = find_detector(graph, detector)
+    model = training.train(graph, events, until=until, detector_id=name, tolerance=tolerance)
+    results.print(summary(model))
+    results.print(f"Wrote {node.settings.model}.", soft_wrap=True)
 
 
 def evaluate(
@@ -43,7 +48,7 @@ def evaluate(
         float | None, typer.Option(metavar="SECONDS", help="Score from this time on.")
     ] = None,
     until: Until = None,
-    tolerance: Tolerance = 0.25,
+    tolerance: Tolerance = _TOLERANCE,
     report: Annotated[
         Path | None, typer.Option(metavar="HTML", help="Also write a page with plots.")
     ] = None,
@@ -52,22 +57,30 @@ def evaluate(
     as_json: AsJson = False,
 ) -> None:
     """Score the detector against the true events of a recording."""
-    from spectrode.app.detection import evaluation
+    from spectrode.app.detection import evaluation, evaluation_tables
+    from spectrode.app.detection.offline import find_detector
     from spectrode.app.running.pipelines import open_config
 
     graph = open_config(config, overrides)
     page = None
     if report is not None:
-        from spectrode.app.detection.offline import find_detector
-        from spectrode.app.detection.report import Report
+        from spectrode.app.detection.report.page import Report
 
-        page = Report(report, graph, find_detector(graph, detector)[0])
-    taps = page.taps if page else []
-    result = evaluation.evaluate(graph, events, since, until, tolerance, detector, taps)
+        name, _node = find_detector(graph, detector)
+        page = Report(report, graph, name)
+    result = evaluation.evaluate(
+        graph,
+        events,
+        since=since,
+        until=until,
+        tolerance=tolerance,
+        detector_id=detector,
+        also=page.taps if page else (),
+    )
     if page:
-        page.write(result, f"Detector evaluation: {Path(config).name}")
+        page.write(result, title=f"Detector evaluation: {Path(config).name}")
         notes.print(f"Wrote {report}.", soft_wrap=True)
     if as_json:
-        print(json.dumps(result.as_json(), indent=2))
+        print_json(result.as_json())
     else:
-        results.print(result.as_text())
+        results.print(evaluation_tables.as_text(result))

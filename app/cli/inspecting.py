@@ -1,20 +1,15 @@
-"""Commands that only look."""
+"""Commands that describe something, and change nothing."""
 
-import json
+import contextlib
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
-from rich.table import Table
 
-from spectrode.app.cli.options import (
-    AsJson,
-    Config,
-    Overrides,
-    amount,
-)
-from spectrode.app.terminal.consoles import results
+from spectrode.app.cli.options import AsJson, Config, Overrides, amount
+from spectrode.app.terminal.consoles import print_document, print_json, results
+from spectrode.app.terminal.tables import text_table
 
 
 def check(
@@ -27,11 +22,12 @@ def check(
 
     graph = open_config(config, overrides)
     unchecked = graph.check(wait)
-    table = Table("node", "gives", "delay", box=None, pad_edge=False)
+    table = text_table("node", "gives", "delay")
     for name, ports in graph.infos.items():
         for port, info in ports.items():
-            delay = f"{1000 * seconds:.1f} ms" if (seconds := getattr(info, "delay", 0)) else ""
-            table.add_row(name if len(ports) == 1 else f"{name}.{port}", str(info), delay)
+            output = name if len(ports) == 1 else f"{name}.{port}"
+            delay = getattr(info, "delay", 0)  # events have none
+            table.add_row(output, str(info), f"{1000 * delay:.1f} ms" if delay else "")
     if table.rows:
         results.print(table)
     verdict = f"{config} is valid."
@@ -56,9 +52,10 @@ def bench(
     from spectrode.app.inspection import headroom
     from spectrode.app.running.pipelines import open_config
 
-    result = headroom.measure(open_config(config, overrides), duration, chunk, rate, channels)
+    graph = open_config(config, overrides)
+    result = headroom.measure(graph, duration=duration, chunk=chunk, rate=rate, channels=channels)
     if as_json:
-        print(json.dumps(result, indent=2))
+        print_json(result)
     else:
         results.print(headroom.as_text(result))
 
@@ -68,20 +65,31 @@ def nodes(
     markdown: Annotated[
         bool, typer.Option("--markdown", help="Print the whole reference.")
     ] = False,
+    schema: Annotated[
+        bool, typer.Option("--schema", help="Print a JSON Schema for configs, for editors.")
+    ] = False,
 ) -> None:
     """List the node types, or describe one."""
     from rich.markdown import Markdown
 
-    from spectrode.app.inspection.node_reference import first_line, node_page, reference
+    from spectrode.app.inspection.config_schema import config_schema
+    from spectrode.app.inspection.node_docs import first_line
+    from spectrode.app.inspection.node_reference import node_page, reference
     from spectrode.engine.config.registry import Registry
 
+    if schema and (markdown or name is not None):
+        raise typer.BadParameter("--schema covers all node types, and goes with nothing else.")
     registry = Registry()
-    if markdown:
-        sys.stdout.write(reference(registry))
+    if schema:
+        with contextlib.redirect_stdout(sys.stderr):  # another package may print as it loads
+            content = config_schema(registry)
+        print_json(content)
+    elif markdown:
+        print_document(reference(registry))
     elif name is not None:
         results.print(Markdown(node_page(name, registry.get(name))))
     else:
-        table = Table("type", "does", box=None, pad_edge=False)
+        table = text_table("type", "does")
         for known in registry.names:
             table.add_row(known, first_line(registry.get(known)))
         results.print(table)
@@ -91,20 +99,13 @@ def streams(
     wait: Annotated[float, amount("How long to listen.")] = 1.5, as_json: AsJson = False
 ) -> None:
     """List the LSL streams in sight."""
-    from spectrode.nodes.io.lsl.metadata import Header, find_streams
+    from spectrode.app.inspection import lsl_streams
 
-    keys = ("name", "type", "channels", "rate", "format", "source_id", "host")
-    rows = sorted(
-        (h.name, h.type, h.count, h.rate, h.format, h.source_id, h.host)
-        for h in map(Header.of, find_streams(wait))
-    )
+    found = lsl_streams.in_sight(wait)
     if as_json:
-        print(json.dumps([dict(zip(keys, row, strict=True)) for row in rows], indent=2))
-    elif rows:
-        table = Table(*keys, box=None, pad_edge=False)
-        for name, content, count, rate, *rest in rows:
-            table.add_row(name, content, str(count), f"{rate:g} Hz" if rate else "irregular", *rest)
-        results.print(table)
+        print_json([stream._asdict() for stream in found])
+    elif found:
+        results.print(lsl_streams.as_table(found))
     else:
         results.print(
             "No LSL stream in sight. Is the sender running? A firewall must let UDP 16571, "
@@ -122,7 +123,7 @@ def info(
 
     parts = file_contents.inspect(file)
     if as_json:
-        print(json.dumps(parts, indent=2))
+        print_json(parts)
     else:
         text = "\n\n".join(map(file_contents.as_text, parts))
         results.print(text or f"{file} holds no stream.", soft_wrap=True)

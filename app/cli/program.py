@@ -7,33 +7,39 @@ from typing import Annotated, Any
 import typer
 
 from spectrode.app.cli import detecting, inspecting, running, steering
+from spectrode.app.cli.exit_status import BAD_INPUT, FAILED
 from spectrode.app.terminal.consoles import notes, results, start_logging
 
-app = typer.Typer(
-    help="Live LFP and spike streams in; spectra and detections out.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-
-
-_PANELS: dict[str, list[Any]] = {
-    "Run": [running.demo, running.run, running.replay, running.batch, running.play],
-    "While a pipeline runs": [steering.arm, steering.disarm, steering.change, steering.note],
-    "Detectors": [detecting.train, detecting.evaluate],
-    "Look": [
-        inspecting.check,
-        inspecting.bench,
-        inspecting.info,
-        inspecting.nodes,
-        inspecting.streams,
-    ],
+_COMMANDS: dict[str, dict[str, Any]] = {
+    "Run": {
+        "demo": running.demo,
+        "run": running.run,
+        "replay": running.replay,
+        "batch": running.batch,
+        "play": running.play,
+    },
+    "While a pipeline runs": {
+        "arm": steering.arm,
+        "disarm": steering.disarm,
+        "set": steering.change,
+        "note": steering.note,
+    },
+    "Detectors": {
+        "train": detecting.train,
+        "evaluate": detecting.evaluate,
+    },
+    "Look": {
+        "check": inspecting.check,
+        "bench": inspecting.bench,
+        "info": inspecting.info,
+        "nodes": inspecting.nodes,
+        "streams": inspecting.streams,
+    },
 }
-for _panel, _commands in _PANELS.items():
-    for _command in _commands:
-        app.command("set" if _command is steering.change else None, rich_help_panel=_panel)(
-            _command
-        )
+"""Each command by its name, under its heading in `--help`."""
+
+_WITH_ONE_BLAS_THREAD = ("run", "replay", "demo", "bench", "batch")
+"""In these commands, a fit must not take every core from the trigger path."""
 
 
 def _show_version(asked: bool) -> None:
@@ -44,22 +50,36 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
-def _options(
+def _before_any_command(
     context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
     start_logging()
-    if context.invoked_subcommand in ("run", "replay", "demo", "bench", "batch"):
-        # A fit must not take every core from the trigger path. NumPy reads these at its import.
+    if context.invoked_subcommand in _WITH_ONE_BLAS_THREAD:
+        # NumPy reads these at its import, which is still to come.
         for library in ("OPENBLAS", "MKL", "OMP"):
             os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 
+def _make_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Live LFP and spike streams in; spectra and detections out.",
+        callback=_before_any_command,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+    )
+    for heading, commands in _COMMANDS.items():
+        for name, function in commands.items():
+            app.command(name, rich_help_panel=heading)(function)
+    return app
+
+
 def main() -> None:
-    """Exit with 2 for bad input, and with 1 for a failure while running."""
+    """Run the command in `sys.argv`. An error that is meant for the user gets no traceback."""
+    app = _make_app()
     try:
         app(prog_name="spectrode")
     except (ValueError, OSError, RuntimeError) as error:
@@ -69,4 +89,4 @@ def main() -> None:
         if not isinstance(error, ConfigError | FormatError | RunError | OSError):
             raise
         notes.print(explain(error), soft_wrap=True, style="red")
-        sys.exit(1 if isinstance(error, RunError) else 2)
+        sys.exit(FAILED if isinstance(error, RunError) else BAD_INPUT)

@@ -1,17 +1,19 @@
 """Commands that run a pipeline or a stream."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from spectrode.app.cli.options import (
+    DEFAULT_HOST,
     Config,
     Host,
     Loop,
     Overrides,
     Port,
-    Watch,
+    WithMonitor,
     amount,
 )
 from spectrode.app.terminal.consoles import results
@@ -25,10 +27,10 @@ def demo(
     """Train on simulated data, then detect live over LSL, on this computer alone."""
     from spectrode.configs import keep_lsl_on_loopback
 
-    keep_lsl_on_loopback()
+    keep_lsl_on_loopback()  # before anything imports pylsl
     from spectrode.app.demo.command import demo
 
-    demo(duration, port, not no_browser)
+    demo(duration, port, browser=not no_browser)
 
 
 def run(
@@ -44,12 +46,13 @@ def run(
             metavar="ID", help="Also store this output in the recording. May be repeated."
         ),
     ] = None,
-    monitor: Watch = False,
+    monitor: WithMonitor = False,
     port: Port = None,
-    host: Host = "127.0.0.1",
+    host: Host = DEFAULT_HOST,
 ) -> None:
     """Run a pipeline until its sources end, or Ctrl-C."""
-    from spectrode.app.running.pipelines import monitoring, open_config, preloading, steerable
+    from spectrode.app.running.companions import monitoring, preloading, steerable
+    from spectrode.app.running.pipelines import open_config
     from spectrode.app.terminal.status import showing
 
     graph = open_config(config, overrides)
@@ -57,7 +60,7 @@ def run(
         from spectrode.engine.config.wiring import unused_id
         from spectrode.nodes import XdfOut
 
-        graph.add(unused_id("recording", graph.nodes), XdfOut(path=record), keep)
+        graph.add(unused_id("recording", graph.nodes), XdfOut(path=record), input=keep)
     elif keep:
         raise typer.BadParameter("--keep needs --record.")
     with (
@@ -92,18 +95,29 @@ def replay(
     outputs: Annotated[
         bool, typer.Option("--outputs", help="Drive LSL, MQTT and serial outputs, in real time.")
     ] = False,
-    monitor: Watch = False,
+    monitor: WithMonitor = False,
     port: Port = None,
-    host: Host = "127.0.0.1",
+    host: Host = DEFAULT_HOST,
 ) -> None:
     """Run a recording through a pipeline: to verify it, or to see what would have fired."""
     from spectrode.app.replay.command import Replay
-    from spectrode.app.running.pipelines import monitoring
+    from spectrode.app.running.companions import monitoring
 
-    span = start, stop or float("inf")
-    speed = speed or (1.0 if monitor else None)
+    if speed is None and monitor:
+        speed = 1.0
     with monitoring(monitor, f"replay of {recording.name}", host, port) as watch:
-        Replay(recording, config, overrides or (), verify, outputs, *span, speed, loop, watch).run()
+        Replay(
+            path=recording,
+            config=config,
+            overrides=overrides or (),
+            verify=verify,
+            outputs=outputs,
+            start=start,
+            stop=stop or math.inf,
+            speed=speed,
+            loop=loop,
+            watch=watch,
+        ).run()
 
 
 def batch(
@@ -128,8 +142,9 @@ def batch(
 
     if workers and scheduler:
         raise typer.BadParameter("--workers is for the local cluster, not for --scheduler.")
-    planned = plan(config, files, sweep or (), overrides or (), out)
-    run_batch(planned, summary := out / "summary.csv", scheduler, workers)
+    planned = plan(config, files, sweeps=sweep or (), overrides=overrides or (), out=out)
+    summary = out / "summary.csv"
+    run_batch(planned, summary, scheduler, workers)
     results.print(f"Wrote {summary}.", soft_wrap=True)
 
 
@@ -158,9 +173,22 @@ def play(
     from spectrode.app.running.playback import playback_graph
     from spectrode.app.terminal.status import showing
 
-    reading = {"path": file, "kind": kind, "variable": variable, "rate": rate, "gain": gain}
-    reading |= {"unit": unit, "start": start, "stop": stop, "speed": speed, "loop": loop}
-    reading |= {"dtype": dtype, "channel_count": channel_count}
-    graph = playback_graph(reading, name or file.stem, wait, events)
+    graph = playback_graph(
+        name=name or file.stem,
+        wait=wait,
+        events=events,
+        path=file,
+        kind=kind,
+        variable=variable,
+        rate=rate,
+        gain=gain,
+        unit=unit,
+        start=start,
+        stop=stop,
+        speed=speed,
+        loop=loop,
+        dtype=dtype,
+        channel_count=channel_count,
+    )
     with showing(graph):
         graph.run()

@@ -4,10 +4,8 @@ from typing import Annotated
 
 import typer
 
-from spectrode.app.cli.options import (
-    Gate,
-    Pid,
-)
+from spectrode.app.cli.exit_status import BAD_INPUT
+from spectrode.app.cli.options import GateId, Pid
 from spectrode.app.terminal.consoles import notes, results
 
 
@@ -19,15 +17,15 @@ def _tell(command: str, pid: int | None) -> None:
             results.print(reply, soft_wrap=True)
     except remote.RemoteError as error:
         notes.print(str(error), soft_wrap=True, style="red")
-        raise typer.Exit(2) from None
+        raise typer.Exit(BAD_INPUT) from None
 
 
-def arm(node: Gate = "", pid: Pid = None) -> None:
+def arm(node: GateId = "", pid: Pid = None) -> None:
     """Let the triggers of a running pipeline fire."""
     _tell(f"arm {node}", pid)
 
 
-def disarm(node: Gate = "", pid: Pid = None) -> None:
+def disarm(node: GateId = "", pid: Pid = None) -> None:
     """Stop the triggers of all your running pipelines, and cancel those that wait."""
     _tell(f"disarm {node}", pid)
 

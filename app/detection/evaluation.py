@@ -4,43 +4,30 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from rich.console import Group
-from rich.table import Table
 
-from spectrode.app.detection.offline import (
-    Tap,
-    feature_port,
-    find_detector,
-    fingerprint,
-    run_offline,
-)
+from spectrode.app.detection.fingerprint import Probe, fingerprint, is_another_recording
+from spectrode.app.detection.offline import Collector, Tap, feature_port, find_detector, run_offline
 from spectrode.dsp.arrays import Array
 from spectrode.dsp.detection.scoring import TOLERANCE, Outcome, figures, standard_errors
 from spectrode.engine import ConfigError, Events, EventsInfo, Feed, Graph, Signal, SignalInfo
+from spectrode.formats.model import Model
 from spectrode.nodes import Classifier, Detector
 
 log = logging.getLogger("spectrode")
 
-_FIGURES = {
-    "events": ("events", "d"),
-    "detections": ("detections", "d"),
-    "hits": ("hits", "d"),
-    "true_positive_rate": ("true-positive rate", ".3f"),
-    "null_positive_rate": ("null-positive rate (chance)", ".3f"),
-    "attempt_frequency": ("attempt frequency (1/s)", ".3f"),
-    "precision": ("precision", ".3f"),
-    "f1": ("F1", ".3f"),
-    "timing_error_mean": ("timing error, mean (s)", "+.3f"),
-    "timing_error_sd": ("timing error, SD (s)", ".3f"),
-    "decision_delay_mean": ("decision delay (s)", "+.3f"),
-}
+_MOST_LABELS_LISTED = 10
+
+Confusion: TypeAlias = dict[str, dict[str, int]]
+"""By true label, how often each label won at its known times."""
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """What became of the true events and of the detections, from `start` to `stop`."""
+
     detector: Detector
     start: float
     stop: float
@@ -48,72 +35,71 @@ class Evaluation:
     truth: Events
     """The true events from `start` to `stop`."""
     scores: Signal
+    """Time x label, over the whole recording."""
     rate: float
+    """Of the scores."""
     outcomes: dict[str, Outcome]
-    confusion: dict[str, dict[str, int]]
-    """By true label, how often each label won at its known times. Empty with one label."""
+    """For each label that the detector was to detect."""
+    confusion: Confusion
+    """Empty if the model has only one label."""
     warnings: list[str]
 
     def figures(self, label: str | None = None) -> dict[str, Any]:
         """Of one label, or of all together."""
         chosen = list(self.outcomes.values()) if label is None else [self.outcomes[label]]
-        errors = standard_errors(chosen, self.start, self.stop, self.tolerance)
         return {
             **figures(chosen, self.stop - self.start, self.tolerance),
-            "standard_errors": errors,
+            "standard_errors": standard_errors(chosen, self.start, self.stop, self.tolerance),
         }
+
+    def true_times(self, label: str) -> Array:
+        """Of the events with this label, sorted."""
+        return _sorted_times(self.truth, label)
 
     @property
     def accuracy(self) -> float:
         """At known times, over the events whose label the model knows."""
-        known = {true: row for true, row in self.confusion.items() if true in row}
-        total = sum(sum(row.values()) for row in known.values())
-        return sum(row[true] for true, row in known.items()) / max(total, 1)
+        right = 0
+        total = 0
+        for true_label, wins in self.confusion.items():
+            if true_label in wins:
+                right += wins[true_label]
+                total += sum(wins.values())
+        return right / max(total, 1)
 
     def as_json(self) -> dict[str, Any]:
-        result = self.figures() | {"since": self.start, "until": self.stop}
-        result |= {"tolerance": self.tolerance, "warnings": self.warnings}
-        result["labels"] = {label: self.figures(label) for label in self.outcomes}
+        result = {
+            **self.figures(),
+            "since": self.start,
+            "until": self.stop,
+            "tolerance": self.tolerance,
+            "warnings": self.warnings,
+            "labels": {label: self.figures(label) for label in self.outcomes},
+        }
         if self.confusion:
             result["classification"] = {"accuracy": self.accuracy, "confusion": self.confusion}
         return result
 
-    def tables(self) -> list[list[list[str]]]:
-        """The figures, and any confusion matrix, as rows of text. The first row is the heading."""
-        columns = [(label, self.figures(label)) for label in self.outcomes]
-        columns += [("all", self.figures())] if len(columns) > 1 else []
-        title = f"{self.start:.1f} to {self.stop:.1f} s, within ±{self.tolerance:g} s"
-        rows = [[title, *(label for label, _ in columns)]]
-        rows += [
-            [name, *(_cell(found, key, form) for _, found in columns)]
-            for key, (name, form) in _FIGURES.items()
-        ]
-        if not self.confusion:
-            return [rows]
-        matrix = [[f"At known times: {self.accuracy:.0%} right"]]
-        matrix[0] += [f"as {label}" for label in self.detector.model.labels]
-        matrix += [
-            [f"true {true}", *map(str, row.values())] for true, row in self.confusion.items()
-        ]
-        return [rows, matrix]
 
-    def as_text(self) -> Group:
-        shown: list[Table | str] = []
-        for (corner, *headings), *rows in self.tables():
-            table = Table(corner, box=None, pad_edge=False)
-            for heading in headings:
-                table.add_column(heading, justify="right")
-            for row in rows:
-                table.add_row(*row)
-            shown += ["", table]
-        return Group(*shown[1:])
+@dataclass(frozen=True)
+class _DetectorRun:
+    """What one pass over the recording gave."""
+
+    truth: Events
+    detections: Events
+    scores: Signal
+    score_info: SignalInfo
+    probes: list[Probe]
 
 
-def _cell(found: dict[str, Any], key: str, form: str) -> str:
-    if found[key] is None:
-        return "-"
-    error = found["standard_errors"].get(key)
-    return f"{found[key]:{form}}" + ("" if error is None else f" ±{error:.3f}")
+class _Span(NamedTuple):
+    """The stretch of time that is scored, with both its ends."""
+
+    start: float
+    stop: float
+
+    def holds(self, times: Array) -> Array:
+        return np.asarray((times >= self.start) & (times <= self.stop))
 
 
 def evaluate(
@@ -125,80 +111,114 @@ def evaluate(
     detector_id: str | None = None,
     also: Sequence[Tap] = (),
 ) -> Evaluation:
-    """Run the detector over the recording as it would run live, and score it from `since` on."""
+    """Run the detector over the recording as it would run live, and score it from `since` on.
+
+    `events` names the true events, as for `run_offline`. The taps in `also` hear the same run.
+    """
     name, detector = find_detector(graph, detector_id)
-    found: list[Events] = []
-    parts: list[Signal] = []
-    probes: list[list[float]] = []
-    taps = [Tap(f"{name}.events", found.append), Tap(f"{name}.score", parts.append)]
-    taps.append(Tap(feature_port(graph, name), lambda rows: probes.extend(fingerprint(rows))))
-    truth = run_offline(graph, [*taps, *also], events, until, "detecting")
-    detections = Events.join(found or [taps[0].info.empty()])
-    scores, rate = Signal.join(parts or [taps[1].info.empty()]), taps[1].info.rate
+    run = _run_detector(graph, name, events, until, also)
+    span = _scored_span(run, detector.model.lead, since)
 
-    # The moments at which an event could be placed. Those in gaps stay in, and count as misses.
-    reach = scores.times + detector.model.lead
-    reach = reach[reach >= (-math.inf if since is None else since)]
-    if len(reach) < 2:
-        raise ConfigError("no signal is left to evaluate.\nCheck --since and --until.")
-    start = since if since is not None and reach[0] - since <= 1 / rate else float(reach[0])
-    stop = float(reach[-1])
-
-    def inside(times: Array) -> Array:
-        return np.asarray((times >= start) & (times <= stop))
-
-    warnings = _overlap(detector, probes, start, stop)
-    if beyond := int(
-        (truth.times > scores.times[-1] + abs(detector.model.lead)).sum() * (until is None)
-    ):
-        warnings.append(f"{beyond} events lie after the end of the recording, and are left out")
-    known, truth = ", ".join(sorted(set(truth.labels))[:10]), truth.take(inside(truth.times))
+    truth = run.truth.take(span.holds(run.truth.times))
     if not np.isin(truth.labels, detector.labels).any():
+        known = ", ".join(sorted(set(run.truth.labels))[:_MOST_LABELS_LISTED])
         raise ConfigError(
-            f"{events} has no event labelled {' or '.join(detector.labels)} from {start:g} to "
-            f"{stop:g} s.\nIts labels are: {known}. Times are seconds on the recording's clock."
+            f"{events} has no event labelled {' or '.join(detector.labels)} "
+            f"from {span.start:g} to {span.stop:g} s.\n"
+            f"Its labels are: {known}. Times are seconds on the recording's clock."
         )
-    outcomes = {}
-    for label in detector.labels:
-        own = detections.take(
-            (detections.labels == label) & inside(detections.values["event_time"])
-        )
-        true = np.sort(truth.times[truth.labels == label])
-        outcomes[label] = Outcome.of(true, own.values["event_time"], own.times, tolerance)
+    detections = run.detections.take(span.holds(run.detections.values["event_time"]))
+    outcomes = {label: _outcome(label, truth, detections, tolerance) for label in detector.labels}
+
+    warnings = _warnings(run, detector.model, span, to_the_end=until is None)
     for warning in warnings:
         log.warning("%s", warning)
-    confusion = _confusion(scores, taps[1].info, truth)
     return Evaluation(
-        detector, start, stop, tolerance, truth, scores, rate, outcomes, confusion, warnings
+        detector=detector,
+        start=span.start,
+        stop=span.stop,
+        tolerance=tolerance,
+        truth=truth,
+        scores=run.scores,
+        rate=run.score_info.rate,
+        outcomes=outcomes,
+        confusion=_confusion(run, truth),
+        warnings=warnings,
     )
 
 
-def _overlap(detector: Detector, probes: list[list[float]], start: float, stop: float) -> list[str]:
-    training = detector.model.training
-    first, last = max(start, training["start"]), min(stop, training["stop"])
-    here = {round(time, 6): value for time, value in probes}
-    pairs = [(here[key], v) for time, v in training["probes"] if (key := round(time, 6)) in here]
-    # Features that differ at the same moments come from another recording.
-    if first >= last or (pairs and np.mean([math.isclose(*p, rel_tol=1e-4) for p in pairs]) < 0.5):
-        return []
-    return [
-        f"the evaluated span overlaps the training span, from {first:.1f} to {last:.1f} s, "
-        f"so these figures flatter the detector; use --since {math.ceil(training['stop'])}"
-    ]
+def _run_detector(
+    graph: Graph, name: str, events: str, until: float | None, also: Sequence[Tap]
+) -> _DetectorRun:
+    detections = Collector(f"{name}.events")
+    scores = Collector(f"{name}.score")
+    probes: list[Probe] = []
+    features = Tap(feature_port(graph, name), lambda rows: probes.extend(fingerprint(rows)))
+    truth = run_offline(graph, [detections, scores, features, *also], events, until, "detecting")
+    return _DetectorRun(
+        truth=truth,
+        detections=detections.joined(),
+        scores=scores.joined(),
+        score_info=scores.info,
+        probes=probes,
+    )
 
 
-def _confusion(scores: Signal, info: SignalInfo, truth: Events) -> dict[str, dict[str, int]]:
-    if len(info.channels) < 2:
+def _scored_span(run: _DetectorRun, lead: float, since: float | None) -> _Span:
+    """Where the detector could place an event. Gaps stay in, so their events count as misses."""
+    moments = run.scores.times + lead
+    if since is not None:
+        moments = moments[moments >= since]
+    if len(moments) < 2:
+        raise ConfigError("no signal is left to evaluate.\nCheck --since and --until.")
+    start = float(moments[0])
+    step = 1 / run.score_info.rate
+    if since is not None and start - since <= step:
+        start = since
+    return _Span(start=start, stop=float(moments[-1]))
+
+
+def _sorted_times(events: Events, label: str) -> Array:
+    return np.sort(events.times[events.labels == label])
+
+
+def _outcome(label: str, truth: Events, detections: Events, tolerance: float) -> Outcome:
+    true_times = _sorted_times(truth, label)
+    own = detections.take(detections.labels == label)
+    return Outcome.of(true_times, own.values["event_time"], decided=own.times, tolerance=tolerance)
+
+
+def _warnings(run: _DetectorRun, model: Model, span: _Span, to_the_end: bool) -> list[str]:
+    warnings = []
+    training = model.training
+    first = max(span.start, training["start"])
+    last = min(span.stop, training["stop"])
+    if first < last and not is_another_recording(training["probes"], run.probes):
+        warnings.append(
+            f"the evaluated span overlaps the training span, from {first:.1f} to {last:.1f} s, "
+            f"so these figures flatter the detector; use --since {math.ceil(training['stop'])}"
+        )
+    end_of_recording = run.scores.times[-1] + abs(model.lead)
+    beyond = np.count_nonzero(run.truth.times > end_of_recording)
+    if beyond and to_the_end:
+        warnings.append(f"{beyond} events lie after the end of the recording, and are left out")
+    return warnings
+
+
+def _confusion(run: _DetectorRun, truth: Events) -> Confusion:
+    """What a `classifier` makes of the scores, when it is told the times of the true events."""
+    labels = run.score_info.channels
+    if len(labels) < 2:
         return {}
-    feed = Feed(Classifier(), scores=info, events=EventsInfo())
-    whole = {"scores": scores.take(slice(None)), "events": Events(truth.times, truth.labels)}
-    for message in whole.values():
-        message.until = math.inf
-    decided = feed.push(**whole)
-    return {
-        true: {
-            label: int(((decided.values["marker"] == true) & (decided.labels == label)).sum())
-            for label in info.channels
-        }
-        for true in sorted(set(truth.labels))
-    }
+    # Both streams are complete, or the classifier would wait for more.
+    scores = run.scores.take(slice(None))
+    scores.until = math.inf
+    markers = Events(truth.times, truth.labels, until=math.inf)
+    feed = Feed(Classifier(), scores=run.score_info, events=EventsInfo())
+    decided = feed.push(scores=scores, events=markers)
+
+    confusion = {}
+    for true_label in sorted(set(truth.labels)):
+        winners = decided.labels[decided.values["marker"] == true_label]
+        confusion[true_label] = {label: int((winners == label).sum()) for label in labels}
+    return confusion

@@ -27,9 +27,10 @@ def node_types(document: Document, registry: Registry) -> dict[str, type[Node]]:
 def close_outputs(document: Document, registry: Registry, outputs: bool) -> None:
     """Take the sinks out that would reach the rig, unless those `outputs` are asked for."""
     for name, node_type in node_types(document, registry).items():
+        reaches_the_rig = issubclass(node_type, Sink) and not issubclass(node_type, FileSink)
         if issubclass(node_type, LeftOutOfReplay):
             del document.nodes[name]
-        elif issubclass(node_type, Sink) and not issubclass(node_type, FileSink) and not outputs:
+        elif reaches_the_rig and not outputs:
             del document.nodes[name]
             log.info("'%s' stays closed; only `replay --outputs` would drive it", name)
 
@@ -49,7 +50,8 @@ def files_for_streams(
         if not (issubclass(node_type, Source) and node_type.live):
             continue
         if issubclass(node_type, ReplaceableByFile):
-            files[name] = _file_in(path, node_type.wanted_stream(document.values(name)), speed)
+            wanted = node_type.wanted_stream(document.values(name))
+            files[name] = _file_in(path, wanted, speed)
         elif node_type.passive and not document.is_used(name):
             del document.nodes[name]
         else:

@@ -1,7 +1,8 @@
 """`spectrode arm`, `disarm`, `set` and `note`: a word with a run in another terminal.
 
 A run listens on 127.0.0.1 only, and leaves its port and a secret in a file that only its user
-can read.
+can read. A request is one line: the secret, a space and the command. The reply is one line of
+JSON, with the key `done` or `refused`. An empty command only asks whether the run is there.
 """
 
 import contextlib
@@ -14,21 +15,46 @@ import socketserver
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import typer
 
 log = logging.getLogger("spectrode")
 
-_LONGEST = 8192
+_LOOPBACK = "127.0.0.1"
+_LONGEST_LINE = 8192
+_TIMEOUT = 5
+_SHUTDOWN_POLL = 0.2
+"""Seconds that the listener may take to notice the end of the run."""
 
 
 class RemoteError(RuntimeError):
     """The run could not be reached, or refused."""
 
 
+class _Contact(TypedDict):
+    """What a run leaves in its file."""
+
+    pid: int
+    port: int
+    secret: str
+    title: str
+
+
+class _Reply(TypedDict, total=False):
+    """It has one of the two keys."""
+
+    done: str
+    refused: str
+
+
 def _folder() -> Path:
     return Path(os.environ.get("SPECTRODE_RUNS") or Path(typer.get_app_dir("spectrode")) / "runs")
+
+
+def _file_name(pid: int | str) -> str:
+    """It has the host's name, since several computers may share a home folder."""
+    return f"{socket.gethostname()}-{pid}.json"
 
 
 @contextlib.contextmanager
@@ -37,58 +63,51 @@ def listening(obey: Callable[[str], str], title: str) -> Iterator[None]:
     secret = secrets.token_hex(16)
 
     class Handler(socketserver.StreamRequestHandler):
-        timeout = 5
+        timeout = _TIMEOUT
 
         def handle(self) -> None:
             with contextlib.suppress(OSError):
-                given, _, command = self.rfile.readline(_LONGEST).partition(b" ")
-                if secrets.compare_digest(given, secret.encode()):
-                    try:
-                        text = command.decode("utf-8", "replace").strip()
-                        reply = {"done": obey(text) if text else ""}
-                    except ValueError as error:
-                        reply = {"refused": str(error)}
+                given_secret, _, command = self.rfile.readline(_LONGEST_LINE).partition(b" ")
+                if secrets.compare_digest(given_secret, secret.encode()):
+                    reply = _reply_to(command.decode("utf-8", "replace").strip(), obey)
                     self.wfile.write(json.dumps(reply).encode() + b"\n")
 
-    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler) as server:
+    with socketserver.ThreadingTCPServer((_LOOPBACK, 0), Handler) as server:
         server.daemon_threads = True
-        card = _folder() / f"{socket.gethostname()}-{os.getpid()}.json"
-        about = {"pid": os.getpid(), "port": server.server_address[1], "secret": secret}
-        try:
-            card.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
-            card.touch(mode=0o600)
-            card.write_text(json.dumps(about | {"title": title}))
-        except OSError as error:
-            log.warning("`spectrode arm` and `disarm` will not find this run: %s", error)
-        threading.Thread(target=server.serve_forever, args=[0.2], daemon=True).start()
+        _host, port = server.socket.getsockname()
+        path = _folder() / _file_name(os.getpid())
+        _write_contact(path, _Contact(pid=os.getpid(), port=port, secret=secret, title=title))
+        threading.Thread(target=server.serve_forever, args=[_SHUTDOWN_POLL], daemon=True).start()
         try:
             yield
         finally:
             with contextlib.suppress(OSError):
-                card.unlink()
+                path.unlink()
             server.shutdown()
 
 
-def _ask(run: dict[str, Any], command: str) -> dict[str, str]:
-    with socket.create_connection(("127.0.0.1", run["port"]), timeout=5) as connection:
-        connection.sendall(f"{run['secret']} {' '.join(command.splitlines())}\n".encode())
-        with connection.makefile("rb") as answer:
-            reply: dict[str, str] = json.loads(answer.readline(_LONGEST))
-    return reply
+def _reply_to(command: str, obey: Callable[[str], str]) -> _Reply:
+    try:
+        return _Reply(done=obey(command) if command else "")
+    except ValueError as error:
+        return _Reply(refused=str(error))
+
+
+def _write_contact(path: Path, contact: _Contact) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        path.touch(mode=0o600)
+        path.write_text(json.dumps(contact))
+    except OSError as error:
+        log.warning("`spectrode arm` and `disarm` will not find this run: %s", error)
 
 
 def send(command: str, pid: int | None) -> Iterator[str]:
-    """Give `command` to the one run of this user; a `disarm` goes to all of them."""
-    runs = []
-    for card in sorted(_folder().glob(f"{socket.gethostname()}-{pid or '*'}.json")):
-        try:
-            runs.append(run := json.loads(card.read_text()))
-            _ask(run, "")
-        except ConnectionRefusedError:  # left by a run that was killed
-            runs.pop()
-            card.unlink(missing_ok=True)
-        except (OSError, ValueError):
-            continue  # it may be hung, which must not go unsaid below
+    """Give `command` to the one run of this user; a `disarm` goes to all of them.
+
+    It yields the answer of each run that obeyed, and then raises if any other did not.
+    """
+    runs = _find_runs(pid)
     if not runs:
         raise RemoteError("no run of yours is listening on this computer.\nStart `spectrode run`.")
     if len(runs) > 1 and command != "disarm":
@@ -99,10 +118,44 @@ def send(command: str, pid: int | None) -> Iterator[str]:
         try:
             reply = _ask(run, command)
         except (OSError, ValueError) as error:
-            reply = {"refused": f"it does not answer ({error})."}
+            reply = _Reply(refused=f"it does not answer ({error}).")
         if "done" in reply:
             yield f"{run['title']}: {reply['done']}"
         else:
             problems.append(f"{run['title']}: {reply['refused']}")
     if problems:
         raise RemoteError("\n".join(problems))
+
+
+def _find_runs(pid: int | None) -> list[_Contact]:
+    """The files that killed runs have left are removed on the way."""
+    runs = []
+    for path in sorted(_folder().glob(_file_name(pid or "*"))):
+        try:
+            run: _Contact = json.loads(path.read_text())
+        except (OSError, ValueError):
+            continue
+        if _is_gone(run):
+            path.unlink(missing_ok=True)
+        else:
+            runs.append(run)
+    return runs
+
+
+def _is_gone(run: _Contact) -> bool:
+    try:
+        _ask(run, "")
+    except ConnectionRefusedError:
+        return True
+    except (OSError, ValueError):
+        return False  # it may be hung, which the user must be told
+    return False
+
+
+def _ask(run: _Contact, command: str) -> _Reply:
+    one_line = " ".join(command.splitlines())
+    with socket.create_connection((_LOOPBACK, run["port"]), timeout=_TIMEOUT) as connection:
+        connection.sendall(f"{run['secret']} {one_line}\n".encode())
+        with connection.makefile("rb") as answer:
+            reply: _Reply = json.loads(answer.readline(_LONGEST_LINE))
+    return reply

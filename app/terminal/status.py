@@ -15,121 +15,158 @@ from rich.text import Text
 
 from spectrode.app.terminal.consoles import notes
 from spectrode.engine import Graph, Source
+from spectrode.engine.metrics import Metrics, State
 from spectrode.engine.node import Node
 
 log = logging.getLogger("spectrode")
 
 _LINE_EVERY = 10.0
-_STATE_STYLES = {"running": "green", "done": "dim", "new": "dim", "failed": "bold red"}
-_STATE_STYLES["armed"] = _STATE_STYLES["DISK FULL"] = "bold white on red"
+"""Seconds between log lines, where there is no terminal."""
+_TABLES_PER_SECOND = 1
+_BARS_PER_SECOND = 8
+_STATE_STYLES: dict[str, str] = {
+    State.NEW: "dim",
+    State.RUNNING: "green",
+    State.DONE: "dim",
+    State.FAILED: "bold red",
+    State.ARMED: "bold white on red",
+    State.DISK_FULL: "bold white on red",
+}
+_OTHER_STATES_STYLE = "bold yellow"
 
 
-def progress(nodes: Mapping[str, Node], limit: float | None = None) -> float | None:
-    """The share that is done of the sources that have an end, or of the time up to `limit`."""
-    shares = []
-    for node in nodes.values():
-        if (
-            isinstance(node, Source)
-            and not (node.live or node.passive)
-            and node.metrics.until > -math.inf
-        ):
-            stops = [stop for stop in (node.stop_time, limit) if stop is not None]
-            if stops and min(stops) > node.start_time:
-                done = (node.metrics.until - node.start_time) / (min(stops) - node.start_time)
-                shares.append(1.0 if node.metrics.state == "done" else min(done, 1.0))
-    return min(shares, default=None)
+@contextlib.contextmanager
+def showing(graph: Graph, task: str | None = None, limit: float | None = None) -> Iterator[None]:
+    """Show the graph while the block runs. With a `task`, only a progress bar of that title.
+
+    `limit` is the stream time at which the work is done, if that is before the sources end.
+    """
+    show = _showing_live if notes.is_terminal else _showing_in_the_log
+    with show(graph, task, limit):
+        yield
 
 
-def _milliseconds(seconds: float) -> str:
-    return "" if math.isnan(seconds) else f"{seconds * 1000:.2f}"
+@contextlib.contextmanager
+def working(task: str) -> Iterator[Callable[[float], None]]:
+    """A progress bar for work outside a graph. The block reports the share that is done."""
+    if notes.is_terminal:
+        with Live(_bar(task, 0), console=notes, transient=True, redirect_stdout=False) as live:
+            yield lambda share: live.update(_bar(task, share), refresh=True)
+        return
+    quiet_until = time.monotonic() + _LINE_EVERY
+
+    def log_if_slow(share: float) -> None:
+        if time.monotonic() > quiet_until:
+            _log_progress(task, share)
+
+    yield log_if_slow
+
+
+@contextlib.contextmanager
+def _showing_live(graph: Graph, task: str | None, limit: float | None) -> Iterator[None]:
+    def view() -> RenderableType:
+        share = _progress(graph, limit)
+        if task is not None:
+            return _bar(task, share or 0.0)
+        table = _table(_users_nodes(graph))
+        return table if share is None else Group(table, _bar("progress", share))
+
+    with Live(
+        console=notes,
+        get_renderable=view,
+        refresh_per_second=_TABLES_PER_SECOND if task is None else _BARS_PER_SECOND,
+        transient=True,
+        redirect_stdout=False,
+    ):
+        yield
+    if task is None:
+        notes.print(_table(_users_nodes(graph)))
+
+
+@contextlib.contextmanager
+def _showing_in_the_log(graph: Graph, task: str | None, limit: float | None) -> Iterator[None]:
+    over = threading.Event()
+
+    def log_nodes() -> None:
+        if task is None and any(node.metrics.calls for node in graph.nodes.values()):
+            for node in _users_nodes(graph).values():
+                node.log.info("%s", _line(node.metrics))
+
+    def log_now_and_then() -> None:
+        while not over.wait(_LINE_EVERY):
+            share = _progress(graph, limit)
+            if share is not None:
+                _log_progress(task or "progress", share)
+            log_nodes()
+
+    threading.Thread(target=log_now_and_then, daemon=True).start()
+    try:
+        yield
+    finally:
+        over.set()
+        log_nodes()
+
+
+def _users_nodes(graph: Graph) -> dict[str, Node]:
+    return {name: node for name, node in graph.nodes.items() if not node.internal}
+
+
+def _progress(graph: Graph, limit: float | None) -> float | None:
+    """The share that is done of the source that is furthest behind; None if none can say."""
+    sources = [node for node in graph.nodes.values() if isinstance(node, Source)]
+    shares = [_share_done(source, limit) for source in sources]
+    return min((share for share in shares if share is not None), default=None)
+
+
+def _share_done(source: Source, limit: float | None) -> float | None:
+    """Of the time up to its end, or up to `limit`."""
+    has_begun = source.metrics.until > -math.inf
+    if source.live or source.passive or not has_begun:
+        return None
+    stops = [stop for stop in (source.stop_time, limit) if stop is not None]
+    if not stops or min(stops) <= source.start_time:
+        return None
+    if source.metrics.state == State.DONE:
+        return 1.0
+    share = (source.metrics.until - source.start_time) / (min(stops) - source.start_time)
+    return min(share, 1.0)
+
+
+def _bar(title: str, share: float) -> Table:
+    grid = Table.grid(padding=(0, 1))
+    grid.add_row(title, ProgressBar(total=1.0, completed=share, width=40), f"{share:.0%}")
+    return grid
+
+
+def _log_progress(title: str, share: float) -> None:
+    log.info("%s: %.0f%%", title, 100 * share)
 
 
 def _table(nodes: Mapping[str, Node]) -> Text:
     """Laid out by hand: a Rich table holds the GIL several times as long."""
     width = max(map(len, ["node", *nodes]))
     headings = f"{'state':<12}{'rows':>12}  busy s  latency ms  p99 ms  dropped  gaps  late"
-    table = Text(no_wrap=True).append(f"{'node':<{width}}  {headings}", "bold")
+    table = Text(no_wrap=True)
+    table.append(f"{'node':<{width}}  {headings}", "bold")
     for name, node in nodes.items():
-        m = node.metrics
-        median, p99 = map(_milliseconds, m.latency(50, 99))
-        busy = f"{m.seconds:.2f}" if m.seconds else ""
+        metrics = node.metrics
+        median, p99 = map(_milliseconds, metrics.latency(50, 99))
+        busy = f"{metrics.seconds:.2f}" if metrics.seconds else ""
+        losses = f" {metrics.dropped:>8} {metrics.gaps:>5} {metrics.late:>5}"
+        has_losses = metrics.dropped or metrics.gaps or metrics.late
         table.append(f"\n{name:<{width}}  ")
-        table.append(f"{m.state:<12}", _STATE_STYLES.get(m.state, "bold yellow"))
-        table.append(f"{m.rows:>12,} {busy:>7} {median:>11} {p99:>7}")
-        losses = f" {m.dropped:>8} {m.gaps:>5} {m.late:>5}"
-        table.append(losses, "bold red" if m.dropped or m.gaps or m.late else "")
+        table.append(f"{metrics.state:<12}", _STATE_STYLES.get(metrics.state, _OTHER_STATES_STYLE))
+        table.append(f"{metrics.rows:>12,} {busy:>7} {median:>11} {p99:>7}")
+        table.append(losses, "bold red" if has_losses else "")
     return table
 
 
-def _line(node: Node) -> str:
-    m = node.metrics
-    median, p99 = map(_milliseconds, m.latency(50, 99))
-    timing = f", busy {m.seconds:.2f} s, latency {median} ms (p99 {p99})" if median else ""
-    return f"{m.state}, {m.rows} rows{timing}, {m.dropped} dropped, {m.gaps} gaps, {m.late} late"
+def _line(metrics: Metrics) -> str:
+    median, p99 = map(_milliseconds, metrics.latency(50, 99))
+    timing = f", busy {metrics.seconds:.2f} s, latency {median} ms (p99 {p99})" if median else ""
+    losses = f"{metrics.dropped} dropped, {metrics.gaps} gaps, {metrics.late} late"
+    return f"{metrics.state}, {metrics.rows} rows{timing}, {losses}"
 
 
-def _bar(title: str, share: float) -> Table:
-    grid = Table.grid(padding=(0, 1))
-    grid.add_row(title, ProgressBar(1.0, share, width=40), f"{share:.0%}")
-    return grid
-
-
-@contextlib.contextmanager
-def working(task: str) -> Iterator[Callable[[float], None]]:
-    """A progress bar for work outside a graph. The block reports the share that is done."""
-    began = time.monotonic()
-
-    def report(share: float) -> None:
-        if notes.is_terminal:
-            live.update(_bar(task, share), refresh=True)
-        elif time.monotonic() > began + _LINE_EVERY:
-            log.info("%s: %.0f%%", task, 100 * share)
-
-    live = Live(_bar(task, 0), console=notes, transient=True, redirect_stdout=False)
-    with live if notes.is_terminal else contextlib.nullcontext():
-        yield report
-
-
-@contextlib.contextmanager
-def showing(graph: Graph, task: str | None = None, limit: float | None = None) -> Iterator[None]:
-    """Show the graph while the block runs. With a `task`, only a progress bar of that title."""
-
-    def shown() -> dict[str, Node]:
-        return {name: node for name, node in graph.nodes.items() if not node.internal}
-
-    def view() -> RenderableType:
-        share = progress(graph.nodes, limit)
-        if task is not None:
-            return _bar(task, share or 0.0)
-        return Group(_table(shown()), *([] if share is None else [_bar("progress", share)]))
-
-    def report(final: bool) -> None:
-        if not final and (share := progress(graph.nodes, limit)) is not None:
-            log.info("%s: %.0f%%", task or "progress", 100 * share)
-        if task is None and any(node.metrics.calls for node in graph.nodes.values()):
-            for node in shown().values():
-                node.log.info("%s", _line(node))
-
-    def report_until(over: threading.Event) -> None:
-        while not over.wait(_LINE_EVERY):
-            report(final=False)
-
-    if notes.is_terminal:
-        with Live(
-            console=notes,
-            get_renderable=view,
-            refresh_per_second=1 if task is None else 8,
-            transient=True,
-            redirect_stdout=False,
-        ):
-            yield
-        if task is None:
-            notes.print(_table(shown()))
-        return
-    over = threading.Event()
-    threading.Thread(target=report_until, args=[over], daemon=True).start()
-    try:
-        yield
-    finally:
-        over.set()
-        report(final=True)
+def _milliseconds(seconds: float) -> str:
+    return "" if math.isnan(seconds) else f"{seconds * 1000:.2f}"
