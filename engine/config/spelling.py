@@ -74,14 +74,17 @@ def _parts(annotation: Any) -> Iterator[Any]:
 
 def let_overrides_win(document: Document, registry: Registry) -> None:
     """`--set` replaces a setting, whichever of its two names the config has used."""
-    for config in document.nodes.values():
+    for name, config in document.nodes.items():
         type_name = config.values.get("type")
         if not config.overridden or type_name not in registry.names:
             continue
         settings = registry.get(type_name).Settings
+        if not aliases(settings):
+            continue
+        values = document.values(name)
         name_in_use: dict[str, str] = {}
-        for written in list(config.values):  # what `--set` gave comes last
-            key = current_name(settings, written, config.values)
+        for written in values:  # what `--set` gave comes last
+            key = current_name(settings, written, values)
             if key in name_in_use and written in config.overridden:
                 del config.values[name_in_use[key]]
             name_in_use[key] = written

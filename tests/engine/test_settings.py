@@ -71,3 +71,10 @@ def test_an_override_wins_under_either_name(in_file, in_option):
 def test_an_error_points_to_the_settings_line(name, value):
     with pytest.raises(ConfigError, match=r"^rig.yaml:7: node 'node'"):
         load(f"{name}: {value}").check()
+
+
+def test_an_alias_that_depends_on_a_setting_from_the_environment(monkeypatch):
+    monkeypatch.setenv("KIND", "spikes")
+    name = config("nodes:\n  file: {type: file_in, path: a.npy, kind: ${KIND}, chunk: 5}\n")
+    settings = load_config(name, ["file.chunk_milliseconds=7"]).nodes["file"].settings
+    assert (settings.chunk_milliseconds, settings.chunk, settings.chunk_samples) == (7, 7, None)
