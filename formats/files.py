@@ -1,4 +1,4 @@
-"""Care for what users have stored."""
+"""Care and checks around reading and writing a file, whatever its format."""
 
 import importlib
 import itertools
@@ -8,16 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from spectrode.common.errors import SettingError
-from spectrode.formats.stored import FormatError
+from spectrode.formats.errors import FormatError
 
 log = logging.getLogger("spectrode")
+
+_GIB = 2**30
+_MOST_UNPACKED_GIB = 4
 
 
 def set_aside(path: Path) -> None:
     """Rename an existing `run.npz` to `run.1.npz`, or the next free number."""
     if path.is_file() or (path.is_dir() and path.suffix == ".partial"):
-        names = (path.with_name(f"{path.stem}.{n}{path.suffix}") for n in itertools.count(1))
-        kept = path.rename(next(name for name in names if not name.exists()))
+        numbered = (
+            path.with_name(f"{path.stem}.{number}{path.suffix}") for number in itertools.count(1)
+        )
+        free = next(candidate for candidate in numbered if not candidate.exists())
+        kept = path.rename(free)
         log.info("kept the earlier %s as %s", path, kept.name)
 
 
@@ -46,13 +52,15 @@ def extra(module: str) -> Any:
 
 def check_unpacked(size: int, advice: str) -> None:
     """Compressed arrays are read whole, so a small file could fill the memory."""
-    if size > 2**32:
+    if size > _MOST_UNPACKED_GIB * _GIB:
         raise FormatError(
-            f"its compressed arrays unpack to {size / 2**30:.1f} GiB, and the limit is 4.\n{advice}"
+            f"its compressed arrays unpack to {size / _GIB:.1f} GiB, "
+            f"and the limit is {_MOST_UNPACKED_GIB}.\n{advice}"
         )
 
 
 def check_version(found: int, supported: int) -> None:
+    """Refuse a file that a later release of Spectrode has written in a newer format."""
     if found > supported:
         raise FormatError(
             f"it has format version {found}, and this release reads up to {supported}.\n"

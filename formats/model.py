@@ -8,15 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from spectrode.formats.errors import FormatError
 from spectrode.formats.files import check_version, set_aside
-from spectrode.formats.readers.npz import load_arrays
-from spectrode.formats.stored import Array, FormatError
+from spectrode.formats.parsing.numpy_files import load_arrays
+from spectrode.formats.rows import Array
 
 FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
 class Model:
+    """What `spectrode train` has learnt, and a detector needs."""
+
     method: str
     labels: list[str]
     lead: float
@@ -36,25 +39,35 @@ def write_model(path: Path, model: Model) -> None:
     about = {
         name: value for name, value in vars(model).items() if name not in ("arrays", "resting")
     }
-    content: dict[str, Any] = {"format_version": FORMAT_VERSION, "model": json.dumps(about)}
+    content: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "model": json.dumps(about),
+        **model.arrays,
+        "resting": model.resting,
+    }
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(path.name + ".partial")
     with partial.open("wb") as file:
-        np.savez(file, **{**content, **model.arrays, "resting": model.resting})
+        np.savez(file, **content)
     set_aside(path)
     partial.replace(path)
 
 
 def read_model(path: Path) -> Model:
+    """Whatever is wrong with the file is a `FormatError` about the setting `model`."""
     try:
         if not path.is_file():
             raise FormatError("there is no such file.\nMake it with `spectrode train`.")
-        arrays = load_arrays(path)
-        try:
-            check_version(int(arrays.pop("format_version")), FORMAT_VERSION)
-            about = json.loads(str(arrays.pop("model")))
-            return Model(**about, resting=arrays.pop("resting"), arrays=arrays)
-        except (KeyError, TypeError, json.JSONDecodeError):
-            raise FormatError("it is no model.\nMake one with `spectrode train`.") from None
+        return _model_from(load_arrays(path))
     except FormatError as error:
         raise FormatError(f"model {path}: {error}", setting="model") from None
+
+
+def _model_from(arrays: dict[str, Array]) -> Model:
+    try:
+        check_version(int(arrays.pop("format_version")), FORMAT_VERSION)
+        about = json.loads(str(arrays.pop("model")))
+        resting = arrays.pop("resting")
+        return Model(**about, arrays=arrays, resting=resting)
+    except (KeyError, TypeError, json.JSONDecodeError):
+        raise FormatError("it is no model.\nMake one with `spectrode train`.") from None

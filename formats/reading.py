@@ -1,68 +1,58 @@
-"""Opening a recording of any format, and settling its rate."""
+"""Opening a recording of any format."""
 
 import contextlib
 import dataclasses
-import logging
 from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from spectrode.formats.readers.neo_files import system_of
-from spectrode.formats.stored import (
-    Array,
-    Entry,
-    FormatError,
-    Request,
-    Stored,
-    StoredEvents,
-    StoredSignal,
-    StoredSpikes,
-    are_counts,
-    each_spike,
-    trigger_events,
-)
+from spectrode.formats.base_reader import Reader
+from spectrode.formats.conversions import spikes_from_counts, trigger_events
+from spectrode.formats.errors import FormatError
+from spectrode.formats.readers import READERS
+from spectrode.formats.request import ListedStream, Request
+from spectrode.formats.stored import Stored, StoredEvents, StoredSignal
+from spectrode.formats.timing import in_seconds, settled_rate
 from spectrode.formats.trials import TrialRows
 
-log = logging.getLogger("spectrode")
 
-_READERS = {
-    "brainvision": (".vhdr", ".vmrk", ".eeg"),
-    "csv_file": (".csv", ".tsv", ".txt"),
-    "edf": (".edf", ".bdf"),
-    "mat": (".mat",),
-    "npy": (".npy",),
-    "npz": (".npz",),
-    "nwb": (".nwb",),
-    "raw_binary": (".bin", ".dat", ".raw", ".lfp"),
-    "xdf": (".xdf",),
-}
-_OPEN_CLOCKS = [end for name in ("csv_file", "mat", "npy", "npz") for end in _READERS[name]]
-"""The formats that do not say what their times count."""
-_CLOCK_SAMPLE = 2**20
-"""Rows whose times are enough to tell the rate."""
+def contents(path: Path) -> list[ListedStream]:
+    """What can be read from a file or a folder."""
+    with naming(path):
+        return reader_for(path).contents()
 
 
-def _reader(path: Path) -> Any:
-    """A module with `contents` and `read`."""
+def read(path: Path, request: Request) -> Stored:
+    """The stream that `request` asks for, with times in seconds. A signal always has its rate."""
+    with naming(path):
+        reader = reader_for(path)
+        stored = reader.read(request)
+        if reader.needs_clock_rate:
+            stored = in_seconds(stored, request.clock_rate, path.name)
+        elif request.clock_rate:
+            raise FormatError("this format has its own clock.\nRemove `clock_rate`.")
+        has_trials = isinstance(stored, StoredSignal) and isinstance(stored.rows, TrialRows)
+        if request.trials and not has_trials:
+            raise FormatError("it holds no array of trials.\nRemove `trials`, and use its events.")
+        if isinstance(stored, StoredSignal):
+            return _as_requested(stored, request)
+        return stored
+
+
+def read_events(path: Path, variable: str | None = None, rate: float | None = None) -> StoredEvents:
+    """A file's events. `rate` is for a trigger channel in a file that does not say its own."""
+    events = read(path, Request(kind="events", variable=variable, rate=rate))
+    assert isinstance(events, StoredEvents)
+    return events
+
+
+def reader_for(path: Path) -> Reader:
+    """The first reader that recognises a file or a folder."""
     if not path.exists():
         raise FormatError("there is no such file.\nCheck the name, and the folder it is in.")
-    name = next((name for name, ends in _READERS.items() if path.suffix.lower() in ends), None)
-    if (path / "spike_times.npy").exists():
-        name = "phy"
-    elif system_of(path):
-        name = "neo_files"
-    elif name == "brainvision" and not path.with_suffix(".vhdr").exists():
-        name = "raw_binary"
-    if name is None:
-        known = ", ".join(end for ends in _READERS.values() for end in ends)
-        raise FormatError(
-            f"its type is unknown.\nThe known ones: {known}; and Open Ephys, SpikeGLX, Blackrock, "
-            "Neuralynx, Intan and Phy."
-        )
-    return import_module(f"spectrode.formats.readers.{name}")
+    for reader in sorted(READERS, key=lambda reader: reader.asked_first, reverse=True):
+        if reader.recognises(path):
+            return reader(path)
+    raise FormatError(f"its type is unknown.\nThe known ones: {_known_formats()}.")
 
 
 @contextlib.contextmanager
@@ -71,100 +61,25 @@ def naming(path: Path) -> Iterator[None]:
     try:
         yield
     except FormatError as error:
-        raise FormatError(f"{path}: {error}") from None
+        raise error.naming(path) from None
     except Exception as error:  # each library has its own way to stumble over a damaged file
         cause = f"{type(error).__name__}: {error}"
-        raise FormatError(f"{path}: it is unreadable, damaged or incomplete ({cause}).") from error
+        message = f"it is unreadable, damaged or incomplete ({cause})."
+        raise FormatError(message, path=path) from error
 
 
-def contents(path: Path) -> list[Entry]:
-    """What can be read from a file or a folder."""
-    with naming(path):
-        return list(_reader(path).contents(path))
+def _known_formats() -> str:
+    """By their suffixes; or by name, those that are recognised in another way."""
+    suffixes = [suffix for reader in READERS for suffix in reader.suffixes]
+    *names, last_name = dict.fromkeys(reader.name for reader in READERS if not reader.suffixes)
+    return f"{', '.join(suffixes)}; and {', '.join(names)} and {last_name}"
 
 
-def read(path: Path, request: Request) -> Stored:
-    """The stream that `request` asks for. A signal always has its rate."""
-    with naming(path):
-        stored: Stored = _reader(path).read(path, request)
-        if path.suffix.lower() in _OPEN_CLOCKS:
-            stored = _in_seconds(stored, request.clock_rate, path)
-        elif request.clock_rate:
-            raise FormatError("this format has its own clock.\nRemove `clock_rate`.")
-        if request.trials and not isinstance(getattr(stored, "rows", None), TrialRows):
-            raise FormatError("it holds no array of trials.\nRemove `trials`, and use its events.")
-        if isinstance(stored, StoredSignal):
-            if not stored.irregular:
-                stored = dataclasses.replace(stored, rate=_rate(stored, request.rate))
-            if request.kind != "signal" and not request.trials:
-                return (_spikes_from_counts if request.kind == "spikes" else trigger_events)(stored)
-    return stored
-
-
-def read_events(path: Path, variable: str | None = None, rate: float | None = None) -> StoredEvents:
-    events = read(path, Request("events", variable, rate))
-    assert isinstance(events, StoredEvents)
-    return events
-
-
-def _in_seconds(stored: Stored, clock_rate: float | None, path: Path) -> Stored:
-    if stored.times is None:
-        return stored
-    if clock_rate:
-        return dataclasses.replace(stored, times=stored.times[:] / clock_rate)
-    times = stored.times[:_CLOCK_SAMPLE]
-    if len(times) > 1 and np.ptp(times) >= 100 and not (times % 1).any():
-        log.warning(
-            "%s: its times are whole numbers up to %d, and are read as seconds; "
-            "if they count samples, set `clock_rate` in file_in",
-            path.name,
-            times.max(),
-        )
-    return stored
-
-
-def _rate(signal: StoredSignal, given: float | None) -> float:
-    if signal.rows.shape[0] == 0 and signal.rate is None:
-        raise FormatError("it holds no samples.")
-    if given and signal.rate and not np.isclose(given, signal.rate, rtol=1e-6):
-        log.warning("the file says %g Hz; using %g Hz as set", signal.rate, given)
-    rate = given or signal.rate
-    if signal.times is not None and signal.times.shape[0] > 1 and (given or not signal.rate):
-        measured = _measured_rate(signal.times[:_CLOCK_SAMPLE])
-        if rate is not None and abs(measured / rate - 1) > 0.05:
-            raise FormatError(
-                f"its times advance at {measured:g} Hz, not at the rate of {rate:g} Hz.\n"
-                "Leave `rate` out; or if the times are not seconds, set `clock_rate`."
-            )
-        rate = rate or measured
-    if rate is None or not 0 < rate < np.inf:
-        raise FormatError("it does not say its sampling rate.\nGive `rate`, in Hz.")
-    return rate
-
-
-def _measured_rate(times: Array) -> float:
-    """From long strides, which rounding and jitter barely touch, without those across a gap."""
-    stride = max(1, min(len(times) // 16, 1000))
-    lengths = times[stride:] - times[:-stride]
-    deviations = np.abs(lengths - np.median(lengths))
-    period = float(lengths[deviations <= 10 * np.median(deviations)].mean()) / stride
-    if not period > 0:
-        raise FormatError("its times do not rise.\nSort the rows by time.")
-    whole = round(1 / period)
-    return float(whole) if abs(whole * period - 1) < 5e-4 else float(f"{1 / period:.9g}")
-
-
-def _spikes_from_counts(signal: StoredSignal) -> StoredSpikes:
-    counts, rate = signal.rows[:], signal.rate or 1.0
-    if counts.ndim != 2 or not are_counts(counts):
-        raise FormatError(
-            "with `rate`, spikes are counts per bin, and these are not.\n"
-            "For spike times in seconds, leave `rate` out."
-        )
-    bins, units = each_spike(counts)
-    times = bins / rate if signal.times is None else signal.times[:][bins]
-    names = [name for name in signal.channels if name]
-    if len(names) != counts.shape[1]:
-        names = list(map(str, range(counts.shape[1])))
-    end = (len(counts) - 1) / rate if signal.times is None else float(signal.times[-1:][0])
-    return StoredSpikes(times, units, names, end)
+def _as_requested(signal: StoredSignal, request: Request) -> Stored:
+    if not signal.irregular:
+        signal = dataclasses.replace(signal, rate=settled_rate(signal, request.rate))
+    if request.kind == "signal" or request.trials:
+        return signal
+    if request.kind == "spikes":
+        return spikes_from_counts(signal)
+    return trigger_events(signal)

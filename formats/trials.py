@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectrode.formats.stored import Array, FormatError, as_label
+from spectrode.formats.errors import FormatError
+from spectrode.formats.labels import as_label
+from spectrode.formats.rows import Array
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,7 @@ class TrialRows:
     def of(
         cls, variables: Mapping[str, Array], name: str, time_axis: int | None, labels: str | None
     ) -> "TrialRows":
+        """From the variable `name`, with a label for each trial from the variable `labels`."""
         array = np.atleast_2d(variables[name][:])
         if array.ndim > 3 or not array.size:
             raise FormatError(
@@ -26,18 +29,22 @@ class TrialRows:
                 "trial x channel x time."
             )
         array = np.moveaxis(array, -1 if time_axis is None else time_axis, 1)
-        if labels is not None and labels not in variables:
+        if labels is None:
+            names = ["trial"] * len(array)
+        elif labels in variables:
+            names = np.ravel(variables[labels]).tolist()
+        else:
             raise FormatError(f"it has no variable '{labels}'.\nIt holds: {', '.join(variables)}.")
-        names = ["trial"] * len(array) if labels is None else np.ravel(variables[labels]).tolist()
         if len(names) != len(array):
             raise FormatError(
                 f"'{labels}' has {len(names)} labels, but '{name}' has {len(array)} trials.\n"
                 "If the trials are its columns, set `time_axis: 0`."
             )
-        return cls(np.atleast_3d(array), [as_label(label).strip() for label in names])
+        return cls(trials=np.atleast_3d(array), labels=[as_label(label).strip() for label in names])
 
     @property
     def length(self) -> int:
+        """Samples per trial."""
         return int(self.trials.shape[1])
 
     @property
@@ -45,6 +52,6 @@ class TrialRows:
         return len(self.trials) * self.length, self.trials.shape[2]
 
     def __getitem__(self, rows: slice, /) -> Array:
-        return np.asarray(
-            self.trials[np.divmod(np.arange(*rows.indices(self.shape[0])), self.length)]
-        )
+        row_numbers = np.arange(*rows.indices(self.shape[0]))
+        trial_numbers, sample_numbers = np.divmod(row_numbers, self.length)
+        return np.asarray(self.trials[trial_numbers, sample_numbers])

@@ -6,27 +6,62 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
 
-from spectrode.formats.stored import Array, FormatError
+from spectrode.formats.errors import FormatError
+from spectrode.formats.rows import Array
 
 log = logging.getLogger("spectrode")
 
 MAGIC = b"XDF:"
-FILE_HEADER, STREAM_HEADER, SAMPLES, CLOCK_OFFSET, BOUNDARY, FOOTER = range(1, 7)
+
+# The tags, which say what a chunk holds.
+FILE_HEADER = 1
+STREAM_HEADER = 2
+SAMPLES = 3
+CLOCK_OFFSET = 4
+BOUNDARY = 5
+FOOTER = 6
+
 BOUNDARY_MARK = bytes.fromhex("43A546DCCBF5410FB30ED5467383CBE4")
+CLOCK_OFFSET_FIELDS = struct.Struct("<dd")
+"""When it was measured, on the sender's clock, and what to add to the sender's stamps."""
 TAPE_TYPE = "SpectrodeTape"
 """The type of the stream in which Spectrode notes what a replay needs."""
-DTYPES = {"int8": "<i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
-TAPE_TYPE = "SpectrodeTape"
-"""The type of the stream in which Spectrode notes what a replay needs."""
-DTYPES |= {"float32": "<f4", "double64": "<f8", "string": "O"}
-_MOST_CHUNK = 2**30  # bytes
-_MOST_HEADER = 2**28  # bytes; a tape's header holds the models
-_MOST_CHANNELS = 2**20  # unless the header is long enough to name them
+DTYPES = {
+    "int8": "<i1",
+    "int16": "<i2",
+    "int32": "<i4",
+    "int64": "<i8",
+    "float32": "<f4",
+    "double64": "<f8",
+    "string": "O",
+}
+"""By a header's `channel_format`."""
+
+_TAGS_WITH_STREAM = (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER)
+_TAG_BYTES = 2
+_STREAM_BYTES = 4
+_STAMP_BYTES = 8
+_LONGEST_NUMBER_BYTES = 9
+_MOST_CHUNK_BYTES = 2**30
+_MOST_HEADER_BYTES = 2**28
+"""A tape's header holds the models."""
+_MOST_CHANNELS = 2**20
+"""Unless the header is long enough to name them."""
+_SEARCH_BYTES = 2**20
+
+
+class Chunk(NamedTuple):
+    tag: int
+    stream: int
+    """The stream's number, or 0 if the chunk belongs to none."""
+    place: int
+    """The byte of the file at which the content starts."""
+    content: bytes
 
 
 @dataclass(frozen=True)
@@ -37,7 +72,8 @@ class Layout:
 
     @classmethod
     def parse(cls, content: bytes) -> "Layout":
-        if len(content) > _MOST_HEADER:
+        """From the content of a `STREAM_HEADER` chunk, unless it could fill the memory."""
+        if len(content) > _MOST_HEADER_BYTES:
             raise FormatError("a stream's header is over 256 MiB.")
         text = content.decode("utf-8", "replace")
         if "<!ENTITY" in text:
@@ -49,14 +85,17 @@ class Layout:
         return layout
 
     def text(self, path: str) -> str:
+        """Of the XML element at `path`, or "" if there is none."""
         return self.xml.findtext(path, "").strip()
 
     @cached_property
     def count(self) -> int:
+        """How many channels there are."""
         return int(self.text("channel_count"))
 
     @cached_property
     def rate(self) -> float:
+        """0 for an irregular stream."""
         return float(self.text("nominal_srate").replace(",", ".") or 0)
 
     @cached_property
@@ -69,106 +108,138 @@ class Layout:
         return np.dtype([("width", "u1"), ("stamp", "<f8"), ("values", self.dtype, (self.count,))])
 
     def channels(self, field: str) -> list[str]:
-        found = [c.findtext(field, "").strip() for c in self.xml.findall("desc/channels/channel")]
-        return found if len(found) == self.count else []
-
-
-def _number(value: int) -> bytes:
-    width = 1 if value < 2**8 else 4 if value < 2**32 else 8
-    return bytes([width]) + value.to_bytes(width, "little")
-
-
-def _read_number(content: bytes, at: int) -> tuple[int, int]:
-    """The number at `at`, and the place after it."""
-    end = at + 1 + content[at]
-    if content[at] not in (1, 4, 8) or end > len(content):
-        raise ValueError("a length is damaged")
-    return int.from_bytes(content[at + 1 : end], "little"), end
+        """A field of each channel, such as `label`. Empty unless every channel is described."""
+        described = self.xml.findall("desc/channels/channel")
+        if len(described) != self.count:
+            return []
+        return [channel.findtext(field, "").strip() for channel in described]
 
 
 def chunk(tag: int, stream: int | None, content: bytes) -> bytes:
-    head = struct.pack("<H", tag) + (b"" if stream is None else struct.pack("<I", stream))
-    return _number(len(head) + len(content)) + head + content
+    """A chunk as it stands in the file."""
+    head = struct.pack("<H", tag)
+    if stream is not None:
+        head += struct.pack("<I", stream)
+    return _encode_number(len(head) + len(content)) + head + content
 
 
-def encode_samples(layout: Layout, stamps: Array, rows: Array | Sequence[Sequence[bytes]]) -> bytes:
-    if layout.dtype != object:
-        samples = np.empty(len(stamps), layout.stamped)
-        samples["width"], samples["stamp"], samples["values"] = 8, stamps, rows
-        return _number(len(stamps)) + samples.tobytes()
-    return _number(len(stamps)) + b"".join(
-        struct.pack("<Bd", 8, stamp) + b"".join(_number(len(cell)) + cell for cell in row)
-        for stamp, row in zip(stamps, rows, strict=True)
-    )
-
-
-def decode_samples(layout: Layout, content: bytes, previous: float = 0.0) -> tuple[Array, Array]:
-    """Stamps, and time x channel. A sample without a stamp follows the `previous` by the rate."""
-    count, at = _read_number(content, 0)
-    numeric, size = layout.dtype != object, layout.count * layout.dtype.itemsize
-    if numeric and len(content) - at == count * (9 + size):
-        samples = np.frombuffer(content, layout.stamped, count, at)
-        return samples["stamp"].copy(), samples["values"].copy()
-    if count > len(content):
-        raise ValueError("a count is damaged")
-    stamps, cells, period = np.empty(count), [], 1 / layout.rate if layout.rate else 0.0
-    for row in range(count):
-        previous = (
-            struct.unpack_from("<d", content, at + 1)[0] if content[at] else previous + period
-        )
-        stamps[row], at = previous, at + (9 if content[at] else 1)
-        for _ in range(1 if numeric else layout.count):
-            if not numeric:
-                size, at = _read_number(content, at)
-            cells.append(content[at : at + size])
-            at += size
-    if at != len(content):
-        raise ValueError("the samples do not fill their chunk")
-    rows = np.frombuffer(b"".join(cells), layout.dtype) if numeric else np.array(cells, object)
-    return stamps, rows.reshape(count, layout.count)
-
-
-def chunks(path: Path) -> Iterator[tuple[int, int, int, bytes]]:
-    """Each chunk's tag, stream, the place of its content, and that content.
-
-    A torn end is left out, and after damage the reading goes on at the next boundary.
-    """
+def chunks(path: Path) -> Iterator[Chunk]:
+    """A torn end is left out, and after damage the reading goes on at the next boundary."""
     size = path.stat().st_size
     with path.open("rb") as file:
-        if file.read(4) != MAGIC:
+        if file.read(len(MAGIC)) != MAGIC:
             raise FormatError("it is no XDF file.")
-        while (start := file.tell()) < size:
-            head = file.read(15)
+        while file.tell() < size:
+            start = file.tell()
             try:
-                length, at = _read_number(head, 0)
-                tag = int.from_bytes(head[at : at + 2], "little")
-                skip = 6 if tag in (STREAM_HEADER, SAMPLES, CLOCK_OFFSET, FOOTER) else 2
-                if length < skip or start + at + length > size:
-                    raise ValueError("it is cut short")
-                if length > _MOST_CHUNK:
-                    raise ValueError("a chunk is over 1 GiB")
+                found = _read_chunk(file, start, size)
             except ValueError as error:
-                lost = _skip_to_boundary(file, start + 1, size) - start
+                file.seek(_after_next_boundary(file, start + 1, size))
                 log.warning(
                     "%s is torn or damaged at byte %d (%s); %d bytes are left out",
                     path.name,
                     start,
                     error,
-                    lost,
+                    file.tell() - start,
                 )
-                continue
-            place = file.seek(start + at + skip)
-            yield (
-                tag,
-                int.from_bytes(head[at + 2 : at + skip], "little"),
-                place,
-                file.read(length - skip),
-            )
+            else:
+                yield found
 
 
-def _skip_to_boundary(file: BinaryIO, start: int, size: int) -> int:
-    for place in range(start, size, 2**20):
+def encode_samples(layout: Layout, stamps: Array, rows: Array | Sequence[Sequence[bytes]]) -> bytes:
+    """The content of a `SAMPLES` chunk, from stamps and time x channel."""
+    count = _encode_number(len(stamps))
+    if layout.dtype != object:
+        samples = np.empty(len(stamps), layout.stamped)
+        samples["width"] = _STAMP_BYTES
+        samples["stamp"] = stamps
+        samples["values"] = rows
+        return count + samples.tobytes()
+    parts = [count]
+    for stamp, row in zip(stamps, rows, strict=True):
+        parts.append(struct.pack("<Bd", _STAMP_BYTES, stamp))
+        parts.extend(_encode_number(len(cell)) + cell for cell in row)
+    return b"".join(parts)
+
+
+def decode_samples(layout: Layout, content: bytes, previous: float = 0.0) -> tuple[Array, Array]:
+    """Stamps, and time x channel. A sample without a stamp follows the `previous` by the rate."""
+    count, at = _decode_number(content, 0)
+    is_numeric = layout.dtype != object
+    row_bytes = layout.count * layout.dtype.itemsize
+    all_are_stamped = len(content) - at == count * (1 + _STAMP_BYTES + row_bytes)
+    if is_numeric and all_are_stamped:
+        samples = np.frombuffer(content, layout.stamped, count=count, offset=at)
+        return samples["stamp"].copy(), samples["values"].copy()
+    if count > len(content):
+        raise ValueError("a count is damaged")
+
+    period = 1 / layout.rate if layout.rate else 0.0
+    stamps = np.empty(count)
+    stamp = previous
+    cells = []
+    for row in range(count):
+        if content[at]:  # the width of the sample's stamp
+            (stamp,) = struct.unpack_from("<d", content, at + 1)
+            at += 1 + _STAMP_BYTES
+        else:
+            stamp += period
+            at += 1
+        stamps[row] = stamp
+        if is_numeric:
+            cells.append(content[at : at + row_bytes])
+            at += row_bytes
+        else:
+            for _ in range(layout.count):
+                length, at = _decode_number(content, at)
+                cells.append(content[at : at + length])
+                at += length
+    if at != len(content):
+        raise ValueError("the samples do not fill their chunk")
+    rows = np.frombuffer(b"".join(cells), layout.dtype) if is_numeric else np.array(cells, object)
+    return stamps, rows.reshape(count, layout.count)
+
+
+def _encode_number(value: int) -> bytes:
+    """A length or a count: its width in bytes, and then itself."""
+    if value < 2**8:
+        width = 1
+    elif value < 2**32:
+        width = 4
+    else:
+        width = 8
+    return bytes([width]) + value.to_bytes(width, "little")
+
+
+def _decode_number(content: bytes, at: int) -> tuple[int, int]:
+    """The number at `at`, and the place after it."""
+    width = content[at]
+    end = at + 1 + width
+    if width not in (1, 4, 8) or end > len(content):
+        raise ValueError("a length is damaged")
+    return int.from_bytes(content[at + 1 : end], "little"), end
+
+
+def _read_chunk(file: BinaryIO, start: int, file_size: int) -> Chunk:
+    """The one at `start`, where the file stands. Damage is a ValueError."""
+    head = file.read(_LONGEST_NUMBER_BYTES + _TAG_BYTES + _STREAM_BYTES)
+    length, at = _decode_number(head, 0)
+    tag = int.from_bytes(head[at : at + _TAG_BYTES], "little")
+    before_content = _TAG_BYTES + _STREAM_BYTES if tag in _TAGS_WITH_STREAM else _TAG_BYTES
+    if length < before_content or start + at + length > file_size:
+        raise ValueError("it is cut short")
+    if length > _MOST_CHUNK_BYTES:
+        raise ValueError("a chunk is over 1 GiB")
+    stream = int.from_bytes(head[at + _TAG_BYTES : at + before_content], "little")
+    place = file.seek(start + at + before_content)
+    return Chunk(tag, stream, place, content=file.read(length - before_content))
+
+
+def _after_next_boundary(file: BinaryIO, start: int, file_size: int) -> int:
+    """The place after the first boundary mark from `start` on; or else the end of the file."""
+    for place in range(start, file_size, _SEARCH_BYTES):
         file.seek(place)
-        if (found := file.read(2**20 + len(BOUNDARY_MARK)).find(BOUNDARY_MARK)) >= 0:
-            return file.seek(place + found + len(BOUNDARY_MARK))
-    return file.seek(size)
+        found = file.read(_SEARCH_BYTES + len(BOUNDARY_MARK)).find(BOUNDARY_MARK)
+        if found >= 0:
+            return place + found + len(BOUNDARY_MARK)
+    return file_size

@@ -3,82 +3,138 @@
 import json
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from spectrode.engine.streams import channel_names
+from spectrode.formats.errors import FormatError
 from spectrode.formats.reading import contents, read
-from spectrode.formats.stored import FormatError, Request, Stored, StoredSignal, StoredSpikes
+from spectrode.formats.request import ListedStream, Request
+from spectrode.formats.stored import Stored, StoredSignal, StoredSpikes
 from spectrode.nodes._shared.units import short_unit
 
+Facts: TypeAlias = dict[str, Any]
+"""About one stream, by the keys that `spectrode info --json` prints."""
 
-def _facts(stored: Stored) -> dict[str, Any]:
-    if isinstance(stored, StoredSignal):
-        (length, count, *_), rate = stored.rows.shape, stored.rate or math.inf
-        start, stop = 0.0, length / rate
-        if stored.times is not None and length:
-            start, stop = float(stored.times[:1][0]), float(stored.times[-1:][0]) + 1 / rate
-        units = [stored.unit] if isinstance(stored.unit, str) else stored.unit
-        return {
-            **{"samples": length, "rate": stored.rate, "start": start, "stop": stop},
-            "channels": channel_names(count, stored.channels),
-            "unit": ", ".join(filter(None, dict.fromkeys(map(short_unit, units)))),
-        }
-    facts: dict[str, Any] = {"count": len(stored.times)}
-    if len(stored.times):
-        facts |= {"start": float(stored.times[0]), "stop": float(stored.times[-1])}
-    if isinstance(stored, StoredSpikes):
-        return facts | {"units": list(stored.names)}
-    return facts | {"labels": sorted(set(stored.labels)), "values": list(stored.values)}
+_PLAIN_YAML = re.compile(r"[A-Za-z/][\w./-]{5,}|[A-Z]+")
+"""Text that goes into a config without quotes."""
+_STAND_IN_RATE = 1.0
+_MOST_NAMES = 8
+_LONGEST_NAME = 30
 
 
-def _as_yaml(value: str) -> str:
-    return (
-        value
-        if re.fullmatch(r"[A-Za-z/][\w./-]{5,}|[A-Z]+", value)
-        else json.dumps(value, ensure_ascii=False)
-    )
+def inspect(path: Path) -> list[Facts]:
+    """For each stream of a file: what it holds or why it cannot be read, and its `file_in` line."""
+    return [_inspect_stream(path, stream) for stream in contents(path)]
 
 
-def inspect(path: Path) -> list[dict[str, Any]]:
-    parts = []
-    for kind, variable in contents(path):
-        keys = ["type: file_in", f"path: {_as_yaml(path.as_posix())}"]
-        keys += [] if kind == "signal" else [f"kind: {kind}"]
-        keys += [] if variable is None else [f"variable: {_as_yaml(variable)}"]
-        try:
-            facts = _facts(read(path, Request(kind, variable)))
-        except FormatError as error:
-            problem, _, advice = str(error).removeprefix(f"{path}: ").partition("\n")
-            needed = re.findall(r"`(\w+)`", advice) if advice.startswith("Give") else []
-            keys += [f"{key}: {key.upper()}" for key in needed]
-            facts = {"problem": f"{problem} {advice}".strip()}
-            if needed == ["rate"] and kind == "signal":
-                known = _facts(read(path, Request(kind, variable, 1.0)))
-                facts |= {key: known[key] for key in ("samples", "channels", "unit")}
-        parts.append(
-            {"kind": kind, "variable": variable, **facts, "file_in": f"{{{', '.join(keys)}}}"}
-        )
-    return parts
-
-
-def _some(names: list[str]) -> str:
-    shown = [
-        name if name.isprintable() and len(name) < 30 else repr(name[:30]) for name in names[:8]
-    ]
-    return ", ".join(shown) + (", ..." if len(names) > 8 else "")
-
-
-def as_text(part: dict[str, Any]) -> str:
-    words = [f"{part['samples']:,} samples"] if "samples" in part else []
-    words += [f"{part['count']:,}"] if "count" in part else []
-    words += [f"at {part['rate']:g} Hz"] if part.get("rate") else []
-    words += [f"in {part['unit']}"] if part.get("unit") else []
-    words += [f"from {part['start']:.3f} to {part['stop']:.3f} s"] if "start" in part else []
-    name = f" '{part['variable']}'" if part["variable"] else ""
-    lines = [f"{part['kind']}{name}: {' '.join(words)}".rstrip(": ")]
+def as_text(part: Facts) -> str:
+    """One stream's facts, for the terminal."""
+    lines = [_headline(part)]
     for key in ("channels", "units", "labels", "values"):
         if part.get(key):
-            lines.append(f"{key} ({len(part[key])}): {_some(part[key])}")
-    lines += [part["problem"]] if "problem" in part else []
-    return "\n  ".join([*lines, part["file_in"]])
+            lines.append(f"{key} ({len(part[key])}): {_first_names(part[key])}")
+    if "problem" in part:
+        lines.append(part["problem"])
+    lines.append(part["file_in"])
+    return "\n  ".join(lines)
+
+
+def _inspect_stream(path: Path, stream: ListedStream) -> Facts:
+    facts: Facts = {"kind": stream.kind, "variable": stream.variable}
+    missing_settings: tuple[str, ...] = ()
+    try:
+        facts |= _facts_of(read(path, Request(kind=stream.kind, variable=stream.variable)))
+    except FormatError as error:
+        missing_settings = error.missing_settings
+        facts["problem"] = error.message.replace("\n", " ", 1).strip()
+        if stream.kind == "signal" and missing_settings == ("rate",):
+            facts |= _facts_without_rate(path, stream.variable)
+    facts["file_in"] = _file_in_line(path, stream, missing_settings)
+    return facts
+
+
+def _facts_of(stored: Stored) -> Facts:
+    if isinstance(stored, StoredSignal):
+        return _signal_facts(stored)
+    facts: Facts = {"count": len(stored.times)}
+    if len(stored.times):
+        facts["start"] = float(stored.times[0])
+        facts["stop"] = float(stored.times[-1])
+    if isinstance(stored, StoredSpikes):
+        facts["units"] = list(stored.names)
+    else:
+        facts["labels"] = sorted(set(stored.labels))
+        facts["values"] = list(stored.values)
+    return facts
+
+
+def _signal_facts(signal: StoredSignal) -> Facts:
+    length, channel_count, *_ = signal.rows.shape
+    rate = signal.rate or math.inf  # the rows of an irregular signal take no time
+    if signal.times is not None and length:
+        start = float(signal.times[:1][0])
+        stop = float(signal.times[-1:][0]) + 1 / rate
+    else:
+        start = 0.0
+        stop = length / rate
+    units = [signal.unit] if isinstance(signal.unit, str) else signal.unit
+    distinct_units = dict.fromkeys(map(short_unit, units))
+    return {
+        "samples": length,
+        "rate": signal.rate,
+        "start": start,
+        "stop": stop,
+        "channels": channel_names(channel_count, signal.channels),
+        "unit": ", ".join(unit for unit in distinct_units if unit),
+    }
+
+
+def _facts_without_rate(path: Path, variable: str | None) -> Facts:
+    facts = _facts_of(read(path, Request(variable=variable, rate=_STAND_IN_RATE)))
+    return {key: facts[key] for key in ("samples", "channels", "unit")}
+
+
+def _file_in_line(path: Path, stream: ListedStream, missing_settings: Sequence[str]) -> str:
+    """With a placeholder in capitals for each setting that the user must fill in."""
+    settings = ["type: file_in", f"path: {_as_yaml(path.as_posix())}"]
+    if stream.kind != "signal":
+        settings.append(f"kind: {stream.kind}")
+    if stream.variable is not None:
+        settings.append(f"variable: {_as_yaml(stream.variable)}")
+    settings += [f"{name}: {name.upper()}" for name in missing_settings]
+    return "{" + ", ".join(settings) + "}"
+
+
+def _as_yaml(text: str) -> str:
+    return text if _PLAIN_YAML.fullmatch(text) else json.dumps(text, ensure_ascii=False)
+
+
+def _headline(part: Facts) -> str:
+    words = []
+    if "samples" in part:
+        words.append(f"{part['samples']:,} samples")
+    if "count" in part:
+        words.append(f"{part['count']:,}")
+    if part.get("rate"):
+        words.append(f"at {part['rate']:g} Hz")
+    if part.get("unit"):
+        words.append(f"in {part['unit']}")
+    if "start" in part:
+        words.append(f"from {part['start']:.3f} to {part['stop']:.3f} s")
+    title = f"{part['kind']} '{part['variable']}'" if part["variable"] else part["kind"]
+    return f"{title}: {' '.join(words)}" if words else title
+
+
+def _first_names(names: Sequence[str]) -> str:
+    shown = [_printable(name) for name in names[:_MOST_NAMES]]
+    if len(names) > _MOST_NAMES:
+        shown.append("...")
+    return ", ".join(shown)
+
+
+def _printable(name: str) -> str:
+    if name.isprintable() and len(name) < _LONGEST_NAME:
+        return name
+    return repr(name[:_LONGEST_NAME])

@@ -1,1 +1,28 @@
-"""One module for each format that can be read."""
+"""One module for each format that can be read, and the list of them all."""
+
+from pkgutil import resolve_name
+
+from spectrode.formats.base_reader import Reader
+
+# A path goes to the first reader that recognises it. So the acquisition systems, whose files have
+# common suffixes such as .bin and .dat, stand above the formats that go by the suffix alone.
+_LISTED = (
+    "open_ephys_binary:OpenEphysBinaryReader",
+    "open_ephys_legacy:OpenEphysLegacyReader",
+    "spikeglx:SpikeGlxReader",
+    "blackrock:BlackrockReader",
+    "neuralynx:NeuralynxReader",
+    "intan:IntanReader",
+    "phy:PhyReader",
+    "brainvision:BrainVisionReader",
+    "csv_file:CsvReader",
+    "edf:EdfReader",
+    "mat:MatReader",
+    "npy:NpyReader",
+    "npz:NpzReader",
+    "nwb:NwbReader",
+    "raw_binary:RawBinaryReader",
+    "xdf:XdfReader",
+)
+
+READERS: list[type[Reader]] = [resolve_name(f"{__name__}.{listed}") for listed in _LISTED]

@@ -3,31 +3,143 @@
 import re
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from spectrode.common.text import WINDOWS_CODE_PAGE, decode_declared
-from spectrode.formats.lazy import LazyRows, on_disk, scaled, segment_times
-from spectrode.formats.readers.raw_binary import whole_rows
-from spectrode.formats.stored import (
-    Entry,
-    FormatError,
-    Request,
-    Stored,
-    StoredEvents,
-    StoredSignal,
-    choose,
-)
+from spectrode.formats.base_reader import Reader
+from spectrode.formats.errors import FormatError
+from spectrode.formats.parsing.lazy import LazyRows, on_disk, scaled, segment_times, whole_rows
+from spectrode.formats.request import ListedStream, Request, choose
+from spectrode.formats.rows import Array
+from spectrode.formats.stored import Stored, StoredEvents, StoredSignal
 
-_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+_Sections: TypeAlias = dict[str, dict[str, str]]
+"""Values by section and key, both in lower case."""
+
+_DTYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
+_NEW_SEGMENT = "New Segment"
+"""The type of the marker at the start of the recording, and after each pause."""
+_MICROSECONDS_PER_SECOND = 1e6
+_ENDLESS_ROWS = 2**62
 
 
-def _sections(path: Path) -> dict[str, dict[str, str]]:
-    """In lower case. The comment section is free text, which `configparser` would refuse."""
+class _Channel(NamedTuple):
+    name: str
+    reference: str
+    resolution: str
+    unit: str
+
+
+class _Marker(NamedTuple):
+    type: str
+    description: str
+    position: str
+    """Its sample, counted from 1."""
+    length: str
+    channel: str
+    date: str
+
+    @property
+    def row(self) -> int:
+        return max(int(self.position) - 1, 0)
+
+
+class _Segments(NamedTuple):
+    """The stretches of the recording between its pauses."""
+
+    first_rows: Array
+    start_times: Array
+
+    def times(self, length: int, rate: float) -> LazyRows:
+        return segment_times(self.first_rows, self.start_times, length, rate)
+
+
+class BrainVisionReader(Reader):
+    """Takes any of the three files."""
+
+    name = "BrainVision"
+    suffixes = (".vhdr", ".vmrk", ".eeg")
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._header = path.with_suffix(".vhdr")
+        self._sections = _read_sections(self._header)
+        if "common infos" not in self._sections:
+            raise FormatError("it is no BrainVision header: [Common Infos] is missing.")
+        self._common = self._sections["common infos"]
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return super().recognises(path) and path.with_suffix(".vhdr").exists()
+
+    def contents(self) -> list[ListedStream]:
+        if self._common.get("markerfile"):
+            return [ListedStream("signal"), ListedStream("events")]
+        return [ListedStream("signal")]
+
+    def read(self, request: Request) -> Stored:
+        choose(request, self.contents())
+        rate = _MICROSECONDS_PER_SECOND / float(self._common["samplinginterval"])
+        markers = self._markers()
+        segments = _segments(markers)
+        if request.kind == "signal":
+            return self._signal(segments, rate)
+        return _events(markers, segments, rate)
+
+    def _markers(self) -> list[_Marker]:
+        if not self._common.get("markerfile"):
+            return []
+        sections = _read_sections(self._beside(self._common["markerfile"], ".vmrk"))
+        lines = sections.get("marker infos", {}).values()
+        return [_Marker._make(_cells(line, len(_Marker._fields))) for line in lines]
+
+    def _signal(self, segments: _Segments, rate: float) -> StoredSignal:
+        rows = self._raw_rows()
+        length, count = rows.shape
+        lines = [self._sections["channel infos"][f"ch{number}"] for number in range(1, count + 1)]
+        channels = [_Channel._make(_cells(line, len(_Channel._fields))) for line in lines]
+        gains = np.array([float(channel.resolution or 1) for channel in channels])
+        has_pauses = len(segments.first_rows) > 1
+        return StoredSignal(
+            rows=scaled(rows, gains),
+            rate=rate,
+            times=segments.times(length, rate) if has_pauses else None,
+            channels=[channel.name for channel in channels],
+            unit=[channel.unit or "uV" for channel in channels],
+        )
+
+    def _raw_rows(self) -> LazyRows:
+        if self._common.get("dataformat", "BINARY").upper() != "BINARY":
+            raise FormatError(
+                "its data are text.\nExport them as binary, or read them as a .txt table."
+            )
+        data_file = self._beside(self._common["datafile"], ".eeg")
+        count = int(self._common["numberofchannels"])
+        binary = self._sections.get("binary infos", {})
+        byte_order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
+        dtype = byte_order + _DTYPES[binary["binaryformat"].upper()]
+        rows = whole_rows(data_file, dtype, count)
+        if self._common.get("dataorientation", "").upper() == "VECTORIZED":
+            return _channel_after_channel(data_file, dtype, rows.shape)
+        return rows
+
+    def _beside(self, named: str, suffix: str) -> Path:
+        """The file that the header names; or else, after a renaming, the one with its own name."""
+        as_named = self._header.with_name(PureWindowsPath(named).name or "-")
+        for path in (as_named, self._header.with_suffix(suffix)):
+            if path.is_file():
+                return path
+        raise FormatError(f"its file '{named}' is missing.\nPut it beside the header.")
+
+
+def _read_sections(path: Path) -> _Sections:
+    """The comment section is free text, which `configparser` would refuse."""
     content = path.read_bytes()
     declares_utf8 = re.search(rb"(?i)codepage\s*=\s*utf-8", content)
     text = decode_declared(content, "utf-8-sig" if declares_utf8 else WINDOWS_CODE_PAGE)
-    sections: dict[str, dict[str, str]] = {}
+    sections: _Sections = {}
     current: dict[str, str] = {}
     for line in map(str.strip, text.splitlines()):
         if heading := re.fullmatch(r"\[(.*)\]", line):
@@ -39,69 +151,40 @@ def _sections(path: Path) -> dict[str, dict[str, str]]:
 
 
 def _cells(line: str, count: int) -> list[str]:
-    return [cell.replace(r"\1", ",").strip() for cell in [*line.split(","), *[""] * count][:count]]
+    r"""Exactly `count` of them. A comma inside a cell is written as `\1`."""
+    padded = line.split(",") + [""] * count
+    return [cell.replace(r"\1", ",").strip() for cell in padded[:count]]
 
 
-def _beside(header: Path, named: str, suffix: str) -> Path:
-    """The file that the header names; or else, after a renaming, the one with its own name."""
-    for path in (header.with_name(PureWindowsPath(named).name or "-"), header.with_suffix(suffix)):
-        if path.is_file():
-            return path
-    raise FormatError(f"its file '{named}' is missing.\nPut it beside the header.")
+def _segments(markers: list[_Marker]) -> _Segments:
+    """From the dates of their markers. Without those, the recording is taken to have no pause."""
+    dated = [marker for marker in markers if marker.type == _NEW_SEGMENT and marker.date.strip("0")]
+    if len(dated) < 2 or dated[0].row > 0:
+        return _Segments(first_rows=np.array([0]), start_times=np.array([0.0]))
+    moments = [datetime.strptime(marker.date, "%Y%m%d%H%M%S%f") for marker in dated]
+    return _Segments(
+        first_rows=np.array([marker.row for marker in dated]),
+        start_times=np.array([(moment - moments[0]).total_seconds() for moment in moments]),
+    )
 
 
-def contents(path: Path) -> list[Entry]:
-    if (common := _sections(path.with_suffix(".vhdr")).get("common infos")) is None:
-        raise FormatError("it is no BrainVision header: [Common Infos] is missing.")
-    marked = common.get("markerfile")
-    return [("signal", None), ("events", None)] if marked else [("signal", None)]
+def _events(markers: list[_Marker], segments: _Segments, rate: float) -> StoredEvents:
+    events = [marker for marker in markers if marker.type != _NEW_SEGMENT]
+    clock = segments.times(_ENDLESS_ROWS, rate)
+    return StoredEvents.in_order(
+        times=np.array([clock[event.row : event.row + 1][0] for event in events]),
+        labels=[event.description or event.type for event in events],
+        values={"type": np.array([event.type for event in events], object)},
+    )
 
 
-def read(path: Path, request: Request) -> Stored:
-    choose(request, contents(path))
-    sections = _sections(path := path.with_suffix(".vhdr"))
-    common = sections["common infos"]
-    rate, markers = 1e6 / float(common["samplinginterval"]), []
-    if common.get("markerfile"):
-        lines = _sections(_beside(path, common["markerfile"], ".vmrk")).get("marker infos", {})
-        markers = [_cells(line, 6) for line in lines.values()]
+def _channel_after_channel(path: Path, dtype: str, shape: tuple[int, ...]) -> LazyRows:
+    """Time x channel, from a file that holds each channel in one piece."""
+    length, count = shape
+    flat = on_disk(path, dtype, (length * count,))
+    starts = range(0, length * count, length)
 
-    # Each pause of the recording begins a new segment, which is dated.
-    dated = [m for m in markers if m[0] == "New Segment" and m[5].strip("0")]
-    first_rows, starts = np.array([0]), np.array([0.0])
-    if len(dated) > 1 and int(dated[0][2]) <= 1:
-        moments = [datetime.strptime(m[5], "%Y%m%d%H%M%S%f") for m in dated]
-        first_rows = np.array([max(int(m[2]) - 1, 0) for m in dated])
-        starts = np.array([(moment - moments[0]).total_seconds() for moment in moments])
-    if request.kind == "signal":
-        rows, names, units = _samples(path, sections)
-        times = segment_times(first_rows, starts, rows.shape[0], rate) if len(starts) > 1 else None
-        return StoredSignal(rows, rate, times, names, units)
-    markers = [m for m in markers if m[0] != "New Segment"]
-    clock = segment_times(first_rows, starts, 2**62, rate)
-    found = [clock[max(int(m[2]) - 1, 0) : max(int(m[2]), 1)][0] for m in markers]
-    values = {"type": np.array([m[0] for m in markers], object)}
-    return StoredEvents.in_order(np.array(found), [m[1] or m[0] for m in markers], values)
+    def read(first: int, stop: int) -> Array:
+        return np.stack([flat[start + first : start + stop] for start in starts], axis=1)
 
-
-def _samples(
-    path: Path, sections: dict[str, dict[str, str]]
-) -> tuple[LazyRows, list[str], list[str]]:
-    common, binary = sections["common infos"], sections.get("binary infos", {})
-    if common.get("dataformat", "BINARY").upper() != "BINARY":
-        raise FormatError(
-            "its data are text.\nExport them as binary, or read them as a .txt table."
-        )
-    data, count = _beside(path, common["datafile"], ".eeg"), int(common["numberofchannels"])
-    order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
-    dtype = order + _TYPES[binary["binaryformat"].upper()]
-    rows = whole_rows(data, dtype, count)
-    if common.get("dataorientation", "").upper() == "VECTORIZED":
-        length = rows.shape[0]
-        flat = on_disk(data, dtype, (length * count,))
-        starts = range(0, length * count, length)
-        rows = LazyRows(rows.shape, lambda a, b: np.stack([flat[s + a : s + b] for s in starts], 1))
-    channels = [_cells(sections["channel infos"][f"ch{n + 1}"], 4) for n in range(count)]
-    values = scaled(rows, np.array([float(cells[2] or 1) for cells in channels]))
-    names, units = [cells[0] for cells in channels], [cells[3] or "uV" for cells in channels]
-    return LazyRows(rows.shape, lambda a, b: values[a:b]), names, units
+    return LazyRows(shape, read)

@@ -4,105 +4,149 @@ from pathlib import Path
 
 import numpy as np
 
-from spectrode.formats.stored import (
-    Array,
-    Entry,
-    FormatError,
-    Request,
-    Stored,
-    StoredEvents,
-    StoredSignal,
-    StoredSpikes,
-    is_trigger_channel,
-)
-from spectrode.formats.table import CLOCK, Table
+from spectrode.formats.base_reader import Reader
+from spectrode.formats.errors import FormatError
+from spectrode.formats.parsing.table import CLOCK, Table
+from spectrode.formats.request import ListedStream, Request
+from spectrode.formats.rows import Array
+from spectrode.formats.sampled import is_trigger_channel
+from spectrode.formats.stored import Stored, StoredEvents, StoredSignal, StoredSpikes
 
-_LABELS = ("label", "trial_type", "event", "marker", "type", "value")
-_UNITS = ("unit", "unit_id", "cluster", "cluster_id", "neuron", "channel")
+_LABEL_NAMES = ("label", "trial_type", "event", "marker", "type", "value")
+_UNIT_NAMES = ("unit", "unit_id", "cluster", "cluster_id", "neuron", "channel")
+_LONGEST_SAMPLE_PERIOD = 0.05
+"""Seconds. Rows that lie further apart are events, and not samples."""
 
 
-def contents(path: Path) -> list[Entry]:
-    """A guess from the columns. Any table can be asked for as another kind."""
-    table = Table(path)
-    names = [table.name(column).lower() for column in table.columns]
-    if set(names) & set(_LABELS) or not all(map(table.is_numeric, table.columns)):
-        return [("events", None)]
-    if set(names) & set(_UNITS):
-        return [("spikes", None)]
-    clock = next((c for c in table.columns if CLOCK.fullmatch(table.name(c).lower())), None)
-    if clock is not None and len(names) == 1:
-        return [("events", None)]
-    marked = [name for name in table.names if name and _is_sampled(table, clock, name)]
-    return [("signal", None), *(("events", name) for name in marked)]
+class CsvReader(Reader):
+    name = "CSV"
+    suffixes = (".csv", ".tsv", ".txt")
+    needs_clock_rate = True
 
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._table = Table(path)
+        self._names = {column: self._table.name(column).lower() for column in self._table.columns}
+        """In lower case, by column."""
+        clocks = (column for column, name in self._names.items() if CLOCK.fullmatch(name))
+        self._clock = next(clocks, None)
+        """The column that is named as one of times."""
 
-def read(path: Path, request: Request) -> Stored:
-    table = Table(path)
-    columns = {column: table.name(column).lower() for column in table.columns}
-    clock = next((column for column, name in columns.items() if CLOCK.fullmatch(name)), None)
-    counts = request.kind == "spikes" and request.rate is not None
-    if request.kind == "signal" or counts:
-        return _signal(table, clock, request.variable)
+    def contents(self) -> list[ListedStream]:
+        """A guess from the columns. Any table can be asked for as another kind."""
+        table = self._table
+        names = set(self._names.values())
+        if names.intersection(_LABEL_NAMES) or not all(map(table.is_numeric, table.columns)):
+            return [ListedStream("events")]
+        if names.intersection(_UNIT_NAMES):
+            return [ListedStream("spikes")]
+        if table.columns == [self._clock]:
+            return [ListedStream("events")]
+        triggers = [name for name in table.names if name and self._is_trigger_column(name)]
+        return [ListedStream("signal"), *(ListedStream("events", name) for name in triggers)]
 
-    if request.kind == "events" and _is_sampled(table, clock, request.variable):
-        return _signal(table, clock, request.variable)
+    def read(self, request: Request) -> Stored:
+        if request.kind == "signal" or request.wants_spike_counts:
+            return self._signal(request.variable)
+        if request.kind == "spikes":
+            return self._spikes(request.variable)
+        if self._is_trigger_column(request.variable):
+            return self._signal(request.variable)
+        return self._events(request.variable)
 
-    if clock is None and table.names:
-        raise FormatError(
-            f"it has no column 'time', only: {', '.join(table.names)}.\n"
-            "Name the column of seconds 'time'."
-        )
-    clock = table.columns[0] if clock is None else clock
-    times = _times(table, clock)
-    del columns[clock]
-    wanted = [request.variable.lower()] if request.variable else []
-    wanted += [] if wanted else [*(_UNITS if request.kind == "spikes" else _LABELS)]
-    wanted += [] if table.names else [""]
-    named = next((c for name in wanted for c, found in columns.items() if found == name), None)
-    if named is None and request.variable:
-        raise _no_column(table, request.variable)
-    if request.kind == "spikes":
-        return StoredSpikes.from_ids(times, None if named is None else _column(table, named))
-    values = {table.name(c): _column(table, c) for c in columns if c != named and table.name(c)}
-    return StoredEvents.in_order(times, None if named is None else table.texts(named), values)
-
-
-def _is_sampled(table: Table, clock: int | None, variable: str | None) -> bool:
-    """Whether `variable` is a recording's marker column, rather than an event table's labels."""
-    if variable not in table.names or not table.is_numeric(column := table.names.index(variable)):
-        return False
-    if not is_trigger_channel(table.numbers(column)):
-        return False
-    return clock is None or bool(np.median(np.diff(_times(table, clock))) < 0.05)
-
-
-def _no_column(table: Table, name: str) -> FormatError:
-    return FormatError(f"it has no column '{name}'.\nIts columns are: {', '.join(table.names)}.")
-
-
-def _column(table: Table, column: int) -> Array:
-    return table.numbers(column) if table.is_numeric(column) else np.array(table.texts(column))
-
-
-def _times(table: Table, column: int) -> Array:
-    name = CLOCK.fullmatch(table.name(column).lower())
-    return table.numbers(column, required=True) / (1000 if name and name["milli"] else 1)
-
-
-def _signal(table: Table, clock: int | None, variable: str | None) -> StoredSignal:
-    columns = [column for column in table.columns if column != clock]
-    if table.names and not table.name(table.columns[0]):
-        index = table.numbers(table.columns[0])
-        if (np.diff(index) == 1).all():  # the row numbers that pandas and R write
+    def _signal(self, variable: str | None) -> StoredSignal:
+        table = self._table
+        columns = [column for column in table.columns if column != self._clock]
+        if self._starts_with_row_numbers():
             columns = columns[1:]
-    if variable is not None:
-        columns = [column for column in columns if table.name(column) == variable]
+        if variable is not None:
+            columns = [column for column in columns if table.name(column) == variable]
+            if not columns:
+                raise self._no_such_column(variable)
         if not columns:
-            raise _no_column(table, variable)
-    if not columns:
-        raise FormatError("it holds only times.\nSet `kind` to spikes or events.")
-    return StoredSignal(
-        np.stack([table.numbers(column) for column in columns], axis=1),
-        times=None if clock is None else _times(table, clock),
-        channels=[table.name(column) for column in columns],
-    )
+            raise FormatError("it holds only times.\nSet `kind` to spikes or events.")
+        return StoredSignal(
+            rows=np.stack([table.numbers(column) for column in columns], axis=1),
+            times=None if self._clock is None else self._times(self._clock),
+            channels=[table.name(column) for column in columns],
+        )
+
+    def _spikes(self, variable: str | None) -> StoredSpikes:
+        clock = self._required_clock()
+        times = self._times(clock)
+        column = self._naming_column(variable, _UNIT_NAMES, clock)
+        return StoredSpikes.from_ids(times, None if column is None else self._values(column))
+
+    def _events(self, variable: str | None) -> StoredEvents:
+        table = self._table
+        clock = self._required_clock()
+        times = self._times(clock)
+        label_column = self._naming_column(variable, _LABEL_NAMES, clock)
+        values = {
+            table.name(column): self._values(column)
+            for column in table.columns
+            if column not in (clock, label_column) and table.name(column)
+        }
+        labels = None if label_column is None else table.texts(label_column)
+        return StoredEvents.in_order(times, labels, values)
+
+    def _required_clock(self) -> int:
+        """The column of the times of spikes or events. In a table without names, the first."""
+        if self._clock is not None:
+            return self._clock
+        if self._table.names:
+            raise FormatError(
+                f"it has no column 'time', only: {', '.join(self._table.names)}.\n"
+                "Name the column of seconds 'time'."
+            )
+        return self._table.columns[0]
+
+    def _naming_column(
+        self, variable: str | None, usual_names: tuple[str, ...], clock: int
+    ) -> int | None:
+        """The column of units or labels. In a table without names, the one after the times."""
+        others = [column for column in self._table.columns if column != clock]
+        if others and not self._table.names:
+            return others[0]
+        wanted_names = (variable.lower(),) if variable else usual_names
+        for wanted in wanted_names:
+            for column in others:
+                if self._names[column] == wanted:
+                    return column
+        if variable:
+            raise self._no_such_column(variable)
+        return None
+
+    def _is_trigger_column(self, name: str | None) -> bool:
+        """Whether it is a recording's marker column, rather than an event table's labels."""
+        table = self._table
+        if name not in table.names:
+            return False
+        column = table.names.index(name)
+        if not table.is_numeric(column) or not is_trigger_channel(table.numbers(column)):
+            return False
+        if self._clock is None:
+            return True
+        return bool(np.median(np.diff(self._times(self._clock))) < _LONGEST_SAMPLE_PERIOD)
+
+    def _starts_with_row_numbers(self) -> bool:
+        """Those that pandas and R write, in a first column without a name."""
+        table = self._table
+        first = table.columns[0]
+        if not table.names or table.name(first):
+            return False
+        return bool((np.diff(table.numbers(first)) == 1).all())
+
+    def _times(self, column: int) -> Array:
+        name = CLOCK.fullmatch(self._names[column])
+        per_second = 1000 if name and name["milli"] else 1
+        return self._table.numbers(column, required=True) / per_second
+
+    def _values(self, column: int) -> Array:
+        if self._table.is_numeric(column):
+            return self._table.numbers(column)
+        return np.array(self._table.texts(column))
+
+    def _no_such_column(self, name: str) -> FormatError:
+        names = ", ".join(self._table.names)
+        return FormatError(f"it has no column '{name}'.\nIts columns are: {names}.")

@@ -1,103 +1,155 @@
 """Reading Neurodata Without Borders. It goes by the HDF5 layout, which all of NWB 2 shares."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from spectrode.formats.base_reader import Reader
 from spectrode.formats.files import extra
-from spectrode.formats.lazy import LazyRows, scaled, segment_times
-from spectrode.formats.stored import (
-    Array,
-    Entry,
-    Request,
-    Stored,
-    StoredEvents,
-    StoredSignal,
-    StoredSpikes,
-    choose,
-)
+from spectrode.formats.parsing.lazy import LazyRows, scaled, segment_times
+from spectrode.formats.request import Kind, ListedStream, Request, choose
+from spectrode.formats.rows import Array, Rows
+from spectrode.formats.stored import Stored, StoredEvents, StoredSignal, StoredSpikes
 
-_LABELS = ("label", "trial_type", "condition", "stimulus", "tags")
+_LABEL_COLUMNS = ("label", "trial_type", "condition", "stimulus", "tags")
+_CHANNEL_NAME_COLUMNS = ("label", "channel_name", "id")
+
+
+class NwbReader(Reader):
+    """A stream is named by the path of its group in the file."""
+
+    name = "NWB"
+    suffixes = (".nwb",)
+
+    def contents(self) -> list[ListedStream]:
+        with extra("h5py").File(self.path) as file:
+            return _streams(file)
+
+    def read(self, request: Request) -> Stored:
+        file = extra("h5py").File(self.path)
+        name = choose(request, _streams(file))
+        group = file[name]
+        if request.kind == "signal":
+            return _signal(file, group)  # it keeps the file open, for as long as it is in use
+        with file:
+            if request.kind == "spikes":
+                return _spikes(group)
+            if "start_time" in group:
+                return _intervals(group, default_label=name.rpartition("/")[2])
+            return StoredEvents.in_order(group["timestamps"][:], _texts(group["data"][:]), {})
+
+
+def _streams(file: Any) -> list[ListedStream]:
+    streams = []
+
+    def visit(name: str, item: Any) -> None:
+        is_group = hasattr(item, "keys")
+        if is_group and not name.startswith(("specifications", "general")):
+            kind = _kind_of(item)
+            if kind is not None:
+                streams.append(ListedStream(kind, name))
+
+    file.visititems(visit)
+    return streams
+
+
+def _kind_of(group: Any) -> Kind | None:
+    if "spike_times" in group and "spike_times_index" in group:
+        return "spikes"
+    if "start_time" in group and "id" in group:
+        return "events"
+    if "data" in group and ("timestamps" in group or "starting_time" in group):
+        return "signal" if group["data"].dtype.kind in "fiu" else "events"
+    return None
+
+
+def _signal(file: Any, series: Any) -> StoredSignal:
+    rows = _scaled_rows(series)
+    length = rows.shape[0]
+    rate = None
+    times = None
+    if "timestamps" in series:
+        stamps = series["timestamps"]
+        times = LazyRows((length,), lambda first, stop: stamps[first:stop].astype(np.float64))
+    else:
+        rate = float(series["starting_time"].attrs["rate"])
+        start = float(series["starting_time"][()])
+        if start:
+            times = segment_times(
+                first_rows=np.array([0]), start_times=np.array([start]), length=length, rate=rate
+            )
+    return StoredSignal(
+        rows=rows,
+        rate=rate,
+        times=times,
+        channels=_channel_names(file, series),
+        unit=_text(series["data"].attrs.get("unit", "")),
+    )
+
+
+def _scaled_rows(series: Any) -> Rows:
+    data = series["data"]
+    shape = data.shape if data.ndim > 1 else (*data.shape, 1)
+    rows = LazyRows(shape, lambda first, stop: data[first:stop].reshape(-1, *shape[1:]))
+    channel_gains = np.asarray(series.get("channel_conversion", 1.0), float)
+    gain = data.attrs.get("conversion", 1.0) * channel_gains
+    further_axes = [1] * (len(shape) - 2)
+    offset = float(data.attrs.get("offset", 0.0))
+    return scaled(rows, gain.reshape(-1, *further_axes), offset)
+
+
+def _channel_names(file: Any, series: Any) -> list[str]:
+    if "electrodes" not in series:
+        return []
+    electrodes = file.get("general/extracellular_ephys/electrodes")
+    if not electrodes:
+        return []
+    names = next(electrodes[key] for key in _CHANNEL_NAME_COLUMNS if key in electrodes)
+    return _texts(names[:][series["electrodes"][:]])
+
+
+def _spikes(table: Any) -> StoredSpikes:
+    """The table has one unit's spikes after the other's, and an index of where each one's end."""
+    counts = np.diff(table["spike_times_index"][:].astype(np.int64), prepend=0)
+    return StoredSpikes.in_order(
+        times=table["spike_times"][:],
+        units=np.repeat(np.arange(len(counts)), counts),
+        names=_texts(table.get("unit_name", table["id"])[:]),
+    )
+
+
+def _intervals(table: Any, default_label: str) -> StoredEvents:
+    times = table["start_time"][:]
+    values = {}
+    for key in _texts(table.attrs["colnames"]):
+        column = _value_column(table, key, times.shape)
+        if column is not None:
+            values[key] = column
+    label_key = next((key for key in _LABEL_COLUMNS if key in values), None)
+    labels = [default_label] * len(times) if label_key is None else values.pop(label_key).tolist()
+    return StoredEvents.in_order(times, labels, values)
+
+
+def _value_column(table: Any, key: str, shape: tuple[int, ...]) -> Array | None:
+    """A number or a text for each row of the table. None for a column of anything else."""
+    column = table[key]
+    if f"{key}_index" in table:  # several values per row
+        if column.dtype.kind not in "OS":
+            return None
+        rows = np.split(column[:], table[f"{key}_index"][:-1].astype(np.int64))
+        return np.array([" ".join(_texts(row)) for row in rows], object)
+    if column.shape != shape or key == "start_time":
+        return None
+    if column.dtype.kind in "fiub":
+        return np.asarray(column[:])
+    if column.dtype.kind in "OS":
+        return np.array(_texts(column[:]), object)
+    return None
 
 
 def _text(value: Any) -> str:
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
 
 
-def _entries(file: Any) -> list[Entry]:
-    entries: list[Entry] = []
-
-    def look(name: str, item: Any) -> None:
-        if not hasattr(item, "keys") or name.startswith(("specifications", "general")):
-            return
-        if "spike_times" in item and "spike_times_index" in item:
-            entries.append(("spikes", name))
-        elif "start_time" in item and "id" in item:
-            entries.append(("events", name))
-        elif "data" in item and ("timestamps" in item or "starting_time" in item):
-            entries.append(("signal" if item["data"].dtype.kind in "fiu" else "events", name))
-
-    file.visititems(look)
-    return entries
-
-
-def contents(path: Path) -> list[Entry]:
-    with extra("h5py").File(path) as file:
-        return _entries(file)
-
-
-def read(path: Path, request: Request) -> Stored:
-    file = extra("h5py").File(path)  # a signal keeps it open, for as long as its rows are in use
-    group = file[name := choose(request, _entries(file))]
-    if request.kind == "signal":
-        return _series(file, group)
-    with file:
-        if request.kind == "spikes":
-            counts = np.diff(group["spike_times_index"][:].astype(np.int64), prepend=0)
-            times, units = group["spike_times"][:], np.repeat(np.arange(len(counts)), counts)
-            order, names = np.argsort(times, kind="stable"), group.get("unit_name", group["id"])[:]
-            return StoredSpikes(times[order], units[order], list(map(_text, names)))
-        if "start_time" in group:
-            return _intervals(group, name.rpartition("/")[2])
-        return StoredEvents.in_order(group["timestamps"][:], list(map(_text, group["data"][:])), {})
-
-
-def _series(file: Any, group: Any) -> StoredSignal:
-    data = group["data"]
-    shape = data.shape if data.ndim > 1 else (*data.shape, 1)
-    gain = data.attrs.get("conversion", 1.0) * np.asarray(
-        group.get("channel_conversion", 1.0), float
-    )
-    rows = LazyRows(shape, lambda a, b: data[a:b].reshape(-1, *shape[1:]))
-    gain = gain.reshape(-1, *[1] * (len(shape) - 2))
-    rate, times, names = None, None, []
-    if "timestamps" in group:
-        stamps = group["timestamps"]
-        times = LazyRows(shape[:1], lambda a, b: stamps[a:b].astype(np.float64))
-    else:
-        rate, start = float(group["starting_time"].attrs["rate"]), float(group["starting_time"][()])
-        times = segment_times(np.array([0]), np.array([start]), shape[0], rate) if start else None
-    if "electrodes" in group and (table := file.get("general/extracellular_ephys/electrodes")):
-        column = next(table[key] for key in ("label", "channel_name", "id") if key in table)
-        names = [_text(name) for name in column[:][group["electrodes"][:]]]
-    values = scaled(rows, gain, float(data.attrs.get("offset", 0.0)))
-    return StoredSignal(values, rate, times, names, _text(data.attrs.get("unit", "")))
-
-
-def _intervals(table: Any, name: str) -> StoredEvents:
-    times = table["start_time"][:]
-    values: dict[str, Array] = {}
-    for key in map(_text, table.attrs["colnames"]):
-        column = table[key]
-        if f"{key}_index" in table and column.dtype.kind in "OS":  # several texts per row
-            rows = np.split(column[:], table[f"{key}_index"][:-1].astype(np.int64))
-            values[key] = np.array([" ".join(map(_text, row)) for row in rows], object)
-        elif column.shape == times.shape and f"{key}_index" not in table and key != "start_time":
-            if column.dtype.kind in "fiub":
-                values[key] = column[:]
-            elif column.dtype.kind in "OS":
-                values[key] = np.array(list(map(_text, column[:])), object)
-    label = next((key for key in _LABELS if key in values), None)
-    labels = [name] * len(times) if label is None else values.pop(label).tolist()
-    return StoredEvents.in_order(times, labels, values)
+def _texts(values: Array) -> list[str]:
+    return [_text(value) for value in values]

@@ -6,43 +6,80 @@ from pathlib import Path
 
 import numpy as np
 
-from spectrode.formats.stored import Entry, FormatError, Request, StoredSpikes, choose
-from spectrode.formats.table import Table
+from spectrode.common.text import WINDOWS_CODE_PAGE, decode_declared
+from spectrode.formats.base_reader import Reader
+from spectrode.formats.errors import FormatError
+from spectrode.formats.parsing.table import Table
+from spectrode.formats.request import ListedStream, Request, choose
+from spectrode.formats.rows import Array
+from spectrode.formats.stored import StoredSpikes
 
 log = logging.getLogger("spectrode")
 
-
-def contents(path: Path) -> list[Entry]:
-    return [("spikes", "all"), *((("spikes", "good"),) if _groups(path) else ())]
+_SAMPLE_RATE = re.compile(r"(?:^|[\r\n])\s*sample_rate\s*=\s*([\d.eE+]+)")
 
 
-def _groups(folder: Path) -> dict[int, str]:
-    """Each cluster's label: Kilosort's own, unless it was curated in Phy."""
-    groups: dict[int, str] = {}
+class PhyReader(Reader):
+    """The variable `all` is every cluster that is not marked as noise; `good`, those marked so."""
+
+    name = "Phy"
+    asked_first = True  # the folder often holds the recording that was sorted, too
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(path)
+        self._labels = _cluster_labels(path)
+
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        return (path / "spike_times.npy").exists()
+
+    def contents(self) -> list[ListedStream]:
+        if self._labels:
+            return [ListedStream("spikes", "all"), ListedStream("spikes", "good")]
+        return [ListedStream("spikes", "all")]
+
+    def read(self, request: Request) -> StoredSpikes:
+        wanted = choose(request, self.contents(), default="all")
+        rate = request.rate or self._stated_rate()
+        if not rate:
+            raise FormatError(
+                "no params.py there gives the sample rate.\nGive `rate`, in Hz.",
+                missing_settings=["rate"],
+            )
+        samples = np.load(self.path / "spike_times.npy").ravel()
+        clusters = self._clusters()
+        if wanted == "good":
+            kept = np.isin(clusters, self._labelled("good"))
+        else:
+            kept = ~np.isin(clusters, self._labelled("noise"))
+        if not kept.all():
+            log.info("leaving out %d clusters by their label", len(np.unique(clusters[~kept])))
+        return StoredSpikes.from_ids(samples[kept] / rate, clusters[kept])
+
+    def _stated_rate(self) -> float | None:
+        parameters = self.path / "params.py"  # it is read as text, and never run
+        if not parameters.is_file():
+            return None
+        found = _SAMPLE_RATE.search(decode_declared(parameters.read_bytes(), WINDOWS_CODE_PAGE))
+        return float(found[1]) if found else None
+
+    def _clusters(self) -> Array:
+        """Each spike's: as curated, or else the template that Kilosort gave it."""
+        file = self.path / "spike_clusters.npy"
+        if not file.exists():
+            file = self.path / "spike_templates.npy"
+        return np.ravel(np.load(file))
+
+    def _labelled(self, wanted: str) -> list[int]:
+        return [cluster for cluster, label in self._labels.items() if label == wanted]
+
+
+def _cluster_labels(folder: Path) -> dict[int, str]:
+    """Kilosort's own, unless the cluster was curated in Phy."""
+    labels: dict[int, str] = {}
     for name in ("cluster_KSLabel.tsv", "cluster_group.tsv"):
         if (folder / name).is_file():
             table = Table(folder / name)
-            groups.update(zip(table.numbers(0).astype(int).tolist(), table.texts(1), strict=True))
-    return groups
-
-
-def read(path: Path, request: Request) -> StoredSpikes:
-    """`all` is every cluster that is not marked as noise."""
-    wanted = choose(request, contents(path), default="all")
-    settings = path / "params.py"  # it is read as text, and never run
-    text = settings.read_text(errors="replace") if settings.is_file() else ""
-    found = re.search(r"^\s*sample_rate\s*=\s*([\d.eE+]+)", text, re.MULTILINE)
-    if not (rate := request.rate or (found and float(found[1]))):
-        raise FormatError("no params.py there gives the sample rate.\nGive `rate`, in Hz.")
-    name = "spike_clusters.npy" if (path / "spike_clusters.npy").exists() else "spike_templates.npy"
-    samples, clusters = (np.load(path / file).ravel() for file in ("spike_times.npy", name))
-    groups = _groups(path)
-    if wanted == "good":
-        kept = np.isin(clusters, [cluster for cluster, group in groups.items() if group == "good"])
-    else:
-        kept = ~np.isin(
-            clusters, [cluster for cluster, group in groups.items() if group == "noise"]
-        )
-    if not kept.all():
-        log.info("leaving out %d clusters by their label", len(np.unique(clusters[~kept])))
-    return StoredSpikes.from_ids(samples[kept] / rate, clusters[kept])
+            clusters = table.numbers(0).astype(int).tolist()
+            labels.update(zip(clusters, table.texts(1), strict=True))
+    return labels

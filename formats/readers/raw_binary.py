@@ -1,43 +1,48 @@
 """Headerless samples, channel after channel within each sample."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
 
-from spectrode.formats.lazy import LazyRows, on_disk
-from spectrode.formats.stored import Entry, FormatError, Request, StoredSignal
-
-log = logging.getLogger("spectrode")
-
-
-def whole_rows(path: Path, dtype: str, channels: int, offset: int = 0) -> LazyRows:
-    length, spare = divmod(
-        max(0, path.stat().st_size - offset), channels * np.dtype(dtype).itemsize
-    )
-    if spare:
-        log.warning("%s ends inside a sample: it is torn, or has another channel count", path.name)
-    return on_disk(path, dtype, (length, channels), offset)
+from spectrode.formats.base_reader import Reader
+from spectrode.formats.errors import FormatError
+from spectrode.formats.parsing.lazy import whole_rows
+from spectrode.formats.readers.brainvision import BrainVisionReader
+from spectrode.formats.request import ListedStream, Request
+from spectrode.formats.stored import StoredSignal
 
 
-def contents(path: Path) -> list[Entry]:
-    return [("signal", None)]
+class RawBinaryReader(Reader):
+    name = "raw binary"
+    suffixes = (".bin", ".dat", ".raw", ".lfp")
 
+    @classmethod
+    def recognises(cls, path: Path) -> bool:
+        """Also what BrainVision's reader has passed over, such as an .eeg without a header."""
+        return path.suffix.lower() in cls.suffixes + BrainVisionReader.suffixes
 
-def read(path: Path, request: Request) -> StoredSignal:
-    if request.dtype is None or request.channel_count is None or request.rate is None:
-        raise FormatError(
-            "it is raw binary, which says nothing of itself.\n"
-            "Give `dtype` (such as int16), `channel_count` and `rate`."
+    def contents(self) -> list[ListedStream]:
+        return [ListedStream("signal")]
+
+    def read(self, request: Request) -> StoredSignal:
+        if request.dtype is None or request.channel_count is None or request.rate is None:
+            raise FormatError(
+                "it is raw binary, which says nothing of itself.\n"
+                "Give `dtype` (such as int16), `channel_count` and `rate`.",
+                missing_settings=["dtype", "channel_count", "rate"],
+            )
+        if not _is_number_type(request.dtype):
+            raise FormatError(
+                f"dtype '{request.dtype}' is no type of number.\nUse int16, float32 or '>i2'."
+            )
+        rows = whole_rows(
+            self.path, request.dtype, channels=request.channel_count, offset=request.header_bytes
         )
+        return StoredSignal(rows)
+
+
+def _is_number_type(dtype: str) -> bool:
     try:
-        usable = np.dtype(request.dtype).kind in "fiu"
+        return np.dtype(dtype).kind in "fiu"
     except (TypeError, ValueError):
-        usable = False
-    if not usable:
-        raise FormatError(
-            f"dtype '{request.dtype}' is no type of number.\nUse int16, float32 or '>i2'."
-        )
-    return StoredSignal(
-        whole_rows(path, request.dtype, request.channel_count, request.header_bytes)
-    )
+        return False

@@ -5,7 +5,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from spectrode.formats.table import shielded
+from spectrode.formats.parsing.table import shielded
+
+
+def _as_cell(value: Any) -> str:
+    return shielded(value) if isinstance(value, str) else str(value)
 
 
 class CsvWriter:
@@ -18,9 +22,7 @@ class CsvWriter:
         self.append([names])
 
     def append(self, rows: Iterable[Iterable[Any]]) -> None:
-        self._writer.writerows(
-            [shielded(cell) if isinstance(cell, str) else str(cell) for cell in row] for row in rows
-        )
+        self._writer.writerows(map(_as_cell, row) for row in rows)
         self._file.flush()
 
     def close(self) -> None:

@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 
 from spectrode.formats.files import extra
-from spectrode.formats.stored import Array
+from spectrode.formats.rows import Array
+
+_MOST_AXES = 4
+"""What a `TimeSeries` may have."""
 
 
 def export(
@@ -21,37 +24,58 @@ def export(
     began: datetime,
 ) -> None:
     """Write the `columns` that `npz_out` would. They may be mapped files, and go in by blocks."""
-    pynwb, times = extra("pynwb"), columns["time"]
-    file = pynwb.NWBFile("Results of a Spectrode run", str(uuid.uuid4()), began)
-    about = json.dumps(description)
+    pynwb = extra("pynwb")
+    file = pynwb.NWBFile(
+        session_description="Results of a Spectrode run",
+        identifier=str(uuid.uuid4()),
+        session_start_time=began,
+    )
     if description["kind"] == "signal":
-        data, unit = columns["data"], description["unit"]
-        data = data if data.ndim <= 4 else data.reshape(*data.shape[:2], np.prod(data.shape[2:]))
-        series = pynwb.TimeSeries(
-            name=name,
-            data=data,
-            unit=(unit or "n/a") if isinstance(unit, str) else "mixed",
-            timestamps=times,
-            description=about,
-        )
+        series = _time_series(name, description, columns)
         file.create_processing_module("spectrode", "Computed by Spectrode").add(series)
     elif description["kind"] == "spikes":
-        file.add_unit_column("unit_name", "The unit's name in the stream")
-        for index, unit in enumerate(description["units"]):
-            file.add_unit(spike_times=np.sort(times[columns["unit"] == index]), unit_name=unit)
+        _add_units(file, description, columns)
     else:
-        vector, values = pynwb.core.VectorData, {"start_time": times, "stop_time": times}
-        values |= {key: columns[key] for key in ("label", *description["values"])}
-        made = [
-            vector(
-                name="event_id" if key == "id" else key,  # a table keeps that name for itself
-                description=key,
-                data=column.astype(object) if column.dtype.kind == "U" else np.array(column),
-            )
-            for key, column in values.items()
-        ]
-        file.add_time_intervals(
-            pynwb.epoch.TimeIntervals(name=name, description=about, columns=made)
-        )
+        file.add_time_intervals(_time_intervals(name, description, columns))
     with pynwb.NWBHDF5IO(path, "w") as writer:
         writer.write(file)
+
+
+def _time_series(name: str, description: Mapping[str, Any], columns: Mapping[str, Array]) -> Any:
+    data = columns["data"]
+    if data.ndim > _MOST_AXES:
+        length, channels, *further = data.shape
+        data = data.reshape(length, channels, np.prod(further))
+    unit = description["unit"] if isinstance(description["unit"], str) else "mixed"
+    return extra("pynwb").TimeSeries(
+        name=name,
+        data=data,
+        unit=unit or "n/a",
+        timestamps=columns["time"],
+        description=json.dumps(description),
+    )
+
+
+def _add_units(file: Any, description: Mapping[str, Any], columns: Mapping[str, Array]) -> None:
+    file.add_unit_column("unit_name", "The unit's name in the stream")
+    for index, unit_name in enumerate(description["units"]):
+        times = columns["time"][columns["unit"] == index]
+        file.add_unit(spike_times=np.sort(times), unit_name=unit_name)
+
+
+def _time_intervals(name: str, description: Mapping[str, Any], columns: Mapping[str, Array]) -> Any:
+    pynwb = extra("pynwb")
+    table = {"start_time": columns["time"], "stop_time": columns["time"]}
+    for key in ("label", *description["values"]):
+        table[key] = columns[key]
+    vectors = [
+        pynwb.core.VectorData(
+            name="event_id" if key == "id" else key,  # a table keeps that name for itself
+            description=key,
+            data=column.astype(object) if column.dtype.kind == "U" else np.array(column),
+        )
+        for key, column in table.items()
+    ]
+    return pynwb.epoch.TimeIntervals(
+        name=name, description=json.dumps(description), columns=vectors
+    )

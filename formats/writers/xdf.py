@@ -1,22 +1,23 @@
 """Writing XDF, so that whatever has been flushed can be read after a crash."""
 
 import os
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
 from spectrode.formats import xdf_chunks as xdf
-from spectrode.formats.stored import Array
+from spectrode.formats.rows import Array
 
 
 @dataclass
-class _Written:
+class _WrittenStream:
+    """What a stream's footer will say, so far."""
+
     layout: xdf.Layout
-    count: int = 0
-    first: float = 0.0
-    last: float = 0.0
+    sample_count: int = 0
+    first_stamp: float = 0.0
+    last_stamp: float = 0.0
 
 
 class XdfWriter:
@@ -25,7 +26,7 @@ class XdfWriter:
     def __init__(self, path: Path) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)
         self._file = path.open("xb", buffering=0)
-        self._streams: list[_Written] = []
+        self._streams: list[_WrittenStream] = []
         self.size = 0
         """Bytes on disk."""
         self.unwritten = bytearray(xdf.MAGIC)
@@ -34,34 +35,39 @@ class XdfWriter:
 
     def add_stream(self, xml: str) -> int:
         """Returns the stream's number."""
-        self._streams.append(_Written(xdf.Layout(ElementTree.fromstring(xml))))
-        self.unwritten += xdf.chunk(xdf.STREAM_HEADER, len(self._streams), xml.encode())
-        return len(self._streams)
+        self._streams.append(_WrittenStream(xdf.Layout(ElementTree.fromstring(xml))))
+        number = len(self._streams)
+        self.unwritten += xdf.chunk(xdf.STREAM_HEADER, number, xml.encode())
+        return number
 
     def samples(self, number: int, stamps: Array, rows: Array | Sequence[Sequence[bytes]]) -> None:
+        """At least one sample of a stream, as time x channel."""
         stream = self._streams[number - 1]
-        stream.first = stream.first if stream.count else float(stamps[0])
-        stream.count, stream.last = stream.count + len(stamps), float(stamps[-1])
-        self.unwritten += xdf.chunk(
-            xdf.SAMPLES, number, xdf.encode_samples(stream.layout, stamps, rows)
-        )
+        if not stream.sample_count:
+            stream.first_stamp = float(stamps[0])
+        stream.last_stamp = float(stamps[-1])
+        stream.sample_count += len(stamps)
+        content = xdf.encode_samples(stream.layout, stamps, rows)
+        self.unwritten += xdf.chunk(xdf.SAMPLES, number, content)
 
     def clock_offset(self, number: int, measured_at: float, offset: float) -> None:
         """`measured_at` is on the sender's clock, and `offset` is what to add to its stamps."""
-        self.unwritten += xdf.chunk(
-            xdf.CLOCK_OFFSET, number, struct.pack("<dd", measured_at, offset)
-        )
+        content = xdf.CLOCK_OFFSET_FIELDS.pack(measured_at, offset)
+        self.unwritten += xdf.chunk(xdf.CLOCK_OFFSET, number, content)
 
     def boundary(self) -> None:
+        """A mark from which a reader can go on after damage."""
         self.unwritten += xdf.chunk(xdf.BOUNDARY, None, xdf.BOUNDARY_MARK)
 
     def footers(self) -> None:
         for number, stream in enumerate(self._streams, 1):
-            fields = {"first_timestamp": stream.first, "last_timestamp": stream.last}
-            cells = (
-                f"<{k}>{v!r}</{k}>" for k, v in (fields | {"sample_count": stream.count}).items()
+            footer = (
+                '<?xml version="1.0"?><info>'
+                f"<first_timestamp>{stream.first_stamp!r}</first_timestamp>"
+                f"<last_timestamp>{stream.last_stamp!r}</last_timestamp>"
+                f"<sample_count>{stream.sample_count}</sample_count>"
+                "</info>"
             )
-            footer = f'<?xml version="1.0"?><info>{"".join(cells)}</info>'
             self.unwritten += xdf.chunk(xdf.FOOTER, number, footer.encode())
 
     def flush(self, to_disk: bool = False) -> None:
@@ -69,11 +75,14 @@ class XdfWriter:
         try:
             written = 0
             while written < len(self.unwritten):
-                written += self._file.write(self.unwritten[written:] if written else self.unwritten)
+                rest = self.unwritten[written:] if written else self.unwritten  # a slice is a copy
+                written += self._file.write(rest)
         except OSError:
-            self._file.truncate(self._file.seek(self.size))
+            self._file.seek(self.size)
+            self._file.truncate(self.size)
             raise
-        self.size, self.unwritten = self.size + written, bytearray()
+        self.size += written
+        self.unwritten = bytearray()
         if to_disk:
             os.fsync(self._file.fileno())
 

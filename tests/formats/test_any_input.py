@@ -138,7 +138,7 @@ def test_xdf_headers_past_the_limits(content, message):
 
 
 def test_an_xdf_chunk_past_the_limit_is_left_out(monkeypatch, caplog):
-    monkeypatch.setattr(xdf, "_MOST_CHUNK", 300)
+    monkeypatch.setattr(xdf, "_MOST_CHUNK_BYTES", 300)
     first, small, *_ = xdf_parts(ROWS, 8)
     large, boundary = list(xdf_parts(ROWS, 40))[1], xdf.chunk(xdf.BOUNDARY, None, xdf.BOUNDARY_MARK)
     Path("a.xdf").write_bytes(first + large + boundary + small)

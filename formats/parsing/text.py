@@ -3,12 +3,13 @@
 from pathlib import Path
 
 from spectrode.common.text import NotTextError, decode_text
-from spectrode.formats.stored import FormatError
+from spectrode.formats.errors import FormatError
 
 _MOST_BYTES = 2**30
 
 
 def read_text(path: Path) -> str:
+    """In whichever encoding `decode_text` finds."""
     if path.stat().st_size > _MOST_BYTES:
         raise FormatError("it is text of over 1 GiB.\nSplit it, or save it as .npy.")
     try:

@@ -1,5 +1,6 @@
 """Arrays that stay on disk until a slice of their rows is asked for."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,11 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from spectrode.formats.stored import Array, Rows
+from spectrode.formats.rows import Array, Rows
+
+log = logging.getLogger("spectrode")
 
 
 @dataclass(frozen=True)
 class LazyRows:
+    """`Rows` that a function reads."""
+
     shape: tuple[int, ...]
     read: Callable[[int, int], Array]
     """Rows from a first one up to another, both within the shape."""
@@ -29,20 +34,30 @@ def on_disk(path: Path, dtype: DTypeLike, shape: tuple[int, ...], offset: int = 
 
     def read(first: int, stop: int) -> Array:
         start = offset + first * width * np.dtype(dtype).itemsize
-        return np.fromfile(path, dtype, (stop - first) * width, offset=start).reshape(
-            -1, *shape[1:]
-        )
+        values = np.fromfile(path, dtype, count=(stop - first) * width, offset=start)
+        return values.reshape(-1, *shape[1:])
 
     return LazyRows(shape, read)
+
+
+def whole_rows(path: Path, dtype: str, channels: int, offset: int = 0) -> LazyRows:
+    """Time x channel, from `offset` to the last whole row of the file."""
+    data_bytes = max(0, path.stat().st_size - offset)
+    length, spare_bytes = divmod(data_bytes, channels * np.dtype(dtype).itemsize)
+    if spare_bytes:
+        log.warning("%s ends inside a sample: it is torn, or has another channel count", path.name)
+    return on_disk(path, dtype, (length, channels), offset)
 
 
 def scaled(rows: Rows, gain: Array | float, offset: Array | float = 0.0) -> Rows:
     """`rows * gain + offset`, by channel."""
     if np.all(gain == 1) and np.all(offset == 0):
         return rows
-    return LazyRows(
-        rows.shape, lambda a, b: np.multiply(rows[a:b], gain, dtype=np.float64) + offset
-    )
+
+    def read(first: int, stop: int) -> Array:
+        return np.asarray(np.multiply(rows[first:stop], gain, dtype=np.float64) + offset)
+
+    return LazyRows(rows.shape, read)
 
 
 def joined(parts: Sequence[Rows]) -> LazyRows:
@@ -50,9 +65,13 @@ def joined(parts: Sequence[Rows]) -> LazyRows:
     starts = np.cumsum([0, *(part.shape[0] for part in parts)])
 
     def read(first: int, stop: int) -> Array:
-        earliest = min(int(np.searchsorted(starts, first, side="right")), len(parts)) - 1
-        touched = range(earliest, max(int(np.searchsorted(starts, stop)), earliest + 1))
-        pieces = [parts[i][max(0, first - starts[i]) : stop - starts[i]] for i in touched]
+        # Even an empty slice takes from one part, which gives it its type and shape.
+        first_part = min(int(np.searchsorted(starts, first, side="right")), len(parts)) - 1
+        stop_part = max(int(np.searchsorted(starts, stop)), first_part + 1)
+        pieces = [
+            parts[index][max(0, first - starts[index]) : stop - starts[index]]
+            for index in range(first_part, stop_part)
+        ]
         return np.concatenate(pieces)
 
     return LazyRows((int(starts[-1]), *parts[0].shape[1:]), read)
@@ -70,15 +89,18 @@ def segment_times(first_rows: Array, start_times: Array, length: int, rate: floa
 
 
 class LazyArray:
-    """Enough of an array for `variables.interpret`, over rows or an HDF5 dataset.
+    """Enough of an array for `named_arrays.interpret`, over rows or an HDF5 dataset.
 
     `flipped` says that the source has its axes in reverse order, as MATLAB's are.
     """
 
     def __init__(self, source: Any, dtype: DTypeLike, flipped: bool = False) -> None:
-        self._source, self._flipped, self.dtype = source, flipped, np.dtype(dtype)
+        self._source = source
+        self._flipped = flipped
+        self.dtype = np.dtype(dtype)
         self.shape: tuple[int, ...] = source.shape[::-1] if flipped else source.shape
-        self.ndim, self.size = len(self.shape), math.prod(self.shape)
+        self.ndim = len(self.shape)
+        self.size = math.prod(self.shape)
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -90,6 +112,7 @@ class LazyArray:
         return self[:]
 
     def squeeze(self) -> Array:
+        """Only a vector is read. Anything else would fill the memory, and comes out empty."""
         return self[:].squeeze() if self.size == max(self.shape) else np.empty(0)
 
     def ravel(self) -> Array:
@@ -99,5 +122,5 @@ class LazyArray:
         if first == second:
             return self
         if self.ndim == 2 and not isinstance(self._source, LazyRows):
-            return LazyArray(self._source, self.dtype, not self._flipped)
+            return LazyArray(self._source, self.dtype, flipped=not self._flipped)
         return self[:].swapaxes(first, second)

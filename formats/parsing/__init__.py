@@ -1,0 +1,1 @@
+"""What several readers and writers share: text, tables, named arrays, lazy arrays, Neo."""

@@ -1,0 +1,73 @@
+"""What a file offers, what a reader is asked for, and matching the two."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+from spectrode.formats.errors import FormatError
+
+Kind: TypeAlias = Literal["signal", "spikes", "events"]
+
+
+class ListedStream(NamedTuple):
+    """A stream that a file holds, by the settings of `file_in` that ask for it."""
+
+    kind: Kind
+    variable: str | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's word on what to read, and on what the file leaves open.
+
+    Each field is the setting of `file_in` of the same name, and is described there.
+    """
+
+    kind: Kind = "signal"
+    variable: str | None = None
+    rate: float | None = None
+    time_axis: int | None = None
+    dtype: str | None = None
+    channel_count: int | None = None
+    header_bytes: int = 0
+    clock: str | None = None
+    clock_rate: float | None = None
+    trials: bool = False
+    labels: str | None = None
+
+    @property
+    def wants_spike_counts(self) -> bool:
+        """Spikes with a rate are counts per bin, and so are stored like a signal."""
+        return self.kind == "spikes" and self.rate is not None
+
+
+def choose(request: Request, streams: Sequence[ListedStream], default: str | None = None) -> str:
+    """The variable of the one stream that is asked for, or "" if it has none.
+
+    If there is no such stream, or more than one, a `FormatError` lists the choices.
+    """
+    wanted = request.variable or default
+    fitting = [
+        stream.variable
+        for stream in streams
+        if stream.kind == request.kind and _answers_to(stream.variable, wanted)
+    ]
+    if len(fitting) == 1:
+        return fitting[0] or ""
+    how_many = "more than one stream of" if fitting else "no"
+    called = f" called '{request.variable}'" if request.variable else ""
+    choices = "; ".join(map(_as_settings, streams)) or "nothing"
+    raise FormatError(f"it holds {how_many} {request.kind}{called}.\nChoose from: {choices}.")
+
+
+def _answers_to(variable: str | None, wanted: str | None) -> bool:
+    """The last part of a name with slashes will do."""
+    if wanted is None or variable is None:
+        return True
+    return wanted in (variable, variable.rpartition("/")[2])
+
+
+def _as_settings(stream: ListedStream) -> str:
+    if stream.variable:
+        return f"kind: {stream.kind}, variable: {stream.variable}"
+    return f"kind: {stream.kind}"

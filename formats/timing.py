@@ -1,0 +1,80 @@
+"""Settling what a file's times count, and its sampling rate."""
+
+import dataclasses
+import logging
+
+import numpy as np
+
+from spectrode.formats.errors import FormatError
+from spectrode.formats.rows import Array
+from spectrode.formats.stored import Stored, StoredSignal
+
+log = logging.getLogger("spectrode")
+
+_ROWS_TO_JUDGE = 2**20
+"""Rows whose times are enough to tell the rate."""
+_SUSPECT_SPAN = 100
+"""Whole-numbered times that span this much may well count samples."""
+_MOST_MISMATCH = 0.05
+"""The share by which the rate of a file's times may differ from the rate that is set."""
+_LEAST_STRIDES = 16
+_LONGEST_STRIDE = 1000
+_GAP_DEVIATIONS = 10
+"""A stride that is off by more than this many median deviations lies across a gap."""
+_WHOLE_RATE_TOLERANCE = 5e-4
+"""A measured rate within this share of a whole number is that number."""
+
+
+def in_seconds(stored: Stored, clock_rate: float | None, file_name: str) -> Stored:
+    """For a format that does not say what its times count. They are seconds by default."""
+    if stored.times is None:
+        return stored
+    if clock_rate:
+        return dataclasses.replace(stored, times=stored.times[:] / clock_rate)
+    times = stored.times[:_ROWS_TO_JUDGE]
+    if len(times) > 1 and np.ptp(times) >= _SUSPECT_SPAN and not (times % 1).any():
+        log.warning(
+            "%s: its times are whole numbers up to %d, and are read as seconds; "
+            "if they count samples, set `clock_rate` in file_in",
+            file_name,
+            times.max(),
+        )
+    return stored
+
+
+def settled_rate(signal: StoredSignal, given: float | None) -> float:
+    """The rate that is given; or else the one that the file states; or else that of its times."""
+    if signal.rows.shape[0] == 0 and signal.rate is None:
+        raise FormatError("it holds no samples.")
+    if given and signal.rate and not np.isclose(given, signal.rate, rtol=1e-6):
+        log.warning("the file says %g Hz; using %g Hz as set", signal.rate, given)
+    rate = given or signal.rate
+    is_the_files_own = signal.rate and not given
+    if signal.times is not None and signal.times.shape[0] > 1 and not is_the_files_own:
+        measured = _measured_rate(signal.times[:_ROWS_TO_JUDGE])
+        if rate is not None and abs(measured / rate - 1) > _MOST_MISMATCH:
+            raise FormatError(
+                f"its times advance at {measured:g} Hz, not at the rate of {rate:g} Hz.\n"
+                "Leave `rate` out; or if the times are not seconds, set `clock_rate`."
+            )
+        rate = rate or measured
+    if rate is None or not 0 < rate < np.inf:
+        raise FormatError(
+            "it does not say its sampling rate.\nGive `rate`, in Hz.", missing_settings=["rate"]
+        )
+    return rate
+
+
+def _measured_rate(times: Array) -> float:
+    """From long strides, which rounding and jitter barely touch, without those across a gap."""
+    stride = max(1, min(len(times) // _LEAST_STRIDES, _LONGEST_STRIDE))
+    lengths = times[stride:] - times[:-stride]
+    deviations = np.abs(lengths - np.median(lengths))
+    unbroken = deviations <= _GAP_DEVIATIONS * np.median(deviations)
+    period = float(lengths[unbroken].mean()) / stride
+    if not period > 0:
+        raise FormatError("its times do not rise.\nSort the rows by time.")
+    whole_rate = round(1 / period)
+    if abs(whole_rate * period - 1) < _WHOLE_RATE_TOLERANCE:
+        return float(whole_rate)
+    return float(f"{1 / period:.9g}")
