@@ -2,90 +2,65 @@
 
 import asyncio
 import contextlib
-import ipaddress
-import json
 import logging
 import secrets
-import socket
 import threading
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from aiohttp import WSMsgType, web
+from aiohttp import web
 from aiohttp.typedefs import Handler
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST
 
-from spectrode.app.monitor.feed import Feed
-from spectrode.app.monitor.health import Counters
-from spectrode.app.monitor.panels import View
-from spectrode.engine import ConfigError, Graph
+from spectrode.app.monitor.addresses import host_in_link, is_loopback, is_own_name, listen
+from spectrode.app.monitor.health import Health
+from spectrode.app.monitor.page import Page
+from spectrode.app.monitor.prometheus import exposition
+from spectrode.app.monitor.static_files import StaticFiles
+from spectrode.app.monitor.tap import Tap
+from spectrode.engine import Graph, Source
 from spectrode.engine.config.wiring import unused_id
 
 log = logging.getLogger("spectrode")
 
-DEFAULT_PORT = 8750
-_FRAME, _HEALTH = 0.1, 0.5
+_FRAME_SECONDS = 0.1
+_IDLE_SECONDS = 0.25
+"""In place of `_FRAME_SECONDS`, while no page is open."""
+_HEALTH_SECONDS = 0.5
+_HEARTBEAT_SECONDS = 10
+_SHUTDOWN_SECONDS = 0.1
 _MOST_PAGES = 16
-_STATIC = Path(__file__).parent / "static"
-_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css"}
-_HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
-    "Referrer-Policy": "no-referrer",
-    "X-Content-Type-Options": "nosniff",
-    "Cache-Control": "no-store",
-}
-
-
-@dataclass(eq=False)
-class _Page:
-    """One open page. What it is too slow to take is dropped, and shows there as a gap."""
-
-    may_control: bool
-    view: View = field(default_factory=View)
-    outbox: "asyncio.Queue[bytes | str]" = field(default_factory=lambda: asyncio.Queue(16))
-    described: object = None
-
-    def send(self, content: bytes | dict[str, Any]) -> bool:
-        with contextlib.suppress(asyncio.QueueFull):
-            self.outbox.put_nowait(
-                content if isinstance(content, bytes) else json.dumps(content, default=str)
-            )
-            return True
-        return False
-
-
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address("127.0.0.1" if host == "localhost" else host)
-    except ValueError:
-        return None
+_MOST_BYTES_FROM_PAGE = 2**16
+"""In one message."""
 
 
 class Monitor:
-    """Serves whichever graph it was last given to `watch`."""
+    """Serves whichever graph it was last given to `watch`, at its `url`."""
 
     def __init__(self, title: str, host: str = "127.0.0.1", port: int | None = None) -> None:
-        self._title, self._host, self._token = title, host, secrets.token_urlsafe(16)
-        self.private = bool((address := _address(host)) and address.is_loopback)
+        self._title = title
+        self._host = host
+        self._token = secrets.token_urlsafe(16)
+        self._socket = listen(host, port)
+        self.private = is_loopback(host)
         """Whether only this computer can reach it. Otherwise viewing needs the token too."""
-        self._socket = _listen(host, port)
-        shown = socket.gethostname() if address and address.is_unspecified else host
-        shown = f"[{shown}]" if ":" in shown else shown
-        self.url = f"http://{shown}:{self._socket.getsockname()[1]}/?token={self._token}"
-        self._pages: set[_Page] = set()
+        port = self._socket.getsockname()[1]
+        self.url = f"http://{host_in_link(host)}:{port}/?token={self._token}"
+        self._pages: set[Page] = set()
         self._graph = Graph()
-        self._feed = Feed(self._graph)
+        self._tap = Tap()
+        self._health = Health(self._graph, self._tap)
 
     def watch(self, graph: Graph) -> None:
         """Call this before the graph runs."""
-        self._feed = graph.add(unused_id("the-monitor", graph.nodes), Feed(graph))
+        self._tap = graph.add(unused_id("the-monitor", graph.nodes), Tap())
+        self._health = Health(graph, self._tap)
         self._graph = graph
 
     @contextlib.contextmanager
     def serving(self) -> Iterator[None]:
+        """The server answers for as long as this block lasts."""
         over = threading.Event()
         thread = threading.Thread(
             target=lambda: asyncio.run(self._serve(over)), name="spectrode-monitor"
@@ -99,135 +74,98 @@ class Monitor:
             thread.join()
 
     async def _serve(self, over: threading.Event) -> None:
+        files = StaticFiles()
         app = web.Application(middlewares=[self._guard])
-        app.add_routes([web.get("/", self._file), web.get("/static/{name}", self._file)])
-        app.add_routes([web.get("/ws", self._converse), web.get("/metrics", self._metrics)])
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.1)
+        app.router.add_get("/", files.serve)
+        app.router.add_get("/static/{name:.+}", files.serve)
+        app.router.add_get("/ws", self._open_page)
+        app.router.add_get("/metrics", self._metrics)
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=_SHUTDOWN_SECONDS)
         await runner.setup()
         await web.SockSite(runner, self._socket).start()
-        reported = 0.0
         try:
-            while not over.is_set():
-                await asyncio.sleep(_FRAME if self._pages else 0.25)
-                self._feed.watch(bool(self._pages))
-                if self._pages:
-                    report = time.monotonic() > reported + _HEALTH
-                    reported = time.monotonic() if report else reported
-                    self._update(report)
+            await self._keep_pages_current(over)
         finally:
             await runner.cleanup()
 
+    async def _keep_pages_current(self, over: threading.Event) -> None:
+        reported_at = 0.0
+        while not over.is_set():
+            await asyncio.sleep(_FRAME_SECONDS if self._pages else _IDLE_SECONDS)
+            self._tap.set_watched(bool(self._pages))
+            if not self._pages:
+                continue
+            with_health = time.monotonic() > reported_at + _HEALTH_SECONDS
+            if with_health:
+                reported_at = time.monotonic()
+            self._update(with_health)
+
     def _update(self, with_health: bool) -> None:
-        feed = self._feed
-        panels, taken = feed.panels, feed.take()
-        events, health = feed.events(taken), feed.health() if with_health else None
+        tap = self._tap
+        streams = tap.streams
+        news = tap.take()
+        health = self._health.report() if with_health else None
         for page in self._pages:
-            if page.described is not panels:
-                hello = {"title": self._title, "control": page.may_control, "live": feed.live}
-                if not page.send({"hello": hello | {"panels": feed.describe()}}):
+            if page.known_streams is not streams:
+                if not page.send({"hello": self._hello(page, tap)}):
                     continue
-                page.described = panels
-            if not page.send(feed.frame(taken, events, page.view)):
-                page.view.seen.clear()
+                page.known_streams = streams
+            if not page.send(tap.frame(news, page.view)):
+                page.view.sent.clear()
             if health:
                 page.send({"health": health})
 
-    def _has_token(self, request: web.Request) -> bool:
-        given = request.query.get("token") or request.headers.get("Authorization", "").removeprefix(
-            "Bearer "
-        )
-        return secrets.compare_digest(given.encode("utf-8", "replace"), self._token.encode())
+    def _hello(self, page: Page, tap: Tap) -> dict[str, Any]:
+        nodes = self._graph.nodes.values()
+        return {
+            "title": self._title,
+            "control": page.may_control,
+            "live": any(isinstance(node, Source) and node.live for node in nodes),
+            "streams": [stream.describe() for stream in tap.streams.values()],
+        }
 
     @web.middleware
     async def _guard(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         """Another site's page must not get in through the user's browser, even by way of DNS."""
-        try:
-            host = (request.url.host or "").lower()
-        except ValueError:
-            host = ""
-        address, own_name = _address(host), socket.gethostname().lower()
-        if self.private:
-            known = bool(address and address.is_loopback)
-        else:
-            known = bool(address) or host in (self._host.lower(), own_name, f"{own_name}.local")
-        if not known:
+        if not self._is_addressed_by(request):
             raise web.HTTPForbidden(text="This is not the monitor's address.")
-        if request.headers.get("Origin", f"http://{request.host}") != f"http://{request.host}":
+        own_origin = f"http://{request.host}"
+        if request.headers.get("Origin", own_origin) != own_origin:
             raise web.HTTPForbidden(text="The monitor answers its own page only.")
         if not (self.private or self._has_token(request) or request.path.startswith("/static/")):
             raise web.HTTPForbidden(text="Use the link that Spectrode printed; it carries a token.")
         return await handler(request)
 
-    async def _file(self, request: web.Request) -> web.Response:
-        files = {path.name: path for path in _STATIC.iterdir() if path.suffix in _TYPES}
-        if (path := files.get(request.match_info.get("name", "index.html"))) is None:
-            raise web.HTTPNotFound
-        return web.Response(
-            text=path.read_text("utf-8"), content_type=_TYPES[path.suffix], headers=_HEADERS
-        )
+    def _is_addressed_by(self, request: web.Request) -> bool:
+        try:
+            name = (request.url.host or "").lower()
+        except ValueError:
+            name = ""
+        return is_loopback(name) if self.private else is_own_name(name, self._host)
+
+    def _has_token(self, request: web.Request) -> bool:
+        in_header = request.headers.get("Authorization", "").removeprefix("Bearer ")
+        given = request.query.get("token") or in_header
+        return secrets.compare_digest(given.encode("utf-8", "replace"), self._token.encode())
 
     async def _metrics(self, request: web.Request) -> web.Response:
-        registry = CollectorRegistry()
-        registry.register(Counters(self._graph))
-        return web.Response(
-            body=generate_latest(registry), headers={"Content-Type": CONTENT_TYPE_LATEST}
-        )
+        headers = {"Content-Type": CONTENT_TYPE_LATEST}
+        return web.Response(body=exposition(self._graph), headers=headers)
 
-    async def _converse(self, request: web.Request) -> web.WebSocketResponse:
+    async def _open_page(self, request: web.Request) -> web.WebSocketResponse:
         if len(self._pages) >= _MOST_PAGES:
             raise web.HTTPServiceUnavailable(text="Too many pages are open.")
-        connection = web.WebSocketResponse(heartbeat=10, max_msg_size=2**16, compress=False)
+        connection = web.WebSocketResponse(
+            heartbeat=_HEARTBEAT_SECONDS, max_msg_size=_MOST_BYTES_FROM_PAGE, compress=False
+        )
         await connection.prepare(request)
-        page = _Page(self._has_token(request))
-
-        async def deliver() -> None:
-            with contextlib.suppress(ConnectionError):
-                while True:
-                    item = await page.outbox.get()
-                    await (
-                        connection.send_bytes(item)
-                        if isinstance(item, bytes)
-                        else connection.send_str(item)
-                    )
-
-        delivering = asyncio.create_task(deliver())
+        page = Page(connection, may_control=self._has_token(request), steer=self._steer)
         self._pages.add(page)
         try:
-            async for message in connection:
-                if message.type is WSMsgType.TEXT:
-                    await self._obey(page, message.data)
+            await page.converse()
         finally:
             self._pages.discard(page)
-            delivering.cancel()
         return connection
 
-    async def _obey(self, page: _Page, text: str) -> None:
-        try:
-            asked = json.loads(text)
-            if "command" not in asked:
-                span, hidden = float(asked["span"]), frozenset(map(str, asked["hidden"]))
-                page.view = View(
-                    max(0, int(asked["channel"])), span if 0 < span <= 3600 else 10.0, hidden
-                )
-            elif not page.may_control:
-                raise ConfigError("Controls need the link that Spectrode printed.")
-            else:
-                done = await asyncio.to_thread(
-                    self._graph.steering.command, str(asked["command"]), "monitor"
-                )
-                page.send({"done": done})
-        except (ValueError, TypeError, KeyError, OverflowError) as error:
-            page.send({"refused": str(error)})
-
-
-def _listen(host: str, port: int | None) -> socket.socket:
-    """Without a `port`, any free one will do if the usual one is taken."""
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        return socket.create_server((host, DEFAULT_PORT if port is None else port), family=family)
-    except OSError as error:
-        if port is None:
-            return _listen(host, 0)
-        raise ConfigError(
-            f"the monitor cannot listen on {host}: {error.strerror}.\nTry another --port."
-        ) from None
+    def _steer(self, command: str) -> str:
+        return self._graph.steering.command(command, "monitor")

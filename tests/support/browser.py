@@ -1,5 +1,6 @@
 """Real Chromium, which can look up no name."""
 
+import base64
 import contextlib
 import os
 import shutil
@@ -10,42 +11,63 @@ from playwright.sync_api import sync_playwright
 
 NO_NAMES = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
 
+_READ_PIXELS = """canvas => {
+    const axes = canvas.axes;
+    if (!axes) return [null, ""];
+    const bytes = canvas.getContext("2d").getImageData(axes.x, axes.y, axes.w, axes.h).data;
+    const reader = new FileReader();
+    reader.readAsDataURL(new Blob([bytes]));
+    return new Promise(resolve => {
+        reader.onload = () => resolve([axes, reader.result.split(",")[1]]);
+    });
+}"""
+
 
 @contextlib.contextmanager
-def browser_page(url, width=1440, height=900):
-    """A page that must raise no error and ask for nothing beyond its server."""
-    program = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
+def chromium():
+    program = shutil.which("chromium") or shutil.which("google-chrome")
     if program is None:
         assert not os.environ.get("SPECTRODE_REQUIRE_TOOLS"), "Chromium is missing"
         pytest.skip("there is no Chromium on the PATH")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=[NO_NAMES])
-        page, errors, asked = browser.new_page(viewport={"width": width, "height": height}), [], []
+        with contextlib.closing(browser):
+            yield browser
+
+
+@contextlib.contextmanager
+def open_page(browser, url):
+    """A page that must raise no error and ask for nothing beyond its server."""
+    errors = []
+    asked = []
+    with contextlib.closing(browser.new_page(viewport={"width": 1440, "height": 900})) as page:
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: asked.append(request.url))
         page.goto(url)
         yield page
-        browser.close()
     assert errors == []
     assert all(address.startswith(url.partition("?")[0]) for address in asked)
+
+
+def until_drawn(page):
+    """Wait for any drawing that is due."""
+    page.evaluate("new Promise(resolve => requestAnimationFrame(resolve))")
 
 
 def canvas(page, name, kind):
     return page.locator(f"canvas[data-name='{name}'][data-kind='{kind}']")
 
 
+def axes_of(locator):
+    """A plot's box (x, y, w, h) and its range (x0, x1, y0, y1). None until it has been drawn."""
+    return locator.evaluate("canvas => canvas.axes")
+
+
 def pixels(locator):
     """The axes of a plot, and the colours inside them as row x column x RGB."""
-    axes, flat = locator.evaluate(
-        """canvas => {
-            const a = canvas.axes;
-            if (!a) return [null, ""];
-            const bytes = canvas.getContext("2d").getImageData(a.x, a.y, a.w, a.h).data;
-            return [a, Array.from(bytes, byte => String.fromCharCode(byte + 256)).join("")];
-        }"""
-    )
+    axes, encoded = locator.evaluate(_READ_PIXELS)
     if axes is None:
         return None, np.zeros((0, 0, 3), int)
-    values = np.frombuffer(flat.encode("utf-16-le"), "<u2").astype(int) - 256
-    return axes, values.reshape(axes["h"], axes["w"], 4)[..., :3]
+    values = np.frombuffer(base64.b64decode(encoded), np.uint8)
+    return axes, values.reshape(axes["h"], axes["w"], 4)[..., :3].astype(int)

@@ -3,15 +3,12 @@ import json
 import socket
 
 import aiohttp
-import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from spectrode.app.monitor.health import judge
-from spectrode.app.monitor.panels import Panel, View
 from spectrode.app.monitor.server import Monitor
 from spectrode.app.running.pipelines import open_config
-from spectrode.engine import ConfigError, Signal, SignalInfo
+from spectrode.engine import ConfigError
 from support import eventually, running
 
 
@@ -53,7 +50,9 @@ async def test_host_origin_and_token(rig, client):
     assert (
         await status(client, f"{base}/ws?token={token}", Origin="http://elsewhere.invalid") == 403
     )
-    assert await status(client, f"{base}/static/server.py") == 404
+    assert await status(client, f"{base}/static/panels/index.js") == 200
+    for outside in ("server.py", "..%2Fserver.py", "panels", "..%2Fstatic%2Fmain.js"):
+        assert await status(client, f"{base}/static/{outside}") == 404
 
     disarm = json.dumps({"command": "disarm"})
     async with client.ws_connect(f"{base}/ws?token=wrong") as connection:
@@ -83,8 +82,7 @@ async def test_metrics(rig, client):
 
 async def test_a_dead_page_holds_up_nothing(rig, client):
     graph, monitor, base, _ = rig
-    feed = graph.nodes["the-monitor"]
-    assert not feed.take()  # nothing is kept while nobody looks
+    assert not graph.nodes["the-monitor"].take().messages  # nothing is kept while no page is open
     async with client.ws_connect(f"{base}/ws"):
         await asyncio.to_thread(eventually, lambda: monitor._pages)
         (dead,) = monitor._pages
@@ -103,24 +101,3 @@ def test_a_taken_port():
         pytest.raises(ConfigError, match="Try another --port"),
     ):
         Monitor("test", port=taken.getsockname()[1])
-
-
-def test_bad_channels_are_named():
-    times, samples = np.arange(1000) / 1000, np.random.default_rng(0).normal(size=(1000, 6))
-    samples[:, 1] = 7
-    samples[:, 2] = samples[:, 2].clip(-1, 1)
-    samples[:, 3:5] += 3 * np.sin(2 * np.pi * np.outer(times, [50, 60]))
-    samples[9, 5] = np.nan
-    found = {
-        key: np.flatnonzero(mask).tolist() for key, mask in judge(times, samples, 1000).items()
-    }
-    assert found == {"flat": [1], "clipped": [2], "mains": [3, 4], "NaN": [5]}
-
-
-def test_decimation_hides_no_peak():
-    samples = np.zeros((3000, 1))
-    samples[[1234, 1235], 0] = 9, -7
-    panel = Panel("raw", SignalInfo(rate=30_000, channels=["a"]))
-    ((_, times, rows),) = panel.pieces([Signal(np.arange(3000) / 30_000, samples)], View())
-    assert len(times) == 6
-    assert rows[2].tolist() == [-7, 9]

@@ -1,35 +1,47 @@
-"""The monitor in real Chromium."""
+"""The monitor's page in real Chromium."""
 
 import asyncio
 import contextlib
 import itertools
 import re
-import time
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 import pyxdf
 
+from spectrode.app.monitor import static_files
 from spectrode.app.monitor.server import Monitor
 from spectrode.app.running.pipelines import open_config
 from spectrode.engine import Graph, Signal, SignalInfo, Source
 from spectrode.nodes import Comodulogram, RateMap, Select, Spectrogram, XdfOut
 from support import Collected, background, eventually, running
-from support.browser import browser_page, canvas, pixels
+from support.browser import axes_of, canvas, chromium, open_page, pixels, until_drawn
 
 MARKUP = "<b id='injected'>C3</b>"
+ORANGE = [0xFF, 0xA6, 0x57]
+GAP_RED = [0x5C, 0x20, 0x24]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
 
 
 class Tones(Source):
     """A tone on the first channel, whose pitch the test sets, and 120 Hz on the second."""
 
-    hertz, stalled = 40, False
+    hertz = 40
+    stalled = False
 
     async def open(self):
         return SignalInfo(rate=1000, channels=[MARKUP, "C4", "dead"], unit="uV")
 
     async def run(self, output):
-        noise, gap = np.random.default_rng(0), False
+        noise = np.random.default_rng(0)
+        gap = False
         for first in itertools.count(0, 20):
             times = (first + np.arange(20)) / 1000
             await output.pace(times[-1], 1)
@@ -37,9 +49,8 @@ class Tones(Source):
             if self.stalled:
                 await asyncio.sleep(0)
             else:
-                output.send(
-                    Signal(times, (tones + noise.normal(size=(20, 3))) * [1, 1, 0], gap=gap)
-                )
+                samples = (tones + noise.normal(size=(20, 3))) * [1, 1, 0]
+                output.send(Signal(times, samples, gap=gap))
             gap = self.stalled
 
 
@@ -74,18 +85,27 @@ def brightest_hertz(page):
 
 def gap_seconds(page):
     axes, colours = pixels(canvas(page, "lfp", "traces"))
-    return (colours[1] == [0x5C, 0x20, 0x24]).all(axis=1).mean() * (axes["x1"] - axes["x0"])
+    return (colours[1] == GAP_RED).all(axis=1).mean() * (axes["x1"] - axes["x0"])
 
 
 def shown_seconds(page):
-    axes, _ = pixels(canvas(page, "lfp", "traces"))
+    axes = axes_of(canvas(page, "lfp", "traces"))
     return axes["x1"] - axes["x0"]
 
 
-def test_the_picture_follows_the_data_and_never_lies():
+def first_picture(plot):
+    eventually(lambda: axes_of(plot))
+    return pixels(plot)[1]
+
+
+def until_changed(plot, picture):
+    eventually(lambda: not np.array_equal(pixels(plot)[1], picture))
+
+
+def test_the_picture_follows_the_data_and_never_lies(browser):
     graph = tone_graph()
     source = graph.nodes["lfp"]
-    with serving(graph) as monitor, browser_page(monitor.url) as page:
+    with serving(graph) as monitor, open_page(browser, monitor.url) as page:
         until_state(page, "live")
         eventually(lambda: abs(brightest_hertz(page) - 40) < 2)
         source.hertz = 90
@@ -117,22 +137,26 @@ def test_the_picture_follows_the_data_and_never_lies():
 
         page.click("#pause")
         until_state(page, "paused")
-        time.sleep(0.2)
-        rows, (_, before) = source.metrics.rows, pixels(canvas(page, "lfp", "traces"))
+        until_drawn(page)
+        _, before = pixels(canvas(page, "lfp", "traces"))
+        rows = source.metrics.rows
         eventually(lambda: source.metrics.rows > rows + 400)
         np.testing.assert_array_equal(pixels(canvas(page, "lfp", "traces"))[1], before)
 
 
-def test_the_controls_steer_the_run_and_reach_the_recording():
-    graph = open_config("ripple_disruption", ["lfp.speed=4", "triggers=null"])
+def test_the_controls_steer_the_run_and_reach_the_recording(browser):
+    graph = open_config(
+        "ripple_disruption", ["lfp.speed=4", "ripple.calibration=1", "triggers=null"]
+    )
     triggers = graph.add("sent", Collected(), "gate")
     decisions = graph.add("decided", Collected(), "gate.decisions")
     graph.add("recording", XdfOut(path="run.xdf"))
-    with serving(graph) as monitor, browser_page(monitor.url) as page:
+    with serving(graph) as monitor, open_page(browser, monitor.url) as page:
         page.wait_for_selector("#events >> text=fired")
         page.click("#arm[aria-checked=true]")
         page.wait_for_selector("#arm[aria-checked=false]")
-        sent, decided = triggers.rows, decisions.rows
+        sent = triggers.rows
+        decided = decisions.rows
         eventually(lambda: decisions.rows > decided + 2)
         assert triggers.rows == sent
         assert decisions.whole.values["reason"][-1] == "disarmed"
@@ -154,14 +178,14 @@ def test_the_controls_steer_the_run_and_reach_the_recording():
 
     with background("replay", "run.xdf", "--monitor", "--port", 0, "--loop") as replay:
         url = eventually(lambda: re.search(r"http://\S+", replay.log.read_text()))[0]
-        with browser_page(url) as page:
+        with open_page(browser, url) as page:
             page.wait_for_selector("#events >> text=fired")
 
 
-def test_the_page_reconnects_but_a_new_run_needs_its_new_token():
+def test_the_page_reconnects_but_a_new_run_needs_its_new_token(browser):
     with contextlib.ExitStack() as first:
         monitor = first.enter_context(serving(tone_graph()))
-        with browser_page(monitor.url) as page:
+        with open_page(browser, monitor.url) as page:
             until_state(page, "live")
             assert page.is_enabled("#note input")
             first.close()
@@ -173,23 +197,43 @@ def test_the_page_reconnects_but_a_new_run_needs_its_new_token():
                 assert page.is_disabled("#note input")
 
 
-def test_results_build_up_and_reach_a_page_that_opens_later():
+def test_results_build_up_and_reach_a_page_that_opens_later(browser):
     graph = open_config("simulated_trials", ["task.speed=10", "tuning=null", "out=null"])
-    graph.add("grid", Comodulogram(horizon=10, resamples=19, step=10), "task.lfp")
-    place = {"spikes": "task.spikes", "position": "one"}
     graph.add("one", Select(channels=[0]), "task.lfp")
+    graph.add("grid", Comodulogram(horizon=10, resamples=19, step=10), "one")
+    place = {"spikes": "task.spikes", "position": "one"}
     graph.add("map", RateMap(ranges=[[-100, 100]], bin_width=20, step=20), place)
     with serving(graph) as monitor:
         eventually(lambda: graph.nodes["rates"].metrics.rows > 10)
-        with browser_page(monitor.url) as page:
-            kinds = {"evoked.mean": "curve", "rates.raster": "trials"}
-            for name, kind in (kinds | {"grid.strength": "map", "map.rate": "curve"}).items():
-                plot = canvas(page, name, kind)
-                eventually(lambda plot=plot: pixels(plot)[0])
-                before = pixels(plot)[1]
-                eventually(lambda p=plot, b=before: not np.array_equal(pixels(p)[1], b))
+        with open_page(browser, monitor.url) as page:
+            kinds = {
+                "evoked.mean": "curve",
+                "rates.raster": "trials",
+                "grid.strength": "map",
+                "map.rate": "curve",
+            }
+            plots = [canvas(page, name, kind) for name, kind in kinds.items()]
+            first_pictures = [first_picture(plot) for plot in plots]
+            for plot, picture in zip(plots, first_pictures, strict=True):
+                until_changed(plot, picture)
             # The first unit prefers the second label, drawn in orange, from 1.2 to 0.2 s before.
             axes, colours = pixels(canvas(page, "rates.mean", "curve"))
-            rows, columns = np.nonzero(np.abs(colours - [0xFF, 0xA6, 0x57]).sum(axis=2) < 60)
+            rows, columns = np.nonzero(np.abs(colours - ORANGE).sum(axis=2) < 60)
             top = axes["x0"] + columns[rows.argmin()] / axes["w"] * (axes["x1"] - axes["x0"])
             assert -1.25 < top < -0.15
+
+
+def test_a_new_panel_is_its_own_file_and_one_line(browser, tmp_path, monkeypatch):
+    static = shutil.copytree(static_files.FOLDER, tmp_path / "static")
+    monkeypatch.setattr(static_files, "FOLDER", static)
+    shutil.copy(Path(__file__).with_name("bars.js"), static / "panels")
+    with (static / "panels" / "index.js").open("a") as index:
+        index.write('export { Bars } from "./bars.js";\n')
+
+    with serving(tone_graph()) as monitor, open_page(browser, monitor.url) as page:
+        bars = canvas(page, "lfp", "bars")
+        eventually(lambda: (pixels(bars)[1] == ORANGE).all(axis=2).any())  # the second channel's
+        panels = page.locator("canvas").evaluate_all(
+            "all => all.map(({ dataset }) => `${dataset.name} ${dataset.kind}`)"
+        )
+    assert panels == ["lfp traces", "spec spectrogram", "lfp bars", "spec curve", "spec overview"]

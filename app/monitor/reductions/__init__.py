@@ -1,0 +1,1 @@
+"""The ways to reduce a stream to the few numbers that a panel draws. A panel asks by name."""
