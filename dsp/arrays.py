@@ -1,4 +1,4 @@
-"""Array types and the input checks that the estimators share."""
+"""Array types, and the small tools for arrays that the estimators share."""
 
 from typing import Any, TypeAlias
 
@@ -10,7 +10,15 @@ Floats: TypeAlias = NDArray[np.float32]
 Doubles: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 
-_CACHE_LINE = 64
+TINY = 1e-30
+"""Keeps a divisor from being 0. It is a normal number in single precision too."""
+
+_CACHE_LINE = 64  # bytes
+
+
+def divide_up(count: int, size: int) -> int:
+    """How many parts of `size` it takes to hold `count`."""
+    return -(-count // size)
 
 
 def aligned_zeros(size: int, dtype: DTypeLike = np.float32) -> Array:
@@ -27,7 +35,8 @@ def as_rows(values: ArrayLike, shape: tuple[int, ...], dtype: DTypeLike, layout:
     if rows.dtype.kind not in "fiub":
         raise ValueError(f"expected real numbers, got {rows.dtype}.")
     if rows.shape[1:] != shape:
-        if rows.ndim != 1 or shape != (1,):
+        is_one_channel = rows.ndim == 1 and shape == (1,)
+        if not is_one_channel:
             wanted = ", ".join(map(str, shape))
             raise ValueError(f"expected {layout} with shape (n, {wanted}), got {rows.shape}.")
         rows = rows[:, None]

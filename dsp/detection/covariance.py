@@ -2,13 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from spectrode.dsp.arrays import Array, Doubles, Floats
+from spectrode.dsp.arrays import TINY, Array, Doubles, Floats
 
 Whitener = Callable[[Doubles, float], Doubles]
-"""Multiplies label x channel x feature by the inverse square root of a shrunk covariance."""
+"""Multiplies label x channel x feature by the inverse square root of a shrunk covariance.
+
+Its second argument is the shrinkage, from 0 for none to 1 for the identity.
+"""
+
+_ROUNDING = 1e-9  # a share that makes a whole number must not be rounded up to the next
+_DENOISING_ROUNDS = 20
+
+
+def shortened(length: int, share: float) -> int:
+    """The length of an axis that is cut to a `share` of itself, rounded up."""
+    return int(np.ceil(share * length - _ROUNDING))
 
 
 @dataclass(frozen=True)
@@ -21,11 +33,23 @@ class Group:
 
     def kept(self, shares: dict[str, float]) -> Array:
         """The features that remain when some axes are cut to a share of their length."""
-        index = np.arange(int(np.prod(list(self.axes.values())))).reshape(tuple(self.axes.values()))
-        cuts = (
-            slice(int(np.ceil(shares.get(name, 1) * n - 1e-9))) for name, n in self.axes.items()
-        )
-        return np.ravel(index[tuple(cuts)])
+        shape = tuple(self.axes.values())
+        features = np.arange(int(np.prod(shape))).reshape(shape)
+        cuts = [slice(shortened(length, shares.get(axis, 1))) for axis, length in self.axes.items()]
+        return np.ravel(features[tuple(cuts)])
+
+
+class _PrincipalAxes(NamedTuple):
+    """The eigenvalues and eigenvectors of a covariance."""
+
+    variances: Doubles
+    axes: Doubles
+    """One in each column."""
+
+    @classmethod
+    def of(cls, covariance: Doubles) -> "_PrincipalAxes":
+        variances, axes = np.linalg.eigh(covariance)
+        return cls(variances, axes)
 
 
 def _inverse_root(variances: Array, shrinkage: float) -> Doubles:
@@ -33,8 +57,16 @@ def _inverse_root(variances: Array, shrinkage: float) -> Doubles:
     return np.asarray(((1 - shrinkage) * np.maximum(variances, 0) + shrinkage) ** -0.5)
 
 
+def _correlation(scatter: Array) -> Doubles:
+    scale = np.sqrt(np.maximum(np.diag(scatter).astype(float), TINY))
+    return np.asarray(scatter / np.outer(scale, scale))
+
+
 class Full:
-    """Every feature of every channel against every other."""
+    """Every feature of every channel against every other.
+
+    `background` is time x channel x feature, less its mean.
+    """
 
     name = "full"
 
@@ -44,59 +76,76 @@ class Full:
 
     def whitener(self, used: Array) -> Whitener:
         """For the features that the mask `used`, channel x feature, picks."""
-        index = np.flatnonzero(used)
-        variances, axes = np.linalg.eigh(self._matrix[np.ix_(index, index)])
+        kept = np.flatnonzero(used)
+        variances, axes = _PrincipalAxes.of(self._matrix[np.ix_(kept, kept)])
 
         def whiten(templates: Doubles, shrinkage: float) -> Doubles:
             white = np.zeros_like(templates)
-            white[:, used] = (
-                templates[:, used] @ axes * _inverse_root(variances, shrinkage) @ axes.T
-            )
+            scaled = templates[:, used] @ axes * _inverse_root(variances, shrinkage)
+            white[:, used] = scaled @ axes.T
             return white
 
         return whiten
+
+
+class _Factors(NamedTuple):
+    """The two factors of one group's covariance."""
+
+    channels: Array
+    over_channels: _PrincipalAxes
+    feature_correlation: Doubles
+    """Not decomposed yet, because each whitener uses other features."""
 
 
 class Separable:
     """Within each group, a covariance of channels times one of features (a Kronecker product).
 
     Each factor is averaged over the other's axis, so both are well known even with 256 channels.
+    `background` is time x channel x feature, less its mean.
     """
 
     name = "separable"
 
     def __init__(self, background: Floats, groups: list[Group]) -> None:
-        self._groups = []
+        self._factors = []
         for group in groups:
             rows = background if len(groups) == 1 else background[:, group.channels]
             by_feature = rows.reshape(-1, rows.shape[2])
             by_channel = rows.swapaxes(0, 1).reshape(rows.shape[1], -1)
-            channels = np.linalg.eigh(_correlation(by_channel @ by_channel.T))
-            self._groups.append((group.channels, channels, _correlation(by_feature.T @ by_feature)))
+            factors = _Factors(
+                channels=group.channels,
+                over_channels=_PrincipalAxes.of(_correlation(by_channel @ by_channel.T)),
+                feature_correlation=_correlation(by_feature.T @ by_feature),
+            )
+            self._factors.append(factors)
 
     def whitener(self, used: Array) -> Whitener:
-        parts = []
-        for channels, over_channels, features in self._groups:
-            kept = np.flatnonzero(used[channels].any(axis=0))
-            parts.append(
-                (channels, kept, over_channels, np.linalg.eigh(features[np.ix_(kept, kept)]))
-            )
+        """For the features that the mask `used`, channel x feature, picks."""
+        group_whiteners = [_group_whitener(factors, used) for factors in self._factors]
 
         def whiten(templates: Doubles, shrinkage: float) -> Doubles:
             white = np.zeros_like(templates)
-            for channels, kept, (across, left), (along, right) in parts:
-                block = (slice(None), channels[:, None], kept)
-                scaled = left.T @ templates[block] @ right
-                scaled *= _inverse_root(np.outer(across, along), shrinkage)
-                white[block] = left @ scaled @ right.T
+            for whiten_group in group_whiteners:
+                whiten_group(templates, shrinkage, white)
             return np.asarray(white * used)
 
         return whiten
 
 
-def _correlation(scatter: Array) -> Doubles:
-    scale = np.sqrt(np.maximum(np.diag(scatter).astype(float), 1e-30))
-    return np.asarray(scatter / np.outer(scale, scale))
+def _group_whitener(factors: _Factors, used: Array) -> Callable[[Doubles, float, Doubles], None]:
+    """Like a `Whitener`, but it writes one group's part of the result into its third argument."""
+    kept = np.flatnonzero(used[factors.channels].any(axis=0))
+    block = (slice(None), factors.channels[:, None], kept)
+    over_channels = factors.over_channels
+    over_features = _PrincipalAxes.of(factors.feature_correlation[np.ix_(kept, kept)])
+    variances = np.outer(over_channels.variances, over_features.variances)
+
+    def whiten_group(templates: Doubles, shrinkage: float, white: Doubles) -> None:
+        scaled = over_channels.axes.T @ templates[block] @ over_features.axes
+        scaled *= _inverse_root(variances, shrinkage)
+        white[block] = over_channels.axes @ scaled @ over_features.axes.T
+
+    return whiten_group
 
 
 def denoise(white: Doubles, events: float, groups: list[Group]) -> Doubles:
@@ -109,16 +158,19 @@ def denoise(white: Doubles, events: float, groups: list[Group]) -> Doubles:
     result = np.zeros_like(white)
     for group in groups:
         block = white[group.channels]
-        energy, present = events * block**2, block != 0
-        a, b = np.ones((len(block), 1)), np.ones((1, block.shape[1]))
-        for _ in range(20):
-            precision = present / (1 + a * b)
-            a *= (b * energy * precision**2).sum(1, keepdims=True) / (
-                (b * precision).sum(1, keepdims=True) + 1e-30
-            )
-            precision = present / (1 + a * b)
-            b *= (a * energy * precision**2).sum(0, keepdims=True) / (
-                (a * precision).sum(0, keepdims=True) + 1e-30
-            )
+        energy = events * block**2
+        present = block != 0
+        a = np.ones((len(block), 1))
+        b = np.ones((1, block.shape[1]))
+        for _ in range(_DENOISING_ROUNDS):
+            a *= _likelihood_step(b, energy, precision=present / (1 + a * b), axis=1)
+            b *= _likelihood_step(a, energy, precision=present / (1 + a * b), axis=0)
         result[group.channels] = block * a * b / (1 + a * b)
     return result
+
+
+def _likelihood_step(other: Doubles, energy: Doubles, precision: Doubles, axis: int) -> Doubles:
+    """What one factor of the variance is multiplied by, while the `other`, along `axis`, stays."""
+    observed = (other * energy * precision**2).sum(axis, keepdims=True)
+    expected = (other * precision).sum(axis, keepdims=True)
+    return np.asarray(observed / (expected + TINY))

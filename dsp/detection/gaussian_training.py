@@ -3,144 +3,66 @@
 With background mean m, covariance S and template h, a label's score is the log-likelihood ratio
 h' S^-1 (x - m) - h' S^-1 h / 2. That is the paper's equation 6 with its kernel kept. Everything
 that could overfit is chosen by cross-validation over contiguous blocks of the training span.
+
+A *height* is a score less its bias, in standard deviations of the background's scores. Heights
+mean the same in every fold, so thresholds are chosen as heights.
 """
 
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from spectrode.dsp.arrays import Array, Doubles, Floats
-from spectrode.dsp.detection.covariance import Full, Group, Separable, denoise
+from spectrode.dsp.arrays import TINY, Array, Doubles, Floats
+from spectrode.dsp.detection.candidates import Candidates, fit_candidates
 from spectrode.dsp.detection.likelihood import Templates
 from spectrode.dsp.detection.peaks import Peaks
 from spectrode.dsp.detection.scoring import nearest
-from spectrode.dsp.detection.screening import standardise
+from spectrode.dsp.detection.screening import Screening, standardise
+from spectrode.dsp.detection.task import Task
 from spectrode.dsp.detection.thresholds import ThresholdSearch
 
+__all__ = ["Task", "train_gaussian"]
+
 _FOLDS = 5
-_SHRINKAGES = (0.05, 0.3, 0.7)
-_SIZES = {"phi": (0.4, 0.6, 1.0), "tau": (0.3, 0.6, 1.0)}
-_FULL_UP_TO = 1000
-"""Features, of all channels together, up to which a full covariance is tried too."""
+_LEAVE_ONE_OUT_UP_TO = 8
+"""With at most this many events, each has a fold of its own."""
 _AVERAGED = 0.2
 """The share of the candidates, best first, that is averaged. The very best is partly luck."""
-_BACKGROUND_VALUES = 3e7
-"""Background rows are thinned to about this many numbers. Neighbours overlap anyway."""
+
+_CLOSE_QUANTILE = 0.02
+"""This quantile of the intervals between events counts as the closest that they come."""
+_CLEARANCE = 0.8
+_LONGER_REFRACTORY_SPANS = (1.5, 2)
+"""Each is tried if it stays below the `_CLEARANCE` share of the closest interval."""
+_CROWDED_SPANS = 1.25
+_SHORTER_REFRACTORY_SPANS = (0.5, 0.25)
+"""These are tried if the closest interval is below `_CROWDED_SPANS`."""
+_F1_DECIMALS = 2
+"""A refractory time replaces an earlier one only if its F1 is better to this many decimals."""
 
 
-@dataclass(frozen=True)
-class Task:
-    """What to learn. `events` holds each label's sorted span ends, on the scale of `times`."""
+class _Fold(NamedTuple):
+    """Two masks of rows."""
 
-    times: Doubles
-    rate: float
-    span: float
-    groups: list[Group]
-    events: list[Doubles]
-    wanted: Array
-    tolerance: float
-    refractory: float | None = None
-    false_alarm_rate: float | None = None
-    attempt_frequency: float | None = None
+    training: Array
+    held_out: Array
 
 
-@dataclass(frozen=True)
-class _Fit:
-    """Every candidate's detector, from the same rows."""
+@dataclass(frozen=True, kw_only=True)
+class _FoldScores:
+    """How the candidates that were fitted without a fold's held-out rows score them."""
 
-    choices: list[dict[str, Any]]
-    mean: Doubles
-    background: Array
-    """The rows that stood for the background."""
-    weights: Floats
-    """Candidate x label x channel x feature."""
-    evidence: Doubles
-    """Candidate x label x channel: the whitened template's energy."""
-
-    @property
-    def bias(self) -> Doubles:
-        return np.asarray(-0.5 * self.evidence.sum(axis=2))
-
-    def projections(self, features: Floats) -> Doubles:
-        """Time x candidate x label: the scores less their bias."""
-        flat = self.weights.reshape(self.bias.size, -1)
-        values = features.reshape(len(features), -1) @ flat.T - flat @ self.mean.ravel()
-        return np.asarray(values.reshape(len(features), *self.bias.shape))
-
-
-def _sizes(task: Task, varying: Array) -> Iterator[tuple[dict[str, int], Array]]:
-    """Each distinct cepstral size, with the mask of the features that it keeps."""
-    seen = set()
-    for shares in itertools.product(*_SIZES.values()):
-        cut, used = dict(zip(_SIZES, shares, strict=True)), np.zeros_like(varying)
-        for group in task.groups:
-            used[group.channels[:, None], group.kept(cut)] = True
-        if (used & varying).any() and used.tobytes() not in seen:
-            seen.add(used.tobytes())
-            longest = {axis: max(group.axes.get(axis, 0) for group in task.groups) for axis in cut}
-            kept = {f"n_{a}": int(np.ceil(cut[a] * n - 1e-9)) for a, n in longest.items() if n}
-            yield kept, used & varying
-
-
-def _fit(task: Task, features: Floats, varying: Array, rows: Array) -> _Fit:
-    """Fit all candidates on the `rows` that this mask picks."""
-    distances = [np.abs(task.times - ends[nearest(ends, task.times)]) for ends in task.events]
-    # Rows just beside an event count as background: that is what sharpens the peak in time.
-    apart = np.min(distances, axis=0) > min(task.tolerance, task.span / 4)
-    background = np.flatnonzero(rows & apart if (rows & apart).sum() > 1 else rows)
-    thinning = min(len(background) * varying.size / _BACKGROUND_VALUES, task.span * task.rate / 2)
-    background = background[:: max(1, round(thinning))]
-    centred = features[background]
-    mean = centred.mean(axis=0, dtype=float)
-    centred -= mean.astype(np.float32)
-
-    # Event times are never exact, so a template also takes in the rows around each event.
-    width = max(min(0.6 * task.tolerance, 0.15 * task.span), 0.3 / task.rate)
-    templates, counts = np.zeros((len(distances), *varying.shape)), []
-    for label, distance in enumerate(distances):
-        near = np.flatnonzero(rows & (distance < 3 * width))
-        counts.append(rows[nearest(task.times, task.events[label])].sum())
-        if counts[-1]:
-            closeness = np.exp(-0.5 * (distance[near] / width) ** 2).astype(np.float32)
-            templates[label] = np.tensordot(closeness, features[near], 1) / closeness.sum() - mean
-
-    choices, weights, evidence = [], [], []
-    for structure in (Separable, Full) if varying.size <= _FULL_UP_TO else (Separable,):
-        covariance = structure(centred, task.groups)
-        for size, used in _sizes(task, varying):
-            whiten = covariance.whitener(used)
-            for shrinkage in _SHRINKAGES:
-                pairs = zip(whiten(templates, shrinkage), counts, strict=True)
-                white = np.array([denoise(*pair, task.groups) for pair in pairs])
-                choices.append({"covariance": structure.name, "shrinkage": shrinkage, **size})
-                weights.append(whiten(white, shrinkage))
-                evidence.append((white**2).sum(axis=2))
-    return _Fit(choices, mean, background, np.array(weights, np.float32), np.array(evidence))
-
-
-def _folds(task: Task) -> Iterator[tuple[Array, Array]]:
-    """Masks of training and held-out rows. Blocks hold equally many events and share no signal."""
-    ends = np.sort(np.concatenate(task.events))
-    blocks = np.array_split(ends, len(ends) if len(ends) <= 8 else _FOLDS)
-    edges = [-np.inf, *((a[-1] + b[0]) / 2 for a, b in itertools.pairwise(blocks)), np.inf]
-    for start, stop in itertools.pairwise(edges):
-        training = (task.times < start - task.span) | (task.times >= stop + task.span)
-        held_out = (task.times >= start) & (task.times < stop)
-        yield training if training.sum() > 1 else ~held_out, held_out
-
-
-def _refractory_times(task: Task) -> list[float]:
-    """The paper's is one span. Others are tried where the events' spacing allows or needs them."""
-    if task.refractory is not None:
-        return [task.refractory]
-    ends = np.sort(np.concatenate(list(itertools.compress(task.events, task.wanted))))
-    closest = np.quantile(np.diff(ends), 0.02)
-    factors = [1.0, *(f for f in (1.5, 2) if f * task.span < 0.8 * closest)]
-    factors += [0.5, 0.25] if closest < 1.25 * task.span else []
-    return [factor * task.span for factor in factors]
+    held_out: Array
+    """The mask of those rows."""
+    projections: Doubles
+    """Held-out row x candidate x label."""
+    background_projections: Doubles
+    """Background row x candidate x label."""
+    bias: Doubles
+    """Candidate x label."""
 
 
 def train_gaussian(
@@ -148,59 +70,141 @@ def train_gaussian(
 ) -> tuple[Templates, dict[str, Any]]:
     """Train on time x channel x feature, which is overwritten. Also reports what was chosen."""
     screening = standardise(features, [nearest(task.times, ends) for ends in task.events])
-    varying = screening.gain > 0
+    varying = screening.varying
     if not varying.any():
         raise ValueError("every channel is flat or NaN.\nCheck the recording and its channels.")
-    folds, partial = list(_folds(task)), []
-    for training, held_out in folds:
-        fit = _fit(task, features, varying, training)
-        projections = fit.projections(features)
-        partial.append((held_out, projections[held_out], projections[fit.background], fit.bias))
-        progress(len(partial) / (len(folds) + 1))
 
-    def search(members: Array) -> ThresholdSearch:
-        """Over the held-out scores of these candidates' average, with its best refractory time."""
-        scores, heights = np.empty((2, len(features), len(task.events)))
-        for held_out, tested, background, bias in partial:
-            values = tested[:, members].mean(axis=1)
-            scores[held_out] = values + bias[members].mean(axis=0)
-            heights[held_out] = values / np.maximum(background[:, members].mean(1).std(0), 1e-30)
-        peaks = Peaks(task.times, scores, task.rate, task.events, task.tolerance, heights)
-        counts = np.array([len(ends) for ends in task.events])
-        searches = [ThresholdSearch(peaks, counts, task.wanted, r) for r in _refractory_times(task)]
-        return max(searches, key=lambda found: round(found.common()[1], 2))
+    folds = list(_folds(task))
+    fold_scores = []
+    for fold in folds:
+        fold_scores.append(_score_fold(task, features, varying, fold))
+        progress(len(fold_scores) / (len(folds) + 1))
 
-    fit = _fit(task, features, varying, np.ones(len(features), bool))
-    merits = np.array([search(np.array([index])).common()[1] for index in range(len(fit.choices))])
-    members = np.argsort(-merits, kind="stable")[: max(1, round(_AVERAGED * len(merits)))]
-    chosen, duration = search(members), len(features) / task.rate
-    if task.false_alarm_rate is not None:
-        heights = chosen.at_most(task.false_alarm_rate * duration, false_only=True)
-    elif task.attempt_frequency is not None:
-        heights = chosen.at_most(task.attempt_frequency * duration, false_only=False)
-    else:
-        heights = chosen.per_label()
+    candidates = fit_candidates(task, features, varying, rows=np.ones(len(features), bool))
+    members = _best_candidates(task, fold_scores, count=len(candidates.choices))
+    search = _threshold_search(task, fold_scores, members)
+    duration = len(features) / task.rate
+    heights = _threshold_heights(task, search, duration)
     progress(1.0)
 
-    weights, bias = fit.weights[members].mean(axis=0, dtype=float), fit.bias[members].mean(axis=0)
-    deviation = fit.projections(features[fit.background])[:, members].mean(axis=1).std(axis=0)
-    evidence = fit.evidence[members].mean(axis=0)
-    templates = Templates(
-        baseline=screening.centre + fit.mean / np.where(varying, screening.gain, 1),
+    templates = _averaged_templates(features, screening, candidates, members, heights)
+    return templates, {
+        "refractory": search.refractory,
+        "averaged": [candidates.choices[index] for index in members],
+        "cross_validated": _cross_validated_figures(search, heights, duration),
+        "left_out": np.where(varying.any(axis=1), screening.broken.mean(axis=0), 1).tolist(),
+    }
+
+
+def _folds(task: Task) -> Iterator[_Fold]:
+    """Held-out blocks hold equally many events, and share no signal with their training rows."""
+    ends = np.sort(np.concatenate(task.events))
+    blocks = np.array_split(ends, len(ends) if len(ends) <= _LEAVE_ONE_OUT_UP_TO else _FOLDS)
+    borders = [(earlier[-1] + later[0]) / 2 for earlier, later in itertools.pairwise(blocks)]
+    for start, stop in itertools.pairwise([-np.inf, *borders, np.inf]):
+        held_out = (task.times >= start) & (task.times < stop)
+        training = (task.times < start - task.span) | (task.times >= stop + task.span)
+        if training.sum() <= 1:
+            training = ~held_out
+        yield _Fold(training=training, held_out=held_out)
+
+
+def _score_fold(task: Task, features: Floats, varying: Array, fold: _Fold) -> _FoldScores:
+    candidates = fit_candidates(task, features, varying, fold.training)
+    projections = candidates.projections(features)
+    return _FoldScores(
+        held_out=fold.held_out,
+        projections=projections[fold.held_out],
+        background_projections=projections[candidates.background],
+        bias=candidates.bias,
+    )
+
+
+def _best_candidates(task: Task, fold_scores: list[_FoldScores], count: int) -> Array:
+    """The indices of those to average, of `count` candidates."""
+    searches = (_threshold_search(task, fold_scores, np.array([index])) for index in range(count))
+    merits = np.array([search.common().smoothed_f1 for search in searches])
+    return np.argsort(-merits, kind="stable")[: max(1, round(_AVERAGED * count))]
+
+
+def _threshold_search(
+    task: Task, fold_scores: list[_FoldScores], members: Array
+) -> ThresholdSearch:
+    """Over the held-out scores of these candidates' average, with its best refractory time."""
+    scores = np.empty((len(task.times), len(task.events)))
+    heights = np.empty_like(scores)
+    for fold in fold_scores:
+        projections = fold.projections[:, members].mean(axis=1)
+        deviation = fold.background_projections[:, members].mean(axis=1).std(axis=0)
+        scores[fold.held_out] = projections + fold.bias[members].mean(axis=0)
+        heights[fold.held_out] = projections / np.maximum(deviation, TINY)
+    peaks = Peaks(
+        task.times,
+        scores,
+        rate=task.rate,
+        events=task.events,
+        tolerance=task.tolerance,
+        heights=heights,
+    )
+    event_counts = np.array([len(ends) for ends in task.events])
+    searches = [
+        ThresholdSearch(peaks, event_counts, task.wanted, refractory)
+        for refractory in _refractory_times(task)
+    ]
+    return max(searches, key=lambda search: round(search.common().smoothed_f1, _F1_DECIMALS))
+
+
+def _refractory_times(task: Task) -> list[float]:
+    """The paper's is one span. Others are tried where the events' spacing allows or needs them."""
+    if task.refractory is not None:
+        return [task.refractory]
+    ends = np.sort(np.concatenate(list(itertools.compress(task.events, task.wanted))))
+    closest = np.quantile(np.diff(ends), _CLOSE_QUANTILE)
+    longer = [spans * task.span for spans in _LONGER_REFRACTORY_SPANS]
+    times = [float(task.span)]
+    times += [time for time in longer if time < _CLEARANCE * closest]
+    if closest < _CROWDED_SPANS * task.span:
+        times += [spans * task.span for spans in _SHORTER_REFRACTORY_SPANS]
+    return times
+
+
+def _threshold_heights(task: Task, search: ThresholdSearch, duration: float) -> Doubles:
+    """Each label's threshold, by the goal that the task sets."""
+    if task.false_alarm_rate is not None:
+        return search.at_most(task.false_alarm_rate * duration, false_only=True)
+    if task.attempt_frequency is not None:
+        return search.at_most(task.attempt_frequency * duration, false_only=False)
+    return search.per_label()
+
+
+def _averaged_templates(
+    features: Floats, screening: Screening, candidates: Candidates, members: Array, heights: Doubles
+) -> Templates:
+    """The mean of the `members`, as a detector of features that are not standardised."""
+    weights = candidates.weights[members].mean(axis=0, dtype=float)
+    bias = candidates.bias[members].mean(axis=0)
+    evidence = candidates.evidence[members].mean(axis=0)
+    background_projections = candidates.projections(features[candidates.background])
+    deviation = background_projections[:, members].mean(axis=1).std(axis=0)
+    gain = np.where(screening.varying, screening.gain, 1)
+    return Templates(
+        baseline=screening.centre + candidates.mean / gain,
         weights=weights * screening.gain,
         bias=bias,
         thresholds=heights * deviation + bias,
         limits=screening.limits,
-        shares=evidence / np.maximum(evidence.sum(axis=1, keepdims=True), 1e-30),
+        shares=evidence / np.maximum(evidence.sum(axis=1, keepdims=True), TINY),
     )
-    detections, hits = (int(count[0]) for count in chosen.tally(heights[None]))
-    return templates, {
-        "refractory": chosen.refractory,
-        "averaged": [fit.choices[index] for index in members],
-        "cross_validated": {
-            "f1": float(chosen.f1(heights[None])[0]),
-            "attempt_frequency": detections / duration,
-            "false_alarm_rate": (detections - hits) / duration,
-        },
-        "left_out": np.where(varying.any(axis=1), screening.broken.mean(axis=0), 1).tolist(),
+
+
+def _cross_validated_figures(
+    search: ThresholdSearch, heights: Doubles, duration: float
+) -> dict[str, float]:
+    tally = search.tally(heights[None])
+    detections = int(tally.detections[0])
+    hits = int(tally.hits[0])
+    return {
+        "f1": float(search.f1(heights[None])[0]),
+        "attempt_frequency": detections / duration,
+        "false_alarm_rate": (detections - hits) / duration,
     }

@@ -7,6 +7,9 @@ import numpy as np
 from spectrode.dsp.arrays import Array, Doubles, Floats
 from spectrode.dsp.jit import kernel, reads, writes
 
+_LEAST_PRESENT = 0.5
+"""A score is scaled up as if at least this share of its channels were left."""
+
 
 @dataclass(frozen=True)
 class Templates:
@@ -17,6 +20,7 @@ class Templates:
     weights: Doubles
     """Label x channel x feature."""
     bias: Doubles
+    """Per label."""
     thresholds: Doubles
     """Per label. Infinite for a label that is never detected."""
     limits: Doubles
@@ -27,13 +31,14 @@ class Templates:
 
 
 @kernel(
-    reads("float32", 3),
-    *[reads("float32", 2)] * 2,
-    reads("float32", 3),
-    reads("float64", 2),
-    reads("float64"),
-    writes("float64", 2),
-    writes("float64"),
+    reads("float32", 3),  # features
+    reads("float32", 2),  # baseline
+    reads("float32", 2),  # limits
+    reads("float32", 3),  # weights
+    reads("float64", 2),  # shares
+    reads("float64"),  # bias
+    writes("float64", 2),  # scores
+    writes("float64"),  # present
     reorder=True,
 )
 def _score(
@@ -46,9 +51,11 @@ def _score(
     scores: Doubles,
     present: Doubles,
 ) -> None:
+    """`present` is room for each label's share of the channels that are not left out."""
     for row in range(len(features)):
         for label in range(len(weights)):
-            scores[row, label], present[label] = 0.0, 1.0
+            scores[row, label] = 0.0
+            present[label] = 1.0
         usable = False
         for channel in range(len(baseline)):
             inside = np.int32(0)
@@ -59,13 +66,14 @@ def _score(
                 if inside < baseline.shape[1]:
                     present[label] -= shares[label, channel]
                     continue
-                part, usable = np.float32(0), True
+                part = np.float32(0)
+                usable = True
                 for k in range(baseline.shape[1]):
                     deviation = features[row, channel, k] - baseline[channel, k]
                     part += deviation * weights[label, channel, k]
                 scores[row, label] += part
         for label in range(len(weights)):
-            total = scores[row, label] / min(1.0, max(present[label], 0.5)) + bias[label]
+            total = scores[row, label] / min(1.0, max(present[label], _LEAST_PRESENT)) + bias[label]
             scores[row, label] = total if usable else np.nan
 
 
@@ -73,21 +81,27 @@ class Scorer:
     """Scores feature vectors against every label."""
 
     def __init__(self, templates: Templates) -> None:
-        singles = (templates.baseline, templates.limits, templates.weights)
-        self._model = (
-            *(np.ascontiguousarray(array, np.float32) for array in singles),
-            *(
-                np.ascontiguousarray(array, np.float64)
-                for array in (templates.shares, templates.bias)
-            ),
-        )
-        self._row = templates.baseline.shape
+        self._baseline = np.ascontiguousarray(templates.baseline, np.float32)
+        self._limits = np.ascontiguousarray(templates.limits, np.float32)
+        self._weights = np.ascontiguousarray(templates.weights, np.float32)
+        self._shares = np.ascontiguousarray(templates.shares, np.float64)
+        self._bias = np.ascontiguousarray(templates.bias, np.float64)
+        self._row_shape = templates.baseline.shape
         self._present = np.empty(len(templates.bias))
         self._score = _score.compiled
 
     def __call__(self, features: Array) -> Doubles:
         """From time x channel x ... to time x label."""
-        rows = np.ascontiguousarray(features, np.float32).reshape(len(features), *self._row)
+        rows = np.ascontiguousarray(features, np.float32).reshape(len(features), *self._row_shape)
         scores = np.empty((len(rows), len(self._present)))
-        self._score(rows, *self._model, scores, self._present)
+        self._score(
+            rows,
+            self._baseline,
+            self._limits,
+            self._weights,
+            self._shares,
+            self._bias,
+            scores,
+            self._present,
+        )
         return scores

@@ -26,15 +26,18 @@ def train_paper(
     """
     deviations = {label: np.nan_to_num(rows - baseline) for label, rows in examples.items()}
     means = {label: rows.mean(axis=0) for label, rows in deviations.items()}
-    templates, thresholds, outliers = [], [], {}
+    templates = []
+    thresholds = []
+    outliers = {}
     for label, rows in deviations.items():
-        own = _log_likelihood(rows, (rows.sum(axis=0) - rows) / (len(rows) - 1))
+        mean_of_others = (rows.sum(axis=0) - rows) / (len(rows) - 1)
+        own = _log_likelihood(rows, mean_of_others)
         rivals = [_log_likelihood(rows, mean) for other, mean in means.items() if other != label]
         kept = own > np.max([np.zeros(len(rows)), *rivals], axis=0)
         templates.append(rows[kept].mean(axis=0) if kept.any() else means[label])
         thresholds.append(own[kept].min(initial=np.inf))
         outliers[label] = int((~kept).sum())
-    h = np.array(templates)
+    h = np.array(templates)  # as in equation 7
     trained = Templates(
         baseline=np.nan_to_num(baseline),
         weights=2 * h,

@@ -5,23 +5,51 @@ own threshold, more than a refractory time after the last detection. A maximum s
 the next row has come.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spectrode.dsp.arrays import Array, Doubles, Indices
 from spectrode.dsp.detection.scoring import nearest
 from spectrode.dsp.jit import REAL, kernel, reads, writes
 
-_FIELDS = 4  # of a peak: its row, label, time and score
+# The columns of what `PeakPicker.push` gives.
+ROW = 0
+LABEL = 1
+TIME = 2
+SCORE = 3
+_COLUMNS = 4
+
+# The rows of the picker's recent scores.
+_BEFORE_LAST = 0
+_LAST = 1
+
+# The places of the two times that it keeps.
+_LAST_ROW = 0
+_LAST_DETECTION = 1
+
+# The two halves of the counts that `_count` writes.
+_DETECTIONS = 0
+_HITS = 1
+
+_ROUNDING = 1e-6  # rows; a refractory time of whole rows must not be rounded down
+_GAP_ROWS = 3
+"""A peak's neighbours lie two rows apart. From this many on, there is a gap beside it."""
 
 
 def spacing(refractory: float, rate: float) -> float:
     """Seconds that two peaks must lie apart. Midway between two rows, so jitter cannot tip it."""
-    return (float(np.floor(refractory * rate + 1e-6)) + 0.5) / rate
+    return (float(np.floor(refractory * rate + _ROUNDING)) + 0.5) / rate
 
 
 @kernel(
-    *(reads("float64"), reads("float64", 2), reads("float64"), REAL),
-    *(writes("float64", 2), writes("float64"), writes("float64", 2)),
+    reads("float64"),  # times
+    reads("float64", 2),  # scores
+    reads("float64"),  # thresholds
+    REAL,  # apart
+    writes("float64", 2),  # recent
+    writes("float64"),  # moments
+    writes("float64", 2),  # found
 )
 def _pick(
     times: Doubles,
@@ -32,18 +60,25 @@ def _pick(
     moments: Doubles,
     found: Doubles,
 ) -> int:
+    """Write the detections to `found`, and return how many. Each row judges the one before it."""
     count = 0
     for row in range(len(scores)):
-        best = np.argmax(recent[1])
-        peak, time, last = recent[1, best], moments[0], moments[1]
-        is_peak = recent[0, best] < peak and peak >= scores[row, best]
-        if is_peak and peak > thresholds[best] and time - last > apart:
-            found[count, 0], found[count, 1] = row, best
-            found[count, 2], found[count, 3] = time, peak
-            moments[1], count = time, count + 1
+        best = np.argmax(recent[_LAST])
+        peak = recent[_LAST, best]
+        time = moments[_LAST_ROW]
+        last_detection = moments[_LAST_DETECTION]
+        is_peak = recent[_BEFORE_LAST, best] < peak and peak >= scores[row, best]
+        if is_peak and peak > thresholds[best] and time - last_detection > apart:
+            found[count, ROW] = row
+            found[count, LABEL] = best
+            found[count, TIME] = time
+            found[count, SCORE] = peak
+            moments[_LAST_DETECTION] = time
+            count += 1
         for label in range(scores.shape[1]):
-            recent[0, label], recent[1, label] = recent[1, label], scores[row, label]
-        moments[0] = times[row]
+            recent[_BEFORE_LAST, label] = recent[_LAST, label]
+            recent[_LAST, label] = scores[row, label]
+        moments[_LAST_ROW] = times[row]
     return count
 
 
@@ -51,9 +86,12 @@ class PeakPicker:
     """Applies the rules to a stream. Detections are more than `apart` seconds apart."""
 
     def __init__(self, thresholds: Doubles, apart: float) -> None:
+        self._thresholds = np.ascontiguousarray(thresholds, np.float64)
+        self._apart = apart
         self._recent = np.full((2, len(thresholds)), np.nan)
-        moments = np.array([np.nan, -np.inf])  # of the last row, and of the last detection
-        self._state = np.ascontiguousarray(thresholds, np.float64), apart, self._recent, moments
+        self._moments = np.empty(2)
+        self._moments[_LAST_ROW] = np.nan
+        self._moments[_LAST_DETECTION] = -np.inf
         self._pick = _pick.compiled
 
     def reset(self) -> None:
@@ -61,16 +99,27 @@ class PeakPicker:
         self._recent[:] = np.nan
 
     def push(self, times: Array, scores: Doubles) -> Doubles:
-        """Detection x (the row that showed it, its label, the peak's time, its score)."""
-        found = np.empty((len(scores), _FIELDS))
-        return found[
-            : self._pick(np.ascontiguousarray(times, np.float64), scores, *self._state, found)
-        ]
+        """Take time x label; give detection x (`ROW`, `LABEL`, `TIME`, `SCORE`).
+
+        The time and the score are the peak's. The row is the next one, which showed it.
+        """
+        times = np.ascontiguousarray(times, np.float64)
+        found = np.empty((len(scores), _COLUMNS))
+        count = self._pick(
+            times, scores, self._thresholds, self._apart, self._recent, self._moments, found
+        )
+        return found[:count]
 
 
 @kernel(
-    *(reads("float64"), reads("int64"), reads("float64"), reads("int64")),
-    *(reads("float64", 2), REAL, writes("int64"), writes("int64", 3)),
+    reads("float64"),  # times
+    reads("int64"),  # labels
+    reads("float64"),  # heights
+    reads("int64"),  # events
+    reads("float64", 2),  # thresholds
+    REAL,  # apart
+    writes("int64"),  # last_hit
+    writes("int64", 3),  # counts
 )
 def _count(
     times: Doubles,
@@ -79,27 +128,35 @@ def _count(
     events: Indices,
     thresholds: Doubles,
     apart: float,
-    taken: Indices,
+    last_hit: Indices,
     counts: Indices,
 ) -> None:
+    """`last_hit` is room for each label's last event that was hit, so that none counts twice."""
     for trial in range(len(thresholds)):
-        last = -np.inf
-        taken[:] = -1
+        last_detection = -np.inf
+        last_hit[:] = -1
         for peak in range(len(times)):
             label = labels[peak]
-            if heights[peak] > thresholds[trial, label] and times[peak] - last > apart:
-                last = times[peak]
-                counts[0, trial, label] += 1
-                if events[peak] > taken[label]:
-                    taken[label] = events[peak]
-                    counts[1, trial, label] += 1
+            if heights[peak] > thresholds[trial, label] and times[peak] - last_detection > apart:
+                last_detection = times[peak]
+                counts[_DETECTIONS, trial, label] += 1
+                if events[peak] > last_hit[label]:
+                    last_hit[label] = events[peak]
+                    counts[_HITS, trial, label] += 1
+
+
+class Tally(NamedTuple):
+    """What some thresholds would have given."""
+
+    detections: Indices
+    hits: Indices
 
 
 class Peaks:
     """All maxima of recorded scores, to ask quickly what other thresholds would have given.
 
-    `events` holds each label's sorted times, on the scale of `times`. `heights`, if given, are
-    what thresholds apply to in place of the scores.
+    `scores` are time x label. `events` holds each label's sorted times, on the scale of `times`.
+    `heights`, if given, are what thresholds apply to in place of the scores.
     """
 
     def __init__(
@@ -111,24 +168,35 @@ class Peaks:
         tolerance: float,
         heights: Array | None = None,
     ) -> None:
-        picker = PeakPicker(np.full(len(events), -np.inf), 0.0)
-        rows, labels = picker.push(times, np.ascontiguousarray(scores, np.float64))[:, :2].T
-        rows, labels = rows.astype(np.int64) - 1, labels.astype(np.int64)
-        unbroken = times[rows + 1] - times[rows - 1] < 3 / rate
-        rows, self.labels = rows[unbroken], labels[unbroken]
-        self._times, self._rate = times[rows], rate
-        self.heights = (scores if heights is None else heights)[rows, self.labels].astype(float)
-        self._events = np.full(len(rows), -1, np.int64)
-        for label, true in enumerate(events):
-            own = self.labels == label
-            self._events[own] = nearest(true, self._times[own], tolerance)
+        if heights is None:
+            heights = scores
+        picker = PeakPicker(thresholds=np.full(len(events), -np.inf), apart=0.0)
+        found = picker.push(times, np.ascontiguousarray(scores, np.float64))
+        rows = found[:, ROW].astype(np.int64) - 1
+        unbroken = times[rows + 1] - times[rows - 1] < _GAP_ROWS / rate
+        rows = rows[unbroken]
 
-    def count(self, thresholds: Doubles, refractory: float) -> tuple[Indices, Indices]:
+        self.labels = found[unbroken, LABEL].astype(np.int64)
+        self.heights = heights[rows, self.labels].astype(float)
+        self._times = times[rows]
+        self._rate = rate
+        self._events = np.full(len(rows), -1, np.int64)
+        """For each peak, the event of its label that it would hit, or -1."""
+        for label, true_times in enumerate(events):
+            own = self.labels == label
+            self._events[own] = nearest(true_times, self._times[own], tolerance)
+
+    def count(self, thresholds: Doubles, refractory: float) -> Tally:
         """Detections and hits, trial x label, for `thresholds` of the same shape."""
         counts = np.zeros((2, *thresholds.shape), np.int64)
         _count.compiled(
-            *(self._times, self.labels, self.heights, self._events),
-            *(np.ascontiguousarray(thresholds, np.float64), spacing(refractory, self._rate)),
-            *(np.empty(thresholds.shape[1], np.int64), counts),
+            times=self._times,
+            labels=self.labels,
+            heights=self.heights,
+            events=self._events,
+            thresholds=np.ascontiguousarray(thresholds, np.float64),
+            apart=spacing(refractory, self._rate),
+            last_hit=np.empty(thresholds.shape[1], np.int64),
+            counts=counts,
         )
-        return counts[0], counts[1]
+        return Tally(detections=counts[_DETECTIONS], hits=counts[_HITS])

@@ -1,5 +1,6 @@
 """How well detections agree with true events (Bokil et al. 2006, II.B.1 and Appendix C)."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,13 @@ TOLERANCE = 0.25
 RATES = ("true_positive_rate", "attempt_frequency", "null_positive_rate", "precision", "f1")
 TIMES = ("timing_error_mean", "timing_error_sd", "decision_delay_mean")
 
+# The columns of `Outcome.hits`.
+TRUE_TIME = 0
+TIMING_ERROR = 1
+DECISION_DELAY = 2
+
+_ROUNDING = 1e-9  # seconds; a miss by exactly the tolerance is within it
+
 
 def nearest(times: Doubles, wanted: Doubles, within: float = np.inf) -> Indices:
     """For each of `wanted` the index of the closest of the sorted `times`; -1 if not `within`."""
@@ -21,7 +29,7 @@ def nearest(times: Doubles, wanted: Doubles, within: float = np.inf) -> Indices:
     after = np.minimum(np.searchsorted(times, wanted), len(times) - 1)
     before = np.maximum(after - 1, 0)
     closest = np.where(wanted - times[before] < times[after] - wanted, before, after)
-    return np.where(np.abs(times[closest] - wanted) <= within + 1e-9, closest, -1)
+    return np.where(np.abs(times[closest] - wanted) <= within + _ROUNDING, closest, -1)
 
 
 def match_events(events: Doubles, detections: Doubles, tolerance: float = TOLERANCE) -> Indices:
@@ -30,8 +38,8 @@ def match_events(events: Doubles, detections: Doubles, tolerance: float = TOLERA
     No detection serves twice. Taking the earliest that fits, event by event, makes the most pairs.
     """
     matches = np.full(len(events), -1, np.int64)
-    reach = tolerance + 1e-9
-    free = 0
+    reach = tolerance + _ROUNDING
+    free = 0  # the first detection that may still serve
     for index, earliest in enumerate(np.searchsorted(detections, events - reach).tolist()):
         free = max(free, earliest)
         if free < len(detections) and detections[free] <= events[index] + reach:
@@ -45,9 +53,11 @@ class Outcome:
     """What became of one label's events and detections."""
 
     hits: Doubles
-    """Hit x (true time, timing error, seconds from the true time to the decision)."""
+    """Hit x (`TRUE_TIME`, `TIMING_ERROR`, `DECISION_DELAY`). Both count from the true time."""
     misses: Doubles
+    """The times of the events that were not detected."""
     false_alarms: Doubles
+    """The times of the detections without an event."""
 
     @classmethod
     def of(
@@ -55,50 +65,75 @@ class Outcome:
     ) -> "Outcome":
         """From sorted times: the true ones, the estimated ones, and when those were decided."""
         matches = match_events(events, detections, tolerance)
-        found, used = events[matches >= 0], matches[matches >= 0]
-        hits = np.c_[found, detections[used] - found, decided[used] - found]
-        return cls(hits, events[matches < 0], np.delete(detections, used))
+        is_hit = matches >= 0
+        true_times = events[is_hit]
+        used = matches[is_hit]
+        return cls(
+            hits=np.c_[true_times, detections[used] - true_times, decided[used] - true_times],
+            misses=events[~is_hit],
+            false_alarms=np.delete(detections, used),
+        )
 
     def without(self, start: float, stop: float) -> "Outcome":
+        """With this stretch of time left out."""
+
         def outside(times: Doubles) -> Indices:
             return np.flatnonzero((times < start) | (times >= stop))
 
-        others = (times[outside(times)] for times in (self.misses, self.false_alarms))
-        return Outcome(self.hits[outside(self.hits[:, 0])], *others)
+        return Outcome(
+            hits=self.hits[outside(self.hits[:, TRUE_TIME])],
+            misses=self.misses[outside(self.misses)],
+            false_alarms=self.false_alarms[outside(self.false_alarms)],
+        )
 
 
 def figures(
     outcomes: Sequence[Outcome], duration: float, tolerance: float = TOLERANCE
 ) -> dict[str, float | None]:
-    """Of one or more labels together. A rate without a denominator is 0, and a time None."""
-    events = np.array([len(label.hits) + len(label.misses) for label in outcomes])
-    detections = np.array([len(label.hits) + len(label.false_alarms) for label in outcomes])
+    """The counts, `RATES` and `TIMES` of one or more labels together.
+
+    A rate without a denominator is 0, and a time None.
+    """
+    event_counts = np.array([len(label.hits) + len(label.misses) for label in outcomes])
+    detection_counts = np.array([len(label.hits) + len(label.false_alarms) for label in outcomes])
+    events = int(event_counts.sum())
+    detections = int(detection_counts.sum())
     hits = np.concatenate([label.hits for label in outcomes])
-    chance = np.minimum(1, detections * 2 * tolerance / duration) @ events
-    true, found = int(events.sum()), int(detections.sum())
-    rates = [len(hits) / max(true, 1), found / duration, float(chance) / max(true, 1)]
-    rates += [len(hits) / max(found, 1), 2 * len(hits) / max(true + found, 1)]
-    times: list[float | None] = [None] * len(TIMES)
-    if len(hits):
-        times = [float(hits[:, 1].mean()), float(hits[:, 1].std()), float(hits[:, 2].mean())]
-    counts = {"events": true, "detections": found, "hits": len(hits)}
-    return {**counts, **dict(zip(RATES + TIMES, [*rates, *times], strict=True))}
+    share_of_time_covered = np.minimum(1, detection_counts * 2 * tolerance / duration)
+    hits_by_chance = float(share_of_time_covered @ event_counts)
+
+    found: dict[str, float | None] = {
+        "events": events,
+        "detections": detections,
+        "hits": len(hits),
+        "true_positive_rate": len(hits) / max(events, 1),
+        "attempt_frequency": detections / duration,
+        "null_positive_rate": hits_by_chance / max(events, 1),
+        "precision": len(hits) / max(detections, 1),
+        "f1": 2 * len(hits) / max(events + detections, 1),
+    }
+    if not len(hits):
+        return found | dict.fromkeys(TIMES)
+    return found | {
+        "timing_error_mean": float(hits[:, TIMING_ERROR].mean()),
+        "timing_error_sd": float(hits[:, TIMING_ERROR].std()),
+        "decision_delay_mean": float(hits[:, DECISION_DELAY].mean()),
+    }
 
 
 def standard_errors(
     outcomes: Sequence[Outcome], start: float, stop: float, tolerance: float, blocks: int = 10
 ) -> dict[str, float | None]:
-    """By the jackknife: each of `blocks` equal stretches of time is left out in turn."""
+    """Of the `RATES` and `TIMES`, by the jackknife over `blocks` equal stretches of time."""
     edges = np.r_[-np.inf, np.linspace(start, stop, blocks + 1)[1:-1], np.inf]
     duration = (stop - start) * (blocks - 1) / blocks
-    partial = [
-        figures(
-            [label.without(*edges[block : block + 2]) for label in outcomes], duration, tolerance
-        )
-        for block in range(blocks)
-    ]
+    without_one = []
+    for block_start, block_stop in itertools.pairwise(edges):
+        rest = [label.without(block_start, block_stop) for label in outcomes]
+        without_one.append(figures(rest, duration, tolerance))
+
     errors: dict[str, float | None] = {}
     for key in RATES + TIMES:
-        values = np.array([found[key] for found in partial], float)
+        values = np.array([found[key] for found in without_one], float)
         errors[key] = None if np.isnan(values).any() else float(np.sqrt(blocks - 1) * values.std())
     return errors

@@ -5,21 +5,29 @@ import numpy as np
 from spectrode.dsp.arrays import Array, Doubles, Indices
 from spectrode.dsp.jit import INT, REAL, kernel, reads, writes
 
+# The rows of the kernel's `levels`.
+_PREVIOUS = 0
+_LAST_GOOD = 1
+
+# The rows of its `counts`.
+_UNCHANGED = 0  # samples since the channel last changed
+_LEFT_TO_BLANK = 1
+
 
 @kernel(
-    *(
-        reads("float64", 2),
-        reads("bool_"),
-        writes("float64", 2),
-        REAL,
-        REAL,
-        INT,
-        INT,
-        INT,
-        INT,
-        INT,
-    ),
-    *(writes("float64", 2), writes("float64", 2), writes("int64", 2)),
+    reads("float64", 2),  # samples
+    reads("bool_"),  # marked
+    writes("float64", 2),  # result
+    REAL,  # limit
+    REAL,  # jump
+    INT,  # flat
+    INT,  # length
+    INT,  # together
+    INT,  # hold
+    INT,  # head
+    writes("float64", 2),  # delay_line
+    writes("float64", 2),  # levels
+    writes("int64", 2),  # counts
 )
 def _blank(
     samples: Doubles,
@@ -32,32 +40,43 @@ def _blank(
     together: int,
     hold: int,
     head: int,
-    line: Doubles,
+    delay_line: Doubles,
     levels: Doubles,
     counts: Indices,
 ) -> None:
-    previous, good, unchanged, left = levels[0], levels[1], counts[0], counts[1]
+    """A fault blanks the next `length` rows that leave `delay_line`, a ring written at `head`."""
+    previous = levels[_PREVIOUS]
+    last_good = levels[_LAST_GOOD]
+    unchanged = counts[_UNCHANGED]
+    left = counts[_LEFT_TO_BLANK]
     for row in range(len(samples)):
-        values, anywhere = samples[row], False
-        for c in range(len(values)):
-            unchanged[c] = unchanged[c] + 1 if values[c] == previous[c] else 0
-            beyond = abs(values[c]) >= limit or abs(values[c] - previous[c]) >= jump
-            previous[c] = line[head, c] = values[c]
+        values = samples[row]
+        anywhere = False
+        for channel in range(len(values)):
+            is_same = values[channel] == previous[channel]
+            unchanged[channel] = unchanged[channel] + 1 if is_same else 0
+            beyond = (
+                abs(values[channel]) >= limit or abs(values[channel] - previous[channel]) >= jump
+            )
+            previous[channel] = values[channel]
+            delay_line[head, channel] = previous[channel]
             anywhere |= beyond
-            left[c] = length if beyond or unchanged[c] >= flat else max(left[c] - 1, 0)
+            is_fault = beyond or unchanged[channel] >= flat
+            left[channel] = length if is_fault else max(left[channel] - 1, 0)
         if marked[row] or (together and anywhere):
             left[:] = length
-        head = head + 1 if head + 1 < len(line) else 0
-        for c in range(len(values)):
-            good[c] = good[c] if left[c] else line[head, c]
-            result[row, c] = np.nan if left[c] and not hold else good[c]
+        head = head + 1 if head + 1 < len(delay_line) else 0
+        for channel in range(len(values)):
+            last_good[channel] = last_good[channel] if left[channel] else delay_line[head, channel]
+            result[row, channel] = np.nan if left[channel] and not hold else last_good[channel]
 
 
 class Blanker:
     """Delays a signal by `before` samples, and blanks from there to `after` samples past a fault.
 
     A fault is a marked row, a sample as large as `limit`, a step as large as `jump`, or `flat`
-    samples without a change.
+    samples without a change. With `together`, a large sample or step blanks every channel.
+    Blanked samples are NaN, or with `hold` the last good value.
     """
 
     def __init__(
@@ -71,20 +90,48 @@ class Blanker:
         together: bool,
         hold: bool,
     ) -> None:
-        self._options = limit, jump, flat, before + after + 1, together, hold
-        self._line, self._levels = np.empty((before + 1, channels)), np.empty((2, channels))
+        self._before = before
+        self._blank_length = before + after + 1
+        self._limit = limit
+        self._jump = jump
+        self._flat = flat
+        self._together = together
+        self._hold = hold
+        self._seen = 0
+        self._delay_line = np.full((before + 1, channels), np.nan)
+        self._levels = np.full((2, channels), np.nan)
         self._counts = np.zeros((2, channels), np.int64)
         self._blank = _blank.compiled
-        self.reset()
 
     def reset(self) -> None:
         self._seen = 0
-        self._line[:], self._levels[:], self._counts[:] = np.nan, np.nan, 0
+        self._delay_line[:] = np.nan
+        self._levels[:] = np.nan
+        self._counts[:] = 0
 
     def push(self, samples: Array, marked: Array) -> Doubles:
-        """The last rows belong together; at the start there are `before` fewer of them."""
-        rows, before = np.ascontiguousarray(samples, np.float64), len(self._line) - 1
-        result, state = np.empty(rows.shape), (self._line, self._levels, self._counts)
-        self._blank(rows, marked, result, *self._options, self._seen % (before + 1), *state)
-        missing, self._seen = max(0, before - self._seen), self._seen + len(rows)
+        """Take time x channel and the mask of the marked rows; give the delayed, blanked rows.
+
+        The last rows belong together; at the start there are `before` fewer of them.
+        """
+        rows = np.ascontiguousarray(samples, np.float64)
+        result = np.empty(rows.shape)
+        head = self._seen % len(self._delay_line)
+        self._blank(
+            rows,
+            marked,
+            result,
+            self._limit,
+            self._jump,
+            self._flat,
+            self._blank_length,
+            self._together,
+            self._hold,
+            head,
+            self._delay_line,
+            self._levels,
+            self._counts,
+        )
+        missing = max(0, self._before - self._seen)
+        self._seen += len(rows)
         return result[missing:]

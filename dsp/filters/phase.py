@@ -11,20 +11,35 @@ from scipy.special import ndtr
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.jit import kernel, reads, writes
 
+# The zero-phase filter has died away after the longer of these two.
+_REACH_IN_BANDWIDTH_PERIODS = 4
+_REACH_IN_SLOWEST_PERIODS = 3
+
 _KNOTS = 20
+_KNOT_GROWTH = 150
+"""Knots lie about this many times as far apart at the oldest lag as at the newest."""
+_ROWS_PER_PERIOD = 16
+"""Of the band's fastest rhythm. More rows would tell the fit nothing new."""
+_LEAST_ROWS_PER_WEIGHT = 10
+_RIDGE = 1e-6
+"""The share by which the diagonal of the normal equations is raised, to keep them solvable."""
 
 
 def reach(band: tuple[float, float], rate: float) -> int:
     """Samples to either side beyond which the zero-phase filter has died away."""
-    return round(rate * max(4 / (band[1] - band[0]), 3 / band[0]))
+    low, high = band
+    seconds = max(_REACH_IN_BANDWIDTH_PERIODS / (high - low), _REACH_IN_SLOWEST_PERIODS / low)
+    return round(rate * seconds)
 
 
 def zero_phase_taps(band: tuple[float, float], rate: float) -> Array:
     """The complex response, centred, that gives the true analytic signal by convolution."""
     half = reach(band, rate)
     sections = butter(2, band, "bandpass", fs=rate, output="sos")
-    gain = np.abs(sosfreqz(sections, 4 * half)[1]) ** 2
-    response = np.fft.ifft(2 * gain, 8 * half)  # nothing at negative frequencies
+    points = 8 * half  # enough that the response does not wrap round
+    _, one_way = sosfreqz(sections, points // 2)
+    gain = np.abs(one_way) ** 2
+    response = np.fft.ifft(2 * gain, points)  # nothing at negative frequencies
     taps = np.r_[response[-half:], response[: half + 1]]
     return np.asarray(taps - taps.mean())
 
@@ -34,7 +49,8 @@ def _basis(length: int) -> Doubles:
 
     So few weights cannot overfit, and none of them passes an offset.
     """
-    knots = np.unique(np.round(length / 150 * (151 ** np.linspace(0, 1, _KNOTS) - 1)))
+    growth = (_KNOT_GROWTH + 1) ** np.linspace(0, 1, _KNOTS) - 1
+    knots = np.unique(np.round(length / _KNOT_GROWTH * growth))
     tents = np.array([np.interp(np.arange(length + 1), knots, one) for one in np.eye(len(knots))])
     tents /= tents.sum(axis=1, keepdims=True)
     return np.asarray(tents[1:] - tents[0])
@@ -48,27 +64,48 @@ def fit_filters(
     Returns (horizon, real or imaginary) x tap, oldest tap first, and each horizon's mean squared
     error. Both are NaN if the channel was flat, or NaN too often.
     """
-    half, truth = reach(band, rate), zero_phase_taps(band, rate)
-    basis, stride = _basis(half), max(1, int(rate / band[1] / 16))
-    inputs, targets = [np.empty((0, len(basis)))], [np.empty((0, len(horizons)), complex)]
+    basis = _basis(reach(band, rate))
+    weight_count, tap_count = basis.shape
+    inputs, targets = _examples(stretches, basis, band, rate, horizons)
+    if len(inputs) < _LEAST_ROWS_PER_WEIGHT * weight_count or not inputs.any():
+        return np.full((2 * len(horizons), tap_count), np.nan), np.full(len(horizons), np.nan)
+
+    # No BLAS: its threads could change the last bits.
+    scatter = np.einsum("ni,nj->ij", inputs, inputs)
+    ridge = _RIDGE * np.diag(np.diag(scatter))
+    weights = np.linalg.solve(scatter + ridge, np.einsum("ni,nh->ih", inputs, targets))
+    errors = (np.abs(np.einsum("ni,ih->nh", inputs, weights) - targets) ** 2).mean(axis=0)
+    taps = np.einsum("ih,il->hl", weights, basis)[:, ::-1]
+    return np.stack([taps.real, taps.imag], axis=1).reshape(-1, tap_count), errors
+
+
+def _examples(
+    stretches: list[Doubles],
+    basis: Doubles,
+    band: tuple[float, float],
+    rate: float,
+    horizons: list[int],
+) -> tuple[Doubles, Array]:
+    """What the basis gives, row x filter, and the true analytic signal ahead, row x horizon.
+
+    Only rows with finite samples as far as both reach are used.
+    """
+    _, high = band
+    stride = max(1, int(rate / high / _ROWS_PER_PERIOD))
+    truth = zero_phase_taps(band, rate)
+    behind = reach(band, rate)
+    ahead = behind + max(horizons)
+    inputs = [np.empty((0, len(basis)))]
+    targets = [np.empty((0, len(horizons)), complex)]
     for samples in stretches:
-        rows = np.arange(half, len(samples) - half - max(horizons), stride)
-        spoilt = np.cumsum(np.r_[0, ~np.isfinite(samples)])
-        rows = rows[spoilt[rows + half + max(horizons) + 1] == spoilt[rows - half]]
+        rows = np.arange(behind, len(samples) - ahead, stride)
+        spoilt_before = np.cumsum(np.r_[0, ~np.isfinite(samples)])
+        rows = rows[spoilt_before[rows + ahead + 1] == spoilt_before[rows - behind]]
         if len(rows):
             clean = np.where(np.isfinite(samples), samples - samples[rows[0]], 0)
             inputs.append(fftconvolve(clean[None], basis, axes=1)[:, rows].T)
             targets.append(fftconvolve(clean, truth, "same")[rows[:, None] + horizons])
-    x, y = np.concatenate(inputs), np.concatenate(targets)
-    if len(x) < 10 * len(basis) or not x.any():
-        return np.full((2 * len(horizons), half + 1), np.nan), np.full(len(horizons), np.nan)
-    scatter = np.einsum("ni,nj->ij", x, x)  # no BLAS: its threads could change the last bits
-    weights = np.linalg.solve(
-        scatter + 1e-6 * np.diag(np.diag(scatter)), np.einsum("ni,nh->ih", x, y)
-    )
-    errors = (np.abs(np.einsum("ni,ih->nh", x, weights) - y) ** 2).mean(axis=0)
-    taps = np.einsum("ih,il->hl", weights, basis)[:, ::-1]
-    return np.stack([taps.real, taps.imag], axis=1).reshape(-1, half + 1), errors
+    return np.concatenate(inputs), np.concatenate(targets)
 
 
 def confidence(amplitude: Doubles, squared_error: Doubles) -> Doubles:
@@ -82,7 +119,8 @@ def _apply(history: Doubles, taps: Doubles, results: Doubles) -> None:
         for row in range(results.shape[1]):
             window = history[channel, row:]
             for index in range(taps.shape[1]):
-                weights, total = taps[channel, index], 0.0
+                weights = taps[channel, index]
+                total = 0.0
                 for tap in range(len(weights)):
                     total += weights[tap] * window[tap]
                 results[index, row, channel] = total
@@ -92,7 +130,9 @@ class FilterBank:
     """Several FIR filters for each channel, each channel with its own."""
 
     def __init__(self, channels: int, length: int) -> None:
-        self._length, self._history = length, np.empty((channels, 0))
+        self._length = length
+        self._history = np.empty((channels, 0))
+        """Channel x time: the samples that the next window starts with."""
         self._apply = _apply.compiled
 
     def reset(self) -> None:

@@ -8,26 +8,31 @@ from spectrode.dsp.jit import kernel, reads, writes
 
 @kernel(writes("float64", 2), reads("float64"), reorder=True)
 def _less_mean(rows: Doubles, members: Doubles) -> None:
+    """In place. `members` is 1 for each channel that counts towards the mean, and else 0."""
     for row in range(len(rows)):
         values = rows[row]
-        total = count = 0.0
-        for c in range(len(values)):
-            finite = abs(values[c]) < np.inf
-            total += values[c] * members[c] if finite else 0.0
-            count += members[c] if finite else 0.0
+        total = 0.0
+        count = 0.0
+        for channel in range(len(values)):
+            finite = abs(values[channel]) < np.inf
+            total += values[channel] * members[channel] if finite else 0.0
+            count += members[channel] if finite else 0.0
         mean = total / count
-        for c in range(len(values)):
-            values[c] -= mean
+        for channel in range(len(values)):
+            values[channel] -= mean
 
 
 class CommonReference:
     """The mean or median of the `members`, a mask of channels. NaN samples take no part in it."""
 
     def __init__(self, members: Array, median: bool) -> None:
-        self._members, self._weights, self._median = members, members.astype(np.float64), median
+        self._members = members
+        self._weights = members.astype(np.float64)
+        self._median = median
         self._less_mean = _less_mean.compiled
 
     def __call__(self, samples: Array) -> Doubles:
+        """Take time x channel; give the same, less the reference."""
         rows = np.array(samples, np.float64, order="C")
         if not self._median:
             self._less_mean(rows, self._weights)

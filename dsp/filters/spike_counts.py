@@ -9,6 +9,8 @@ from spectrode.dsp.arrays import Array, Doubles
 
 _MOST_HELD = 1_000_000
 """Spikes kept while the stream has not begun."""
+_GAUSSIAN_DEVIATIONS = 6
+_EXPONENTIAL_TIME_CONSTANTS = 5
 
 Smoothing = Literal["boxcar", "gaussian", "exponential"]
 
@@ -23,38 +25,55 @@ class SpikeBinner:
     def __init__(self, rate: float, units: int) -> None:
         self._rate = rate
         self._units = units
-        self.reset()
+        self._next_bin: int | None = None
+        """The first bin that has not been given out. None until the stream has begun."""
+        self._held_bins = np.empty(0, np.int64)
+        """The bin of each spike that has not been counted."""
+        self._held_units = np.empty(0, np.int64)
 
     def reset(self) -> None:
         """Start afresh at the `since` of the next push."""
-        self._next: int | None = None
-        self._bins = self._owners = np.empty(0, np.int64)
+        self._next_bin = None
+        self._held_bins = np.empty(0, np.int64)
+        self._held_units = np.empty(0, np.int64)
 
     def _bin_of(self, times: Array) -> Array:
         """The least k with time <= k / rate, exactly, however time * rate rounds."""
         nearest = np.rint(times * self._rate)
-        return (nearest + (times > nearest / self._rate)).astype(np.int64)
+        is_after = times > nearest / self._rate
+        return (nearest + is_after).astype(np.int64)
 
     def push(
         self, times: Array, units: Array, since: float, until: float
     ) -> tuple[Doubles, Doubles]:
         """The times and counts (bin x unit) of the bins that are complete at `until`."""
-        self._bins = np.concatenate([self._bins, self._bin_of(times)])
-        self._owners = np.concatenate([self._owners, units])
-        if not math.isfinite(until) or (self._next is None and not math.isfinite(since)):
-            self._bins, self._owners = self._bins[-_MOST_HELD:], self._owners[-_MOST_HELD:]
+        self._held_bins = np.concatenate([self._held_bins, self._bin_of(times)])
+        self._held_units = np.concatenate([self._held_units, units])
+        has_start = self._next_bin is not None or math.isfinite(since)
+        if not has_start or not math.isfinite(until):
+            self._keep(slice(-_MOST_HELD, None))
             return np.empty(0), np.empty((0, self._units))
-        if self._next is None:
-            self._next = int(self._bin_of(np.array(since)))
-        last = round(until * self._rate)
-        first = self._next
-        self._next = stop = max(first, last + (last / self._rate <= until))
+        if self._next_bin is None:
+            self._next_bin = int(self._bin_of(np.array(since)))
+
+        first = self._next_bin
+        stop = max(first, self._first_incomplete_bin(until))
+        self._next_bin = stop
         counts = np.zeros((stop - first, self._units))
         if stop > first:
-            ready = self._bins < stop
-            np.add.at(counts, (np.maximum(self._bins[ready] - first, 0), self._owners[ready]), 1)
-            self._bins, self._owners = self._bins[~ready], self._owners[~ready]
+            ready = self._held_bins < stop
+            rows = np.maximum(self._held_bins[ready] - first, 0)
+            np.add.at(counts, (rows, self._held_units[ready]), 1)
+            self._keep(~ready)
         return np.arange(first, stop) / self._rate, counts
+
+    def _first_incomplete_bin(self, until: float) -> int:
+        nearest = round(until * self._rate)
+        return nearest + 1 if nearest / self._rate <= until else nearest
+
+    def _keep(self, spikes: slice | Array) -> None:
+        self._held_bins = self._held_bins[spikes]
+        self._held_units = self._held_units[spikes]
 
 
 def smoothing_weights(shape: Smoothing, taps: int) -> Doubles:
@@ -65,8 +84,8 @@ def smoothing_weights(shape: Smoothing, taps: int) -> Doubles:
     position = (np.arange(taps) + 0.5) / taps
     weights: Doubles = {
         "boxcar": np.ones(taps),
-        "gaussian": np.exp(-0.5 * (6 * (position - 0.5)) ** 2),
-        "exponential": np.exp(5 * position),
+        "gaussian": np.exp(-0.5 * (_GAUSSIAN_DEVIATIONS * (position - 0.5)) ** 2),
+        "exponential": np.exp(_EXPONENTIAL_TIME_CONSTANTS * position),
     }[shape]
     weights /= weights.sum()
     return weights

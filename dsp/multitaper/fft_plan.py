@@ -14,9 +14,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectrode.dsp.arrays import Array, Doubles, Floats, Indices, aligned_zeros
+from spectrode.dsp.arrays import Array, Doubles, Floats, Indices, aligned_zeros, divide_up
 from spectrode.dsp.simd.passes import RADICES
 from spectrode.dsp.simd.vector import LANES
+
+_SPILLING_RADIX = 16
+"""The radix whose butterfly, by spilling registers, costs as much as the memory traffic."""
+_LONGEST_FACTOR = 1.15
+_LONGEST_EXTRA = 8
+"""A convolution may be longer than it must by this factor, and then by this many points."""
+_SKIP = -1
+"""In a butterfly's first slot, it tells `power_pass` that none of its points is wanted."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class Plan:
     passes: Indices
     """Pass x (radix, stride, where its twiddles start)."""
     twiddles: Floats
+    """The twiddle factors of all passes, end to end, each as (real, imaginary)."""
     tapers: Floats
     """Round x (point, real or imaginary), with a last axis of lanes if `copies` > 1."""
     copies: int
@@ -46,18 +55,20 @@ def make_plan(tapers: Doubles, nfft: int, bins: range, channels: int) -> Plan:
     pairs = np.zeros(((count + 1) // 2, window), np.complex128)
     pairs.real = tapers[0::2]
     pairs.imag[: count // 2] = tapers[1::2]
-    signed = np.array(sorted({k * sign for k in bins for sign in (1, -1) if 2 * k * sign > -nfft}))
+    signed_bins = _with_mirror_images(bins, nfft)
 
     if len(_radices(nfft)) >= 2:
-        length, chirp, outputs = nfft, np.empty(0, np.complex128), signed % nfft
+        length = nfft
+        chirp = np.empty(0, np.complex128)
+        outputs = signed_bins % nfft
     else:
-        lags = np.arange(signed[0] - window + 1, signed[-1] + 1)
+        lags = np.arange(signed_bins[0] - window + 1, signed_bins[-1] + 1)
         length = _cheapest_length(len(lags))
         pairs *= _chirp(np.arange(window), nfft).conj()
         response = np.zeros(length, np.complex128)
         response[lags] = _chirp(lags, nfft)
         chirp = np.fft.fft(response) / length
-        outputs = -signed % length  # a second forward transform is an inverse one, reversed
+        outputs = -signed_bins % length  # a second forward transform is an inverse one, reversed
 
     radices = _radices(length)
     order = _digit_reversal(radices)
@@ -71,17 +82,29 @@ def make_plan(tapers: Doubles, nfft: int, bins: range, channels: int) -> Plan:
         copies=copies,
         chirp=_interleaved(chirp).ravel(),
         order=order,
-        slots=_slots(order[outputs], np.abs(signed) - bins.start, length, radices[-1]),
+        slots=_slots(
+            points=order[outputs],
+            bins=np.abs(signed_bins) - bins.start,
+            length=length,
+            last_radix=radices[-1],
+        ),
     )
+
+
+def _with_mirror_images(bins: range, nfft: int) -> Indices:
+    """Each bin k and its -k, sorted. DC and Nyquist are their own mirror images."""
+    mirrored = {-k for k in bins if 2 * k < nfft}
+    return np.array(sorted(mirrored.union(bins)))
 
 
 def _cost(radices: tuple[int, ...]) -> float:
     """Relative time per point. A pass costs its memory traffic; big butterflies spill."""
-    return sum(1 + (radix / 16) ** 2 for radix in radices)
+    return sum(1 + (radix / _SPILLING_RADIX) ** 2 for radix in radices)
 
 
 @functools.cache
 def _factorisations(length: int, largest: int) -> list[tuple[int, ...]]:
+    """Every way to make `length` of falling radices, from `largest` down."""
     if length == 1:
         return [()]
     usable = [radix for radix in RADICES if radix <= largest and length % radix == 0]
@@ -98,8 +121,9 @@ def _radices(length: int) -> tuple[int, ...]:
 
 
 def _cheapest_length(at_least: int) -> int:
-    lengths = [n for n in range(at_least, math.ceil(1.15 * at_least) + 8) if _radices(n)]
-    return min(lengths, key=lambda n: n * _cost(_radices(n)))
+    limit = math.ceil(_LONGEST_FACTOR * at_least) + _LONGEST_EXTRA
+    lengths = [length for length in range(at_least, limit) if _radices(length)]
+    return min(lengths, key=lambda length: length * _cost(_radices(length)))
 
 
 def _chirp(index: Array, nfft: int) -> Array:
@@ -116,19 +140,22 @@ def _digit_reversal(radices: tuple[int, ...]) -> Indices:
 
 
 def _passes(radices: tuple[int, ...]) -> tuple[Indices, Floats]:
+    """`Plan.passes` and `Plan.twiddles`."""
     rows: list[tuple[int, int, int]] = []
     tables: list[Floats] = []
     stride = math.prod(radices)
     for radix in radices:
         stride //= radix
         turns = np.outer(np.arange(stride), np.arange(1, radix)) / (radix * stride)
-        rows.append((radix, stride, sum(map(len, tables))))
+        first_twiddle = sum(map(len, tables))
+        rows.append((radix, stride, first_twiddle))
         tables.append(_interleaved(np.exp(-2j * np.pi * turns)).ravel())
     return np.array(rows, np.int64), np.concatenate(tables)
 
 
 def _taper_table(pairs: Array, length: int, channels: int, copies: int) -> Floats:
-    rounds = -(-len(pairs) // copies)
+    """`Plan.tapers`. Each round is one transform, and takes `copies` of the `pairs`."""
+    rounds = divide_up(len(pairs), copies)
     padded = np.zeros((rounds * copies, length, 2), np.float32)
     padded[: len(pairs), : pairs.shape[1]] = _interleaved(pairs)
     if copies == 1:
@@ -140,10 +167,11 @@ def _taper_table(pairs: Array, length: int, channels: int, copies: int) -> Float
 
 
 def _slots(points: Array, bins: Array, length: int, last_radix: int) -> Indices:
+    """`Plan.slots`, where the power at each of `points` belongs in the same place of `bins`."""
     spare = int(bins.max()) + 1
     # Unwanted points get a spare slot per place in the butterfly, so that sums do not queue.
     slots = spare + np.arange(length, dtype=np.int64) % last_radix
     slots[points] = bins
     blocks = slots.reshape(-1, last_radix)
-    blocks[(blocks >= spare).all(axis=1), 0] = -1
+    blocks[(blocks >= spare).all(axis=1), 0] = _SKIP
     return slots

@@ -13,12 +13,18 @@ from spectrode.dsp.simd.passes import POINT, plain_pass, power_pass, tapering_pa
 from spectrode.dsp.simd.tiles import lanes_to_rows
 from spectrode.dsp.simd.vector import LANES
 
+# The columns of `fft_plan.Plan.passes`.
+_RADIX = 0
+_STRIDE = 1
+_FIRST_TWIDDLE = 2
+
 
 @helper
 def _demean(ring: Doubles, oldest: int, centred: Floats) -> None:
     """Unroll the ring. The mean leaves in double precision, so a DC offset costs no digits."""
     window = len(ring) // LANES
-    even = odd = splat(0.0)
+    even = splat(0.0)
+    odd = splat(0.0)
     for row in range(0, window - 1, 2):
         even = even + load(ring, row * LANES)
         odd = odd + load(ring, (row + 1) * LANES)
@@ -33,26 +39,32 @@ def _demean(ring: Doubles, oldest: int, centred: Floats) -> None:
 
 @helper
 def _taper_by_lane(centred: Floats, tapers: Floats, work: Floats, length: int) -> None:
+    """Apply a different complex taper in each lane, which `tapering_pass` cannot."""
     for point in range(length):
-        sample, at = load(centred, point * LANES), point * POINT
+        sample = load(centred, point * LANES)
+        at = point * POINT
         store(work, at, sample * load(tapers, at))
         store(work, at + LANES, sample * load(tapers, at + LANES))
 
 
 @helper
 def _run_passes(work: Floats, passes: Indices, twiddles: Floats, first: int, stop: int) -> None:
-    length = passes[0, 0] * passes[0, 1]
+    length = passes[0, _RADIX] * passes[0, _STRIDE]
     for index in range(first, stop):
-        radix, stride = passes[index, 0], passes[index, 1]
-        plain_pass(work, twiddles[passes[index, 2] :], radix, stride, length // (radix * stride))
+        radix = passes[index, _RADIX]
+        stride = passes[index, _STRIDE]
+        factors = twiddles[passes[index, _FIRST_TWIDDLE] :]
+        plain_pass(work, factors, radix, stride, length // (radix * stride))
 
 
 @helper
 def _multiply(spectrum: Floats, order: Indices, chirp: Floats, product: Floats) -> None:
     """Multiply by the chirp's transform, and restore the natural order on the way."""
     for k in range(len(order)):
-        real, imag = load(spectrum, order[k] * POINT), load(spectrum, order[k] * POINT + LANES)
-        cosine, sine = splat(chirp[2 * k]), splat(chirp[2 * k + 1])
+        real = load(spectrum, order[k] * POINT)
+        imag = load(spectrum, order[k] * POINT + LANES)
+        cosine = splat(chirp[2 * k])
+        sine = splat(chirp[2 * k + 1])
         store(product, k * POINT, real * cosine - imag * sine)
         store(product, k * POINT + LANES, real * sine + imag * cosine)
 
@@ -68,19 +80,22 @@ def _finish(power: Floats, scale: Floats, channels: int, copies: int) -> None:
 
 
 @kernel(
-    reads("float64", 2),
-    writes("float32", 3),
-    *(INT, INT, INT, INT),
-    writes("float64", 2),
-    writes("float32"),
-    reads("float32"),
-    reads("int64", 2),
-    reads("float32"),
-    reads("float32", 2),
-    INT,
-    reads("float32"),
-    reads("int64"),
-    reads("int64"),
+    reads("float64", 2),  # samples
+    writes("float32", 3),  # frames
+    INT,  # seen
+    INT,  # step
+    INT,  # first_block
+    INT,  # stop_block
+    writes("float64", 2),  # rings
+    writes("float32"),  # scratch
+    reads("float32"),  # scale
+    reads("int64", 2),  # passes
+    reads("float32"),  # twiddles
+    reads("float32", 2),  # tapers
+    INT,  # copies
+    reads("float32"),  # chirp
+    reads("int64"),  # order
+    reads("int64"),  # slots
 )
 def slide(
     samples: Doubles,
@@ -102,23 +117,29 @@ def slide(
 ) -> None:
     """Append `samples` to the `seen` earlier ones, and fill `frames` with the windows they end.
 
-    The arguments from `passes` on are those of `fft_plan.Plan`.
+    Each block of channels has a ring, which holds its last window. Only the blocks from
+    `first_block` to `stop_block` are done. The arguments from `passes` on are those of
+    `fft_plan.Plan`.
     """
     channels, bins = frames.shape[1:]
-    window, length, last = rings.shape[1] // LANES, len(order), len(passes) - 1
+    window = rings.shape[1] // LANES
+    length = len(order)
+    last = len(passes) - 1
     centred = scratch[: length * LANES]  # its padding beyond the window stays zero
     work = scratch[length * LANES :]
     convolved = work[length * POINT :] if len(chirp) else work
     power = convolved[length * POINT :]
 
     for block in range(first_block, stop_block):
-        ring, channel = rings[block], block * LANES
+        ring = rings[block]
+        channel = block * LANES
         width = min(LANES, channels - channel)
-        head, frame = seen % window, 0
+        head = seen % window
+        frame = 0
         due = window - seen if seen < window else step - (seen - window) % step
         for row in range(len(samples)):
             store(ring, head * LANES, load_first(samples, row * channels + channel, width))
-            for lane in range(width, copies * width):
+            for lane in range(width, copies * width):  # spare lanes repeat the channels
                 ring[head * LANES + lane] = ring[head * LANES + lane - width]
             head = head + 1 if head + 1 < window else 0
             due -= 1
@@ -130,21 +151,26 @@ def slide(
                 store(power, slot, splat(np.float32(0)))
             for pair in range(len(tapers)):
                 if copies == 1:
-                    tapering_pass(centred, tapers[pair], work, twiddles, passes[0, 0], passes[0, 1])
+                    tapering_pass(
+                        centred, tapers[pair], work, twiddles, passes[0, _RADIX], passes[0, _STRIDE]
+                    )
                 else:
                     _taper_by_lane(centred, tapers[pair], work, length)
-                done = 1 if copies == 1 else 0
+                next_pass = 1 if copies == 1 else 0
                 if len(chirp):
-                    _run_passes(work, passes, twiddles, done, last + 1)
+                    _run_passes(work, passes, twiddles, next_pass, last + 1)
                     _multiply(work, order, chirp, convolved)
-                    done = 0
-                _run_passes(convolved, passes, twiddles, done, last)
-                power_pass(convolved, slots, power, passes[last, 0], length // passes[last, 0])
+                    next_pass = 0
+                _run_passes(convolved, passes, twiddles, next_pass, last)
+                last_radix = passes[last, _RADIX]
+                power_pass(convolved, slots, power, last_radix, length // last_radix)
             _finish(power, scale, width, copies)
             lanes_to_rows(power, frames, (frame * channels + channel) * bins, width, bins)
-            frame, due = frame + 1, step
+            frame += 1
+            due = step
 
 
 def scratch_size(length: int, bins: int, with_chirp: bool) -> int:
     """Floats that `slide` needs: the window, the work arrays, and the power with spare slots."""
-    return length * (LANES + POINT * (1 + with_chirp)) + (bins + LANES) * LANES
+    work_arrays = 2 if with_chirp else 1
+    return length * LANES + work_arrays * length * POINT + (bins + LANES) * LANES

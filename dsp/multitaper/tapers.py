@@ -8,6 +8,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
 
 _ROUNDING = 1e-9  # 2 * 0.3 * 10 must count as 6, whatever binary fractions make of it
+_DEFAULT_TIME_BANDWIDTH = 3.0
 
 
 def taper_settings(
@@ -32,7 +33,7 @@ def taper_settings(
             )
         time_bandwidth = half_bandwidth * window
     elif time_bandwidth is None:
-        time_bandwidth = 3.0 if tapers is None else (tapers + 1) / 2
+        time_bandwidth = _DEFAULT_TIME_BANDWIDTH if tapers is None else (tapers + 1) / 2
     concentrated = math.floor(2 * time_bandwidth + _ROUNDING)
     if tapers is None and concentrated < 2:
         if half_bandwidth is None:
@@ -52,7 +53,8 @@ def taper_settings(
             f"keeps inside the band.\nUse at most {concentrated}, or a wider bandwidth.",
             setting="tapers",
         )
-    return time_bandwidth, concentrated - 1 if tapers is None else tapers
+    count = concentrated - 1 if tapers is None else tapers
+    return time_bandwidth, count
 
 
 def _round_up(value: float) -> float:
@@ -78,6 +80,7 @@ def sample_count(name: str, seconds: float, rate: float, at_least: int = 1) -> i
 
 
 def check_window(rate: float, length: int, time_bandwidth: float, nfft: int) -> None:
+    """Refuse a bandwidth or an `nfft` that does not suit a window of `length` samples."""
     if time_bandwidth >= length / 2:
         raise SettingError(
             f"half_bandwidth {time_bandwidth * rate / length:g} Hz reaches the Nyquist frequency.\n"
@@ -99,7 +102,8 @@ def slepian_tapers(length: int, time_bandwidth: float, count: int) -> Doubles:
 
 def frequency_bins(rate: float, nfft: int, fmin: float, fmax: float | None) -> range:
     """The bins of an `nfft`-point transform from `fmin` to `fmax`, both included."""
-    nyquist, spacing = rate / 2, rate / nfft
+    nyquist = rate / 2
+    spacing = rate / nfft
     for name, value in (("fmin", fmin), ("fmax", fmax)):
         if value is not None and value > nyquist * (1 + _ROUNDING):
             raise SettingError(
@@ -109,7 +113,8 @@ def frequency_bins(rate: float, nfft: int, fmin: float, fmax: float | None) -> r
             )
     top = nyquist if fmax is None else fmax
     first = max(0, math.ceil(fmin / spacing - _ROUNDING))
-    bins = range(first, min(nfft // 2, math.floor(top / spacing + _ROUNDING)) + 1)
+    last = min(nfft // 2, math.floor(top / spacing + _ROUNDING))
+    bins = range(first, last + 1)
     if not bins:
         raise SettingError(
             f"fmin {fmin:g} Hz to fmax {top:g} Hz holds no frequency; they lie "

@@ -8,47 +8,46 @@ import threading
 import weakref
 from collections.abc import Callable, Sequence
 from queue import SimpleQueue
-from typing import Any
+from typing import Any, NamedTuple
 
-_Job = tuple[Callable[..., Any], Sequence[Any]]
+
+class _Job(NamedTuple):
+    function: Callable[..., Any]
+    arguments: Sequence[Any]
 
 
 def _work(jobs: "SimpleQueue[_Job | None]", done: "SimpleQueue[Exception | None]") -> None:
-    for function, arguments in iter(jobs.get, None):
+    """Do jobs until None comes. For each, report its error, or None."""
+    for job in iter(jobs.get, None):
         try:
-            function(*arguments)
+            job.function(*job.arguments)
         except Exception as error:
             done.put(error)
         else:
             done.put(None)
 
 
-class Crew:
-    """Helper threads, which end when this object goes."""
+class ThreadPool:
+    """Threads that work beside the caller's own. They end when this object goes."""
 
-    def __init__(self, helpers: int) -> None:
+    def __init__(self, workers: int) -> None:
         self._done: SimpleQueue[Exception | None] = SimpleQueue()
-        self._jobs: list[SimpleQueue[_Job | None]] = [SimpleQueue() for _ in range(helpers)]
-        for jobs in self._jobs:
+        self._queues: list[SimpleQueue[_Job | None]] = [SimpleQueue() for _ in range(workers)]
+        for jobs in self._queues:
             threading.Thread(target=_work, args=(jobs, self._done), daemon=True).start()
             weakref.finalize(self, jobs.put, None)
 
-    def run(
-        self, function: Callable[..., Any], shares: Sequence[Sequence[Any]], together: bool
-    ) -> None:
-        """Call `function` with each share's arguments: the first here, and one on each helper.
+    def run(self, function: Callable[..., Any], shares: Sequence[Sequence[Any]]) -> None:
+        """Call `function` with each share's arguments: the first here, and one on each worker.
 
-        Unless `together`, the work is too small to wake anyone for, and all of it is done here.
+        It returns, or raises the first error, only when all have finished.
         """
-        if not together:
-            for arguments in shares:
-                function(*arguments)
-            return
-        for jobs, arguments in zip(self._jobs, shares[1:], strict=True):
-            jobs.put((function, arguments))
+        for jobs, arguments in zip(self._queues, shares[1:], strict=True):
+            jobs.put(_Job(function, arguments))
         try:
             function(*shares[0])
         finally:
-            errors = [self._done.get() for _ in self._jobs]
-        for error in filter(None, errors):
-            raise error
+            errors = [self._done.get() for _ in self._queues]
+        for error in errors:
+            if error is not None:
+                raise error

@@ -77,7 +77,8 @@ def _odd_prime(values: Sequence[Complex]) -> list[Complex]:
         cosines = sum((even[n].scaled(math.cos(angle * n)) for n in pairs), values[0])
         first, *others = (odd[n].scaled(math.sin(angle * n)) for n in pairs)
         sines = sum(others, first).turned(1, 4)
-        result[k], result[-k] = cosines + sines, cosines - sines
+        result[k] = cosines + sines
+        result[-k] = cosines - sines
     return result
 
 
@@ -90,6 +91,7 @@ def _good_thomas(values: Sequence[Complex], p: int, q: int) -> list[Complex]:
 
 
 def _cooley_tukey(values: Sequence[Complex], p: int, q: int) -> list[Complex]:
+    """For any p and q: p transforms of length q, twiddle factors, and q of length p."""
     size = p * q
     inner = [dft(values[a::p]) for a in range(p)]
     outer = [dft([inner[a][k].turned(a * k, size) for a in range(p)]) for k in range(q)]

@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from spectrode.dsp.simd.vector import (
+    ALIGNMENT,
     INT32,
     LANES,
     Pointer,
@@ -24,6 +25,8 @@ from spectrode.dsp.simd.vector import (
     generated,
     lanes_of,
 )
+
+_MANTISSA_BITS = 23  # in single precision
 
 
 class Lanes(types.Type):  # type: ignore[misc]
@@ -60,30 +63,39 @@ def _place(context: Any, builder: Any, signature: Any, args: Any) -> Pointer:
     return Pointer.into(context, builder, signature.args[0], args[0]).at(args[1])
 
 
-def _masked(builder: Any, action: str, place: Pointer, count: Any, vector: Any) -> Any:
-    """Load or store the first `count` lanes. Memory beyond them is not touched."""
+def _first_lanes(builder: Any, count: Any) -> Any:
+    """The mask of the first `count` lanes."""
     lane_numbers = ir.Constant(lanes_of(INT32), list(range(LANES)))
     limit = broadcast(builder, builder.trunc(count, INT32)).value
-    mask = builder.icmp_signed("<", lane_numbers, limit)
-    if action == "load":
-        result, args = vector.type, [place.wide, INT32(4), mask, vector]
-    else:
-        result, args = ir.VoidType(), [vector, place.wide, INT32(4), mask]
+    return builder.icmp_signed("<", lane_numbers, limit)
+
+
+def _call_masked(action: str, place: Pointer, result_type: Any, args: list[Any]) -> Any:
+    """LLVM's masked load or store, which touches no memory outside its mask."""
     name = f"llvm.masked.{action}.v{LANES}{place.element.intrinsic_name}.p0"
-    function_type = ir.FunctionType(result, [arg.type for arg in args])
-    return builder.call(cgutils.get_or_insert_function(builder.module, function_type, name), args)
+    function_type = ir.FunctionType(result_type, [arg.type for arg in args])
+    function = cgutils.get_or_insert_function(place.builder.module, function_type, name)
+    return place.builder.call(function, args)
 
 
 @generated
 def splat(typing: Any, number: Any) -> Any:
     """`number` in every lane."""
-    return Lanes(number)(number), lambda _, builder, __, args: broadcast(builder, args[0]).value
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return broadcast(builder, args[0]).value
+
+    return Lanes(number)(number), emit
 
 
 @generated
 def load(typing: Any, array: Any, index: Any) -> Any:
     """The 16 elements from `index` on."""
-    return Lanes(array.dtype)(array, types.intp), lambda *call: _place(*call).load().value
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _place(context, builder, signature, args).load().value
+
+    return Lanes(array.dtype)(array, types.intp), emit
 
 
 @generated
@@ -91,7 +103,8 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     """Write the 16 elements from `index` on."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        _place(context, builder, signature, args).store(Vector(builder, args[2]))
+        _, _, value = args
+        _place(context, builder, signature, args).store(Vector(builder, value))
 
     return types.void(array, types.intp, Lanes(array.dtype)), emit
 
@@ -101,8 +114,11 @@ def load_first(typing: Any, array: Any, index: Any, count: Any) -> Any:
     """Like `load` for the first `count` lanes; the rest are zero."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _, _, lane_count = args
         place = _place(context, builder, signature, args)
-        return _masked(builder, "load", place, args[2], ir.Constant(lanes_of(place.element), None))
+        mask = _first_lanes(builder, lane_count)
+        zeros = ir.Constant(lanes_of(place.element), None)
+        return _call_masked("load", place, zeros.type, [place.wide, INT32(ALIGNMENT), mask, zeros])
 
     return Lanes(array.dtype)(array, types.intp, types.intp), emit
 
@@ -112,7 +128,10 @@ def store_first(typing: Any, array: Any, index: Any, count: Any, vector: Any) ->
     """Like `store` for the first `count` lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        _masked(builder, "store", _place(context, builder, signature, args), args[2], args[3])
+        _, _, lane_count, value = args
+        place = _place(context, builder, signature, args)
+        mask = _first_lanes(builder, lane_count)
+        _call_masked("store", place, ir.VoidType(), [value, place.wide, INT32(ALIGNMENT), mask])
 
     return types.void(array, types.intp, types.intp, Lanes(array.dtype)), emit
 
@@ -135,7 +154,9 @@ def transpose(typing: Any, array: Any, index: Any) -> Any:
         tile = _place(context, builder, signature, args)
         rows = [tile.at(row, LANES).load() for row in range(LANES)]
         half = LANES // 2
-        zips = [[lane // 2 + lane % 2 * LANES + at for lane in range(LANES)] for at in (0, half)]
+        # These picks interleave two vectors: their first halves, and then their second halves.
+        first_halves = [side + lane for lane in range(half) for side in (0, LANES)]
+        zips = [first_halves, [pick + half for pick in first_halves]]
         for _ in range(int(math.log2(LANES))):  # that many perfect shuffles make a transpose
             rows = [rows[i].shuffle(rows[i + half], picks) for i in range(half) for picks in zips]
         for row, vector in enumerate(rows):
@@ -158,8 +179,8 @@ def log(typing: Any, vector: Any) -> Any:
         # x = mantissa * 2**exponent, with the mantissa between sqrt(1/2) and sqrt(2).
         bits = builder.bitcast(floored, lanes_of(INT32))
         root_half = integers(int(np.sqrt(np.float32(0.5)).view(np.int32)))
-        exponent = builder.ashr(builder.sub(bits, root_half), integers(23))
-        rest = builder.sub(bits, builder.shl(exponent, integers(23)))
+        exponent = builder.ashr(builder.sub(bits, root_half), integers(_MANTISSA_BITS))
+        rest = builder.sub(bits, builder.shl(exponent, integers(_MANTISSA_BITS)))
         mantissa = Vector(builder, builder.bitcast(rest, given.value.type))
         octaves = Vector(builder, builder.sitofp(exponent, given.value.type))
         # log(m) = 2 artanh(s) with |s| < 0.172, where five terms exhaust single precision.
@@ -167,6 +188,8 @@ def log(typing: Any, vector: Any) -> Any:
         series = given.constant(2 / 9)
         for power in (7, 5, 3, 1):
             series = series * (s * s) + 2 / power
-        return (series * s + octaves * math.log(2) + (given - given)).value
+        logarithm = series * s + octaves * math.log(2)
+        nan_unless_finite = given - given
+        return (logarithm + nan_unless_finite).value
 
     return Lanes(types.float32)(Lanes(types.float32)), emit

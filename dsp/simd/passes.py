@@ -50,14 +50,17 @@ def _signature_and_emitter(given: Sequence[Any], body: Callable[..., None]) -> A
 
 
 def _read(point: Pointer) -> Complex:
+    """A point of the work array."""
     return Complex(point.load(), point.at(LANES).load())
 
 
 def _factor(pair: Pointer) -> Complex:
+    """A table's (real, imaginary) pair, in every lane."""
     return Complex(pair.splat(), pair.at(1).splat())
 
 
 def _write_twiddled(results: list[Complex], first: Pointer, stride: Any, twiddles: Pointer) -> None:
+    """Store a butterfly's results `stride` points apart. The first needs no twiddle factor."""
     for q, value in enumerate(results):
         if q:
             value = value * _factor(twiddles.at(q - 1, 2))
@@ -84,12 +87,11 @@ def tapering_pass(
         for size in _each_radix(builder, radix):
             with cgutils.for_range(builder, stride) as column:
                 j = column.index
-                inputs = [
-                    _factor(tapers.at(j, 2).at(stride, 2 * q)).scaled(
-                        samples.at(j, LANES).at(stride, q * LANES).load()
-                    )
-                    for q in range(size)
-                ]
+                inputs = []
+                for q in range(size):
+                    taper = _factor(tapers.at(j, 2).at(stride, 2 * q))
+                    sample = samples.at(j, LANES).at(stride, q * LANES).load()
+                    inputs.append(taper.scaled(sample))
                 factors = twiddles.at(j, 2 * (size - 1))
                 _write_twiddled(dft(inputs), work.at(j, POINT), stride, factors)
 
@@ -127,8 +129,10 @@ def power_pass(typing: Any, work: Any, slots: Any, power: Any, radix: Any, block
     ) -> None:
         for size in _each_radix(builder, radix):
             with cgutils.for_range(builder, blocks) as block:
-                first, targets = work.at(block.index, size * POINT), slots.at(block.index, size)
-                with builder.if_then(builder.icmp_signed(">=", targets.scalar(), blocks.type(0))):
+                first = work.at(block.index, size * POINT)
+                targets = slots.at(block.index, size)
+                is_wanted = builder.icmp_signed(">=", targets.scalar(), blocks.type(0))
+                with builder.if_then(is_wanted):
                     results = dft([_read(first.at(q, POINT)) for q in range(size)])
                     for q, value in enumerate(results):
                         slot = power.at(targets.at(q).scalar(), LANES)

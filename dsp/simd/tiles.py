@@ -1,6 +1,6 @@
 """Moving between rows of one channel each and vectors of 16 channels each."""
 
-from spectrode.dsp.arrays import Floats
+from spectrode.dsp.arrays import Floats, divide_up
 from spectrode.dsp.jit import helper
 from spectrode.dsp.simd.lanes import load, load_first, store, store_first, transpose
 from spectrode.dsp.simd.vector import LANES
@@ -8,7 +8,7 @@ from spectrode.dsp.simd.vector import LANES
 
 def whole_tiles(count: int) -> int:
     """`count` rounded up to a multiple of 16."""
-    return -(-count // LANES) * LANES
+    return divide_up(count, LANES) * LANES
 
 
 @helper

@@ -17,6 +17,8 @@ from numba.extending import intrinsic
 
 LANES = 16
 INT32 = ir.IntType(32)
+ALIGNMENT = 4
+"""Bytes. A vector may start at any element of an array."""
 
 # `contract` allows fused multiply-adds and nothing else: NaN and infinity behave as usual.
 _FLAGS = ("contract",)
@@ -104,13 +106,16 @@ class Pointer:
         return self.builder.bitcast(self.address, lanes_of(self.element).as_pointer())
 
     def scalar(self) -> Any:
+        """The element here."""
         return self.builder.load(self.address)
 
     def splat(self) -> Vector:
+        """The element here, in every lane."""
         return broadcast(self.builder, self.scalar())
 
     def load(self) -> Vector:
-        return Vector(self.builder, self.builder.load(self.wide, align=4))
+        """The 16 elements from here on."""
+        return Vector(self.builder, self.builder.load(self.wide, align=ALIGNMENT))
 
     def store(self, vector: Vector) -> None:
-        self.builder.store(vector.value, self.wide, align=4)
+        self.builder.store(vector.value, self.wide, align=ALIGNMENT)

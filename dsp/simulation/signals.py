@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,18 +10,32 @@ from spectrode.dsp.arrays import Doubles, Indices
 
 RESTING_RATE = 8.0  # spikes per second
 _BACKGROUND = 50.0  # µV rms
+_IMPULSE_SECONDS = 4
+"""So much of a filter's impulse response gives its gain."""
+
+_MAINS = 60  # Hz
+_SWING_PERIOD = 60  # seconds
+_SWING_RADIANS = 6
+"""How far the phase of the mains swings. Over `_SWING_PERIOD` that makes 0.1 Hz."""
 
 
-@dataclass(frozen=True)
+class SimulatedEvent(NamedTuple):
+    time: float
+    label: str
+    value: float
+    """Each simulation says what it means."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Block:
     """A piece of the simulation."""
 
     times: Doubles
     lfp: Doubles
+    """Time x channel, in µV."""
     spike_times: Doubles
     spike_units: Indices
-    events: list[tuple[float, str, float]]
-    """Time, label, and one number."""
+    events: list[SimulatedEvent]
 
 
 class FilteredNoise:
@@ -33,18 +48,22 @@ class FilteredNoise:
         rate: float,
         random: np.random.Generator,
         rms: float = 1.0,
-    ):
+    ) -> None:
         from scipy.signal import sosfilt
 
-        self._filter, self._sections, self._random = sosfilt, sections, random
+        self._filter = sosfilt
+        self._sections = sections
+        self._channels = channels
+        self._random = random
         self._state = np.zeros((len(sections), 2, channels))
-        impulse = np.zeros(round(4 * rate))
+        impulse = np.zeros(round(_IMPULSE_SECONDS * rate))
         impulse[0] = 1
         self._gain = rms / float(np.linalg.norm(sosfilt(sections, impulse)))
         self.take(round(rate))  # past the filter's onset
 
     def take(self, count: int) -> Doubles:
-        white = self._random.standard_normal((count, self._state.shape[2]))
+        """The next `count` samples, time x channel."""
+        white = self._random.standard_normal((count, self._channels))
         noise, self._state = self._filter(self._sections, white, axis=0, zi=self._state)
         return np.asarray(noise * self._gain)
 
@@ -53,9 +72,10 @@ def background(channels: int, rate: float, random: np.random.Generator) -> Filte
     """Poles and zeros that alternate along the frequency axis make a 1/f spectrum."""
     from scipy.signal import zpk2sos
 
-    corners = np.exp(-2 * np.pi * 2.0 ** np.arange(0, math.log2(rate)) / rate)
-    sections = zpk2sos(corners[1::2], corners[0::2], 1)
-    return FilteredNoise(sections, channels, rate, random, _BACKGROUND)
+    octaves = 2.0 ** np.arange(0, math.log2(rate))
+    corners = np.exp(-2 * np.pi * octaves / rate)
+    sections = zpk2sos(z=corners[1::2], p=corners[0::2], k=1)
+    return FilteredNoise(sections, channels, rate, random, rms=_BACKGROUND)
 
 
 def spikes(
@@ -68,5 +88,6 @@ def spikes(
 
 def hum(times: Doubles) -> Doubles:
     """Mains that swings about 60 Hz by 0.1 Hz once a minute, with its third harmonic."""
-    phase = 2 * np.pi * 60 * times + 6 * np.sin(2 * np.pi * times / 60)
+    swing = _SWING_RADIANS * np.sin(2 * np.pi * times / _SWING_PERIOD)
+    phase = 2 * np.pi * _MAINS * times + swing
     return np.asarray(np.cos(phase) + np.cos(3 * phase) / 3)

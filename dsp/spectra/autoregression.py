@@ -7,17 +7,20 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.spectra.lattice import SCRATCH, recursion
+from spectrode.dsp.spectra.lattice import ERROR_ARRAYS, WORK_MATRICES, recursion
 
 
 class Autoregression(NamedTuple):
     """x[t] = sum over k of coefficients[k] @ x[t - 1 - k], plus noise of this covariance."""
 
     coefficients: Doubles
+    """Lag x channel x channel."""
     noise: Doubles
 
     def aic(self, samples: float) -> float:
-        return float(np.linalg.slogdet(self.noise)[1] + 2 * self.coefficients.size / samples)
+        """Akaike's criterion per sample, for a fit to this many `samples`."""
+        log_determinant = np.linalg.slogdet(self.noise).logabsdet
+        return float(log_determinant + 2 * self.coefficients.size / samples)
 
     def transfer(self, cycles: Doubles) -> Array:
         """Frequency x channel x channel, at frequencies in cycles per sample."""
@@ -32,14 +35,16 @@ class Autoregression(NamedTuple):
 
     def granger(self, cycles: Doubles) -> Doubles:
         """For two channels: Geweke's causality from the first to the second, then back."""
-        transfer, noise, found = self.transfer(cycles), self.noise, []
+        transfer = self.transfer(cycles)
+        noise = self.noise
+        causalities = []
         for source, target in ((0, 1), (1, 0)):
             share = noise[source, target] / noise[target, target]
             own = transfer[:, target, target] + share * transfer[:, target, source]
             driven = np.abs(transfer[:, target, source]) ** 2
             driven *= noise[source, source] - share * noise[source, target]
-            found.append(np.log1p(driven / (noise[target, target] * np.abs(own) ** 2)))
-        return np.array(found)
+            causalities.append(np.log1p(driven / (noise[target, target] * np.abs(own) ** 2)))
+        return np.array(causalities)
 
 
 def fit_orders(trials: Doubles, order: int) -> list[Autoregression]:
@@ -52,12 +57,17 @@ def fit_orders(trials: Doubles, order: int) -> list[Autoregression]:
         raise SettingError(
             f"order {order} needs more than {length} samples in a window.", setting="order"
         )
-    errors = np.empty((4, channels, count * length))
+    errors = np.empty((ERROR_ARRAYS, channels, count * length))
     errors[:2] = trials.reshape(-1, channels).T
-    forward, backward = np.empty((2, order + 1, order, channels, channels))
-    noise, work = np.empty((order + 1, channels, channels)), np.empty((SCRATCH, channels, channels))
+    forward = np.empty((order + 1, order, channels, channels))
+    backward = np.empty_like(forward)
+    noise = np.empty((order + 1, channels, channels))
+    work = np.empty((WORK_MATRICES, channels, channels))
     reached = recursion.compiled(errors, length, forward, backward, noise, work)
-    return [Autoregression(forward[m, :m], noise[m]) for m in range(1, reached + 1)]
+    return [
+        Autoregression(coefficients=forward[lags, :lags], noise=noise[lags])
+        for lags in range(1, reached + 1)
+    ]
 
 
 def largest_root(trials: Doubles, order: int) -> float:
@@ -65,9 +75,10 @@ def largest_root(trials: Doubles, order: int) -> float:
     channels = trials.shape[2]
     spans = sliding_window_view(trials, order + 1, axis=1)[..., ::-1].swapaxes(2, 3)
     rows = spans.reshape(-1, (order + 1) * channels)  # the present, then the past
-    products, companion = rows.T @ rows, np.eye(order * channels, k=-channels)
+    products = rows.T @ rows
+    past = products[channels:]
+    companion = np.eye(order * channels, k=-channels)
     try:
-        past = products[channels:]
         companion[:channels] = np.linalg.solve(past[:, channels:], past[:, :channels]).T
         return float(np.abs(np.linalg.eigvals(companion)).max())
     except np.linalg.LinAlgError:

@@ -8,6 +8,11 @@ from spectrode.dsp.arrays import Array, Doubles, Floats, Indices
 from spectrode.dsp.jit import kernel, reads, writes
 
 Bands = Iterable[tuple[float, float]]
+"""The low and the high edge of each band, in Hz."""
+
+_LAST_BIN_REACH = 0.75
+"""A last bin within this many spacings of Nyquist is the top of the whole spectrum. In a transform
+of odd length it lies half a spacing below."""
 
 
 def band_weights(frequencies: Doubles, bands: Bands, nyquist: float) -> Doubles:
@@ -18,7 +23,7 @@ def band_weights(frequencies: Doubles, bands: Bands, nyquist: float) -> Doubles:
     """
     spacing = frequencies[1] - frequencies[0]
     starts = np.maximum(frequencies - spacing / 2, frequencies[0])
-    top = nyquist if nyquist - frequencies[-1] < 0.75 * spacing else frequencies[-1]
+    top = nyquist if nyquist - frequencies[-1] < _LAST_BIN_REACH * spacing else frequencies[-1]
     stops = np.minimum(frequencies + spacing / 2, top)
     lows, highs = np.array(list(bands), np.float64).T[:, :, None]
     overlap = np.minimum(highs, stops) - np.maximum(lows, starts)
@@ -32,10 +37,13 @@ def band_weights(frequencies: Doubles, bands: Bands, nyquist: float) -> Doubles:
     reads("float32", 2), reads("float64", 2), reads("int64", 2), writes("float64", 2), reorder=True
 )
 def _integrate(spectra: Floats, weights: Doubles, limits: Indices, power: Doubles) -> None:
+    """`limits` holds each band's first bin, and the one after its last."""
     for row in range(len(spectra)):
         for band in range(len(weights)):
-            first, stop = limits[band, 0], limits[band, 1]
-            values, widths = spectra[row, first:stop], weights[band, first:stop]
+            first = limits[band, 0]
+            stop = limits[band, 1]
+            values = spectra[row, first:stop]
+            widths = weights[band, first:stop]
             total = 0.0
             for k in range(len(values)):
                 total += values[k] * widths[k]
@@ -48,8 +56,9 @@ class BandIntegrator:
     def __init__(self, frequencies: Doubles, bands: Bands, nyquist: float) -> None:
         self._weights = band_weights(frequencies, bands, nyquist)
         used = self._weights > 0
+        firsts = used.argmax(axis=1)
         stops = len(frequencies) - used[:, ::-1].argmax(axis=1)
-        self._limits = np.stack([used.argmax(axis=1), stops], axis=1).astype(np.int64)
+        self._limits = np.stack([firsts, stops], axis=1).astype(np.int64)
         self._integrate = _integrate.compiled
 
     def __call__(self, spectra: Array) -> Doubles:

@@ -1,12 +1,19 @@
-"""The Levinson-Wiggins-Robinson recursion, with Morf's normalised reflection coefficients."""
+"""The Levinson-Wiggins-Robinson recursion, with Morf's normalised reflection coefficients.
+
+As in the literature, `f` stands for the forward prediction and its error, and `b` for the backward.
+"""
 
 import numpy as np
 
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.jit import INT, helper, kernel, writes
 
-SCRATCH = 12
+ERROR_ARRAYS = 4
+"""The length of `errors` in `recursion`."""
+WORK_MATRICES = 12
+"""The length of `work` in `recursion`."""
 _SINGULAR = 1e-12
+"""A matrix is singular if the other channels leave less than this share of one's variance."""
 
 
 @helper
@@ -15,7 +22,8 @@ def _cholesky(matrix: Doubles, root: Doubles, inverse: Doubles) -> bool:
     size = len(matrix)
     for i in range(size):
         for j in range(size):
-            root[i, j] = inverse[i, j] = 0.0
+            root[i, j] = 0.0
+            inverse[i, j] = 0.0
         for j in range(i + 1):
             rest = matrix[i, j]
             for k in range(j):
@@ -34,6 +42,7 @@ def _cholesky(matrix: Doubles, root: Doubles, inverse: Doubles) -> bool:
 
 @helper
 def _product(a: Doubles, b: Doubles, out: Doubles) -> None:
+    """`out = a @ b`, for square matrices."""
     for i in range(len(a)):
         for j in range(len(a)):
             total = 0.0
@@ -44,6 +53,7 @@ def _product(a: Doubles, b: Doubles, out: Doubles) -> None:
 
 @helper
 def _less_product(start: Doubles, a: Doubles, b: Doubles, out: Doubles) -> None:
+    """`out = start - a @ b`, for square matrices."""
     for i in range(len(a)):
         for j in range(len(a)):
             total = start[i, j]
@@ -53,10 +63,12 @@ def _less_product(start: Doubles, a: Doubles, b: Doubles, out: Doubles) -> None:
 
 
 @kernel(
-    writes("float64", 3),
-    INT,
-    *[writes("float64", 4)] * 2,
-    *[writes("float64", 3)] * 2,
+    writes("float64", 3),  # errors
+    INT,  # length
+    writes("float64", 4),  # forward
+    writes("float64", 4),  # backward
+    writes("float64", 3),  # noise
+    writes("float64", 3),  # work
     reorder=True,
 )
 def recursion(
@@ -68,47 +80,78 @@ def recursion(
     end). `errors[2:4]` are room for their successors. `forward[m, k]` becomes the coefficients at
     lag k + 1 of order m, and `noise[m]` that order's covariance.
     """
-    channels, total = errors.shape[1], errors.shape[2]
-    ff, bb, fb, root_f, root_b = work[0], work[1], work[2], work[3], work[4]
-    inverse_f, inverse_b, reflection, half = work[5], work[6], work[7], work[8]
-    noise_b, delta, spare = work[9], work[10], work[11]
+    channels = errors.shape[1]
+    total = errors.shape[2]
+    ff = work[0]  # sums of products: of forward errors with forward errors, and so on
+    bb = work[1]
+    fb = work[2]
+    root_f = work[3]
+    root_b = work[4]
+    inverse_f = work[5]  # of the roots
+    inverse_b = work[6]
+    reflection = work[7]
+    half = work[8]  # the first two factors of a product of three, like `spare`
+    noise_b = work[9]
+    delta = work[10]  # the covariance of the forward and the backward error
+    spare = work[11]
     for order in range(len(noise)):
         # Column t holds the forward error at t, and the backward error one sample before.
+        # From order 1 on, the two pairs of arrays take turns.
         now = 0 if order < 2 or order % 2 else 2
-        f, b, next_f, next_b = errors[now], errors[now + 1], errors[2 - now], errors[3 - now]
+        f = errors[now]
+        b = errors[now + 1]
+        next_f = errors[2 - now]
+        next_b = errors[3 - now]
+
+        # 1. Sum the errors' products, without the start of each trial, which has no full past.
         if order:
             for i in range(channels):
                 for start in range(0, total, length):
                     for t in range(start, start + order):
-                        f[i, t] = b[i, t] = 0.0
+                        f[i, t] = 0.0
+                        b[i, t] = 0.0
         for i in range(channels):
             for j in range(i + 1):
-                fi, fj, bi, bj = f[i], f[j], b[i], b[j]
-                sum_ff = sum_bb = sum_ij = sum_ji = 0.0
+                fi = f[i]
+                fj = f[j]
+                bi = b[i]
+                bj = b[j]
+                sum_ff = 0.0
+                sum_bb = 0.0
+                sum_ij = 0.0
+                sum_ji = 0.0
                 for t in range(total):
                     sum_ff += fi[t] * fj[t]
                     sum_bb += bi[t] * bj[t]
                     sum_ij += fi[t] * bj[t]
                     sum_ji += fj[t] * bi[t]
-                ff[i, j], bb[i, j], fb[i, j], fb[j, i] = sum_ff, sum_bb, sum_ij, sum_ji
+                ff[i, j] = sum_ff
+                bb[i, j] = sum_bb
+                fb[i, j] = sum_ij
+                fb[j, i] = sum_ji
         if not (_cholesky(ff, root_f, inverse_f) and _cholesky(bb, root_b, inverse_b)):
             return order - 1
         if order == 0:
             for i in range(channels):
                 for j in range(i + 1):
-                    noise[0, i, j] = noise[0, j, i] = noise_b[i, j] = ff[i, j] / total
+                    covariance = ff[i, j] / total
+                    noise[0, i, j] = covariance
+                    noise[0, j, i] = covariance
+                    noise_b[i, j] = covariance
                     noise_b[j, i] = noise_b[i, j]
                 for t in range(1, total):
                     b[i, t] = f[i, t - 1]
             continue
 
+        # 2. From their correlation, find the coefficients and the noise of this order.
         _product(inverse_f, fb, half)
         _product(half, inverse_b.T, reflection)
         if not (
             _cholesky(noise[order - 1], root_f, inverse_f) and _cholesky(noise_b, root_b, inverse_b)
         ):
             return order - 1
-        gain_f, gain_b = forward[order, order - 1], backward[order, order - 1]
+        gain_f = forward[order, order - 1]
+        gain_b = backward[order, order - 1]
         _product(root_f, reflection, half)
         _product(half, inverse_b, gain_f)
         _product(half, root_b.T, delta)
@@ -117,18 +160,26 @@ def recursion(
         _less_product(noise[order - 1], gain_f, delta.T, noise[order])
         _less_product(noise_b, gain_b, delta, noise_b)
         for k in range(order - 1):
-            earlier_f, earlier_b = forward[order - 1], backward[order - 1]
+            earlier_f = forward[order - 1]
+            earlier_b = backward[order - 1]
             _less_product(earlier_f[k], gain_f, earlier_b[order - 2 - k], forward[order, k])
             _less_product(earlier_b[k], gain_b, earlier_f[order - 2 - k], backward[order, k])
 
+        # 3. Unless it is the last order, find the errors that it leaves.
         for i in range(channels if order < len(noise) - 1 else 0):
-            new_f, new_b, old_f, old_b = next_f[i], next_b[i, 1:], f[i], b[i]
+            new_f = next_f[i]
+            new_b = next_b[i, 1:]
+            old_f = f[i]
+            old_b = b[i]
             for t in range(total):
                 new_f[t] = old_f[t]
             for t in range(total - 1):
                 new_b[t] = old_b[t]
             for j in range(channels):
-                weight_f, weight_b, fj, bj = gain_f[i, j], gain_b[i, j], f[j], b[j]
+                weight_f = gain_f[i, j]
+                weight_b = gain_b[i, j]
+                fj = f[j]
+                bj = b[j]
                 for t in range(total):
                     new_f[t] -= weight_f * bj[t]
                 for t in range(total - 1):

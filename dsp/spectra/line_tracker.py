@@ -8,6 +8,8 @@ from spectrode.dsp.multitaper.tapers import check_window, slepian_tapers
 
 _PLAIN_F = 10.0
 """The F ratio at which a line counts half towards the estimate of the frequency."""
+_FIRST_ROUNDS = 5
+"""Corrections of the frequency in the first window, which starts from the nominal one."""
 
 
 class LineTracker:
@@ -30,67 +32,94 @@ class LineTracker:
         check_window(rate, length, time_bandwidth, length)
         # The last two of the usual tapers would let the fit reach beyond the bandwidth.
         self._tapers = slepian_tapers(length, time_bandwidth, int(2 * time_bandwidth) - 3)
-        self._past = (np.arange(length) - (length - 1) / 2) / rate
-        self._future = self._past[-1] + np.arange(1, step + 1) / rate
-        self._level, self._slope = self._tapers.sum(axis=1), self._tapers @ self._past
-        self._orders, self._limits = (
-            np.arange(1, harmonics + 1),
-            (frequency - drift, frequency + drift),
-        )
+        self._length = length
+        self._harmonics = np.arange(1, harmonics + 1)
+        self._nominal = frequency
+        self._lowest = frequency - drift
+        self._highest = frequency + drift
+
+        # Times count from the centre of the window.
+        self._window_times = (np.arange(length) - (length - 1) / 2) / rate
+        self._step_times = self._window_times[-1] + np.arange(1, step + 1) / rate
+        self._level_shape = self._tapers.sum(axis=1)
+        """What each taper makes of a constant amplitude."""
+        self._slope_shape = self._tapers @ self._window_times
+        """What each taper makes of an amplitude that grows with time."""
+
+        self.frequency = frequency
         self._recent = np.zeros((length + step, channels))
-        self._length, self._nominal = length, frequency
-        self.reset()
+        """The last window, and then the samples of the present step."""
+        self._filled = 0
+        self._prediction: Doubles | None = None
+        """The lines during the present step, time x channel. None until a window is full."""
 
     def reset(self) -> None:
-        self._filled, self._model = 0, np.empty((0, self._recent.shape[1]))
         self.frequency = self._nominal
+        self._filled = 0
+        self._prediction = None
 
     def push(self, samples: ArrayLike) -> tuple[Doubles, Doubles]:
         """The cleaned samples, from the first full window on, and the frequency used for each."""
         rows = as_rows(samples, self._recent.shape[1:], np.float64, "time x channel")
-        cleaned, frequencies, length = [rows[:0]], [np.empty(0)], self._length
+        length = self._length
+        cleaned = [rows[:0]]
+        frequencies = [np.empty(0)]
         while len(rows):
-            at, room = self._filled, (len(self._recent) if len(self._model) else length)
-            part, rows = rows[: room - at], rows[room - at :]
-            self._recent[at : at + len(part)] = part
+            refit_at = length if self._prediction is None else len(self._recent)
+            start = self._filled
+            part = rows[: refit_at - start]
+            rows = rows[len(part) :]
             self._filled += len(part)
-            if len(self._model):
-                cleaned.append(part - self._model[at - length : self._filled - length])
+            self._recent[start : self._filled] = part
+            if self._prediction is not None:
+                cleaned.append(part - self._prediction[start - length : self._filled - length])
                 frequencies.append(np.full(len(part), self.frequency))
-            if self._filled == room:
-                self._recent[:length] = self._recent[room - length : room]
+            if self._filled == refit_at:
+                self._recent[:length] = self._recent[refit_at - length : refit_at]
                 self._filled = length
-                self._refit(self._recent[:length], 1 if len(self._model) else 5)
+                self._refit(self._recent[:length])
         return np.concatenate(cleaned), np.concatenate(frequencies)
 
-    def _refit(self, window: Doubles, rounds: int) -> None:
+    def _refit(self, window: Doubles) -> None:
+        """Correct the frequency, and predict the lines for the next step."""
+        rounds = _FIRST_ROUNDS if self._prediction is None else 1
         with np.errstate(all="ignore"):
             centred = window - window.mean(axis=0)
             for _ in range(rounds):
-                self.frequency = float(
-                    np.clip(self.frequency + self._error(centred), *self._limits)
-                )
-            waves = np.exp(2j * np.pi * self.frequency * np.outer(self._future, self._orders))
-            self._model = 2 * (waves @ self._along(self._level, self._transforms(centred))).real
+                corrected = self.frequency + self._frequency_error(centred)
+                self.frequency = float(np.clip(corrected, self._lowest, self._highest))
+            times = np.outer(self._step_times, self._harmonics)
+            waves = np.exp(2j * np.pi * self.frequency * times)
+            amplitudes = _regress(self._transforms(centred), self._level_shape)
+            self._prediction = 2 * (waves @ amplitudes).real
 
     def _transforms(self, centred: Doubles) -> Array:
         """Harmonic x taper x channel."""
-        angles = 2 * np.pi * self.frequency * np.outer(self._orders, self._past)[:, None]
-        cosine, sine = ((wave(angles) * self._tapers) @ centred for wave in (np.cos, np.sin))
+        times = np.outer(self._harmonics, self._window_times)[:, None]
+        angles = 2 * np.pi * self.frequency * times
+        cosine = (np.cos(angles) * self._tapers) @ centred
+        sine = (np.sin(angles) * self._tapers) @ centred
         return np.asarray(cosine - 1j * sine)
 
-    @staticmethod
-    def _along(shape: Doubles, transforms: Array) -> Array:
-        return np.asarray(np.einsum("k,hkc->hc", shape / (shape @ shape), transforms))
-
-    def _error(self, centred: Doubles) -> float:
-        """How fast the lines' phases turn, in Hz of the fundamental, weighted by their clarity."""
+    def _frequency_error(self, centred: Doubles) -> float:
+        """How fast the lines' phases turn, in Hz of the fundamental, weighted by their F ratio."""
         transforms = self._transforms(centred)
-        level, slope = self._along(self._level, transforms), self._along(self._slope, transforms)
-        fitted = self._level[:, None] * level[:, None] + self._slope[:, None] * slope[:, None]
-        noise = (np.abs(transforms - fitted) ** 2).sum(axis=1) / (len(self._tapers) - 2)
-        clarity = np.abs(level) ** 2 * (self._level @ self._level) / noise
-        orders = self._orders[:, None]
-        errors, weights = (slope / level).imag / (2 * np.pi * orders), clarity * orders**2
-        usable = np.isfinite(errors * weights)
-        return float((errors * weights)[usable].sum() / (weights[usable].sum() + _PLAIN_F))
+        level = _regress(transforms, self._level_shape)
+        slope = _regress(transforms, self._slope_shape)
+        fitted_level = self._level_shape[:, None] * level[:, None]
+        fitted_slope = self._slope_shape[:, None] * slope[:, None]
+        residuals = transforms - (fitted_level + fitted_slope)
+        noise = (np.abs(residuals) ** 2).sum(axis=1) / (len(self._tapers) - 2)
+        f_ratio = np.abs(level) ** 2 * (self._level_shape @ self._level_shape) / noise
+
+        harmonics = self._harmonics[:, None]
+        errors = (slope / level).imag / (2 * np.pi * harmonics)
+        weights = f_ratio * harmonics**2
+        weighted = errors * weights
+        usable = np.isfinite(weighted)
+        return float(weighted[usable].sum() / (weights[usable].sum() + _PLAIN_F))
+
+
+def _regress(transforms: Array, shape: Doubles) -> Array:
+    """Harmonic x channel: the multiple of `shape` that fits the transforms best over the tapers."""
+    return np.asarray(np.einsum("k,hkc->hc", shape / (shape @ shape), transforms))

@@ -9,6 +9,8 @@ from spectrode.dsp.arrays import Array, Doubles
 
 
 class Modes(NamedTuple):
+    """The leading terms of the singular value decomposition of time x channel."""
+
     values: Doubles
     """Singular values, largest first."""
     spatial: Doubles
@@ -18,6 +20,7 @@ class Modes(NamedTuple):
     energy: float
     """The sum of all squared singular values."""
     mean: Doubles
+    """Of each channel, taken off first. NaN for channels that are not finite."""
 
     def truncated(self, rows: slice) -> Doubles:
         """Some rows of the samples, rebuilt from these modes."""
@@ -32,15 +35,21 @@ def space_time_modes(samples: Doubles, count: int) -> Modes:
     mean = samples.mean(axis=0)
     mean[~np.isfinite(mean)] = np.nan
     centred = np.where(np.isfinite(mean), samples - mean, 0)
-    wide = centred if len(centred) <= centred.shape[1] else centred.T
+    few_rows = len(centred) <= centred.shape[1]
+    wide = centred if few_rows else centred.T
     gram = wide @ wide.T
     _, vectors = scipy.linalg.eigh(gram, subset_by_index=[len(gram) - count, len(gram) - 1])
-    short = vectors.T[::-1]
-    long = short @ wide
-    values = np.linalg.norm(long, axis=1)
-    long /= np.where(values > 0, values, 1)[:, None]
-    spatial, temporal = (long, short) if wide is centred else (short, long)
-    return Modes(values, spatial, temporal, float(np.trace(gram)), mean)
+    along_short_side = vectors.T[::-1]
+    along_long_side = along_short_side @ wide
+    values = np.linalg.norm(along_long_side, axis=1)
+    along_long_side /= np.where(values > 0, values, 1)[:, None]
+    return Modes(
+        values=values,
+        spatial=along_long_side if few_rows else along_short_side,
+        temporal=along_short_side if few_rows else along_long_side,
+        energy=float(np.trace(gram)),
+        mean=mean,
+    )
 
 
 def space_frequency_mode(transforms: Array) -> tuple[Doubles, Array]:
@@ -51,9 +60,13 @@ def space_frequency_mode(transforms: Array) -> tuple[Doubles, Array]:
     good = np.asarray(np.isfinite(transforms).all(axis=(1, 2)))
     matrices = np.where(good[:, None, None], transforms, 0).transpose(2, 0, 1).astype(complex)
     adjoint = matrices.conj().swapaxes(1, 2)
-    few_channels = matrices.shape[1] <= matrices.shape[2]
-    values, vectors = np.linalg.eigh(matrices @ adjoint if few_channels else adjoint @ matrices)
-    mode = (vectors[..., -1:] if few_channels else matrices @ vectors[..., -1:])[..., 0]
+    channels, estimates = matrices.shape[1:]
+    if channels <= estimates:
+        values, vectors = np.linalg.eigh(matrices @ adjoint)
+        mode = vectors[..., -1]
+    else:
+        values, vectors = np.linalg.eigh(adjoint @ matrices)
+        mode = (matrices @ vectors[..., -1:])[..., 0]
     mode /= np.linalg.norm(mode, axis=1, keepdims=True)
     mode[:, ~good] = np.nan
     return values[:, -1] / values.sum(axis=1), mode

@@ -4,6 +4,9 @@ import numpy as np
 
 from spectrode.dsp.arrays import Array, Doubles
 
+_NO_PEAK = -1
+"""In place of a height, which is never negative."""
+
 
 def peak_frequency(
     spectra: Array, frequencies: Doubles, band: tuple[float, float], prominence: float
@@ -14,12 +17,16 @@ def peak_frequency(
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         decibels = 10 * np.log10(spectra.astype(np.float64))
-        left = np.minimum.accumulate(decibels, axis=-1)
-        right = np.minimum.accumulate(decibels[..., ::-1], axis=-1)[..., ::-1]
-        heights = (decibels - np.maximum(left, right))[..., 1:-1]
-    middle, inner = decibels[..., 1:-1], frequencies[1:-1]
-    is_peak = (
-        (middle > decibels[..., :-2]) & (middle >= decibels[..., 2:]) & (heights >= prominence)
-    )
-    heights = np.where(is_peak & (inner >= band[0]) & (inner <= band[1]), heights, -1)
-    return np.where(heights.max(axis=-1) >= 0, inner[heights.argmax(axis=-1)], np.nan)
+        lowest_left = np.minimum.accumulate(decibels, axis=-1)
+        lowest_right = np.minimum.accumulate(decibels[..., ::-1], axis=-1)[..., ::-1]
+        heights = (decibels - np.maximum(lowest_left, lowest_right))[..., 1:-1]
+
+    # The first and the last frequency have only one neighbour, and cannot be maxima.
+    inner = decibels[..., 1:-1]
+    inner_frequencies = frequencies[1:-1]
+    is_maximum = (inner > decibels[..., :-2]) & (inner >= decibels[..., 2:])
+    low, high = band
+    in_band = (inner_frequencies >= low) & (inner_frequencies <= high)
+    heights = np.where(is_maximum & in_band & (heights >= prominence), heights, _NO_PEAK)
+    has_peak = heights.max(axis=-1) >= 0
+    return np.where(has_peak, inner_frequencies[heights.argmax(axis=-1)], np.nan)

@@ -1,10 +1,6 @@
 """The tapered Fourier transforms that pooled estimates are made of."""
 
-import threading
 import weakref
-from collections import OrderedDict
-from collections.abc import Callable
-from concurrent.futures import Future
 from functools import cached_property, partial
 from typing import Literal
 
@@ -14,41 +10,28 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.multitaper.tapers import check_window, frequency_bins, slepian_tapers
+from spectrode.dsp.spectra.shared_results import SharedResults
 
 Taper = Literal["slepian", "hann", "hamming", "rectangular"]
 
-_MEMO_BYTES = 2**26
+_SINGLE_TAPERS = {"hann": np.hanning, "hamming": np.hamming}
+_MAIN_LOBE_RECTANGULAR = 1.0
+_MAIN_LOBE_TAPERED = 2.0
+"""Half the width of a single taper's main lobe, in bins. It stands for its time-bandwidth."""
 
+_BYTES_PER_POINT = 4
+"""Of a transform: half as many frequencies as points, each complex in single precision."""
 
-class _Memo:
-    """The latest transforms of one kind. A hit needs the very same samples, so it cannot err."""
-
-    def __init__(self) -> None:
-        self.users: weakref.WeakSet[TaperedTransform] = weakref.WeakSet()
-        self._kept: OrderedDict[object, tuple[bytes, int, Future[Array]]] = OrderedDict()
-        self._bytes, self._lock = 0, threading.Lock()
-
-    def share(self, key: object, samples: Array, size: int, compute: Callable[[], Array]) -> Array:
-        """A caller waits only for a result that it would otherwise compute itself."""
-        content, own = samples.tobytes(), Future[Array]()
-        with self._lock:
-            known, _, result = self._kept.setdefault(key, (content, size + len(content), own))
-            self._bytes += size + len(content) if result is own else 0
-            while self._bytes > _MEMO_BYTES and len(self._kept) > 1:
-                self._bytes -= self._kept.popitem(last=False)[1][1]
-        if result is own:
-            try:
-                own.set_result(compute())
-            except BaseException as error:
-                own.set_exception(error)
-        return result.result() if known == content else compute()
-
-
-_MEMOS: weakref.WeakValueDictionary[object, _Memo] = weakref.WeakValueDictionary()
+_SHARED: weakref.WeakValueDictionary[object, SharedResults] = weakref.WeakValueDictionary()
+"""The transforms of each set of tapers and padded length that is in use."""
 
 
 class TaperedTransform:
-    """Instances with the same window and tapers share their work on the same samples."""
+    """Transforms windows of `length` samples under each taper, less their mean.
+
+    `time_bandwidth` and `count` are for Slepian tapers; the others are single. Instances with the
+    same window and tapers share their work on the same samples.
+    """
 
     def __init__(
         self,
@@ -61,14 +44,18 @@ class TaperedTransform:
         fmin: float = 0.0,
         fmax: float | None = None,
     ) -> None:
-        self.rate, self.length, self.nfft = rate, length, nfft or length
+        self.rate = rate
+        self.length = length
+        self.nfft = nfft or length
         check_window(rate, length, time_bandwidth if taper == "slepian" else 0, self.nfft)
         if taper == "slepian":
             self.tapers = slepian_tapers(length, time_bandwidth, count)
         else:
-            shape = {"hann": np.hanning, "hamming": np.hamming}.get(taper, np.ones)(length)
+            shape = _SINGLE_TAPERS.get(taper, np.ones)(length)
             self.tapers = shape[None] / np.linalg.norm(shape)
-            time_bandwidth = 1.0 if taper == "rectangular" else 2.0  # the main lobe
+            time_bandwidth = (
+                _MAIN_LOBE_RECTANGULAR if taper == "rectangular" else _MAIN_LOBE_TAPERED
+            )
         self.half_bandwidth = time_bandwidth * rate / length
         bins = frequency_bins(rate, self.nfft, fmin, fmax)
         self.frequencies: Doubles = np.array(bins) * rate / self.nfft
@@ -76,9 +63,11 @@ class TaperedTransform:
         """The mask of DC and Nyquist."""
         self.computed = 0
         """How many calls found no transform to share."""
-        self._bins, self._single = slice(bins.start, bins.stop), self.tapers.astype(np.float32)
-        self._memo = _MEMOS.setdefault((self.tapers.tobytes(), length, self.nfft), _Memo())
-        self._memo.users.add(self)
+        self._bins = slice(bins.start, bins.stop)
+        self._float_tapers = self.tapers.astype(np.float32)
+        kind = (self.tapers.tobytes(), length, self.nfft)
+        self._shared = _SHARED.setdefault(kind, SharedResults())
+        self._shared.users.add(self)
 
     def __call__(self, samples: Doubles, step: int = 1, moment: float | None = None) -> Array:
         """From time x channel to channel x taper x window x frequency, a window every `step`.
@@ -87,17 +76,20 @@ class TaperedTransform:
         """
         windows = self.windows(samples, step)
         compute = partial(self._transform, windows)
-        if moment is None or len(self._memo.users) < 2:
+        if moment is None or len(self._shared.users) < 2:
             return compute()[..., self._bins]
-        key = moment, windows.shape, step if windows.shape[1] > 1 else 0, samples[-1].tobytes()
-        size = 4 * len(self.tapers) * self.nfft * windows.shape[0] * windows.shape[1]
-        return self._memo.share(key, samples, size, compute)[..., self._bins]
+        channels, window_count, _ = windows.shape
+        step_taken = step if window_count > 1 else 0
+        key = (moment, windows.shape, step_taken, samples[-1].tobytes())
+        size = _BYTES_PER_POINT * len(self.tapers) * self.nfft * channels * window_count
+        return self._shared.share(key, samples, size, compute)[..., self._bins]
 
     def _transform(self, windows: Doubles) -> Array:
         self.computed += 1
         with np.errstate(invalid="ignore"):
             centred = (windows - windows.mean(axis=-1, keepdims=True)).astype(np.float32)
-            result: Array = scipy.fft.rfft(centred[:, None] * self._single[:, None], self.nfft)
+            tapered = centred[:, None] * self._float_tapers[:, None]
+            result: Array = scipy.fft.rfft(tapered, self.nfft)
         result.setflags(write=False)
         return result
 
@@ -107,31 +99,39 @@ class TaperedTransform:
 
     def density(self, spikes: bool) -> Doubles:
         """What turns a squared transform into a spectrum, for each frequency."""
-        return np.full(len(self.real), self.rate) if spikes else (2.0 - self.real) / self.rate
+        if spikes:
+            return np.full(len(self.real), self.rate)
+        sides = np.where(self.real, 1.0, 2.0)
+        return sides / self.rate
 
     @cached_property
     def concentrations(self) -> Doubles:
         """The share of each taper's energy that lies within the bandwidth."""
-        width, shifts = 2 * self.half_bandwidth / self.rate, np.arange(self.length)
+        width = 2 * self.half_bandwidth / self.rate
+        shifts = np.arange(self.length)
         band = width * np.sinc(width * shifts) * np.where(shifts, 2, 1)
         spectra = np.abs(scipy.fft.rfft(self.tapers, 2 * self.length)) ** 2
-        return np.asarray(scipy.fft.irfft(spectra)[:, : self.length] @ band)
+        autocorrelations = scipy.fft.irfft(spectra)[:, : self.length]
+        return np.asarray(autocorrelations @ band)
 
     @cached_property
     def _shared_variance(self) -> Doubles:
         """By shift: the squared inner products of all tapers with all shifted ones, summed."""
-        spectra, total = scipy.fft.rfft(self.tapers, 2 * self.length), np.zeros(self.length + 1)
+        spectra = scipy.fft.rfft(self.tapers, 2 * self.length)
+        total = np.zeros(self.length + 1)
         for spectrum in spectra:
-            total += (scipy.fft.irfft(spectra * spectrum.conj())[:, : len(total)] ** 2).sum(axis=0)
+            products = scipy.fft.irfft(spectra * spectrum.conj())[:, : len(total)]
+            total += (products**2).sum(axis=0)
         return total
 
     def independent(self, starts: Doubles) -> float:
         """How many independent tapers the windows that begin at these times are worth."""
-        count, samples = len(self.tapers), np.sort(starts) * self.rate
-        shared = float(count * len(samples))
+        samples = np.sort(starts) * self.rate
+        estimates = len(self.tapers) * len(samples)
+        shared = float(estimates)
         for apart in range(1, len(samples)):
             shifts = np.rint(samples[apart:] - samples[:-apart]).astype(np.int64)
             if shifts.min() >= self.length:
                 break
             shared += 2 * self._shared_variance[shifts[shifts < self.length]].sum()
-        return (count * len(samples)) ** 2 / shared
+        return estimates**2 / shared

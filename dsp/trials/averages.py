@@ -12,10 +12,13 @@ from spectrode.dsp.arrays import Array, Doubles
 
 
 class Mean(NamedTuple):
+    """A mean with its uncertainty, each field channel x lag."""
+
     value: Doubles
     variance: Doubles
     """Of the mean."""
     dof: Array
+    """Degrees of freedom."""
 
     @classmethod
     def of(cls, trials: Array) -> "Mean":
@@ -23,58 +26,72 @@ class Mean(NamedTuple):
         count = known.sum(axis=0)
         mean = trials.sum(axis=0, where=known) / count
         squares = ((trials - mean) ** 2).sum(axis=0, where=known)
-        return cls(mean, squares / (count - 1) / count, count - 1)
+        return cls(value=mean, variance=squares / (count - 1) / count, dof=count - 1)
 
     def less(self, other: "Mean") -> "Mean":
-        """With Welch's degrees of freedom."""
+        """The difference of two means, with Welch's degrees of freedom."""
         variance = self.variance + other.variance
         dof = variance**2 / (self.variance**2 / self.dof + other.variance**2 / other.dof)
         dof = np.where(variance == 0, 1, np.floor(dof))
-        return Mean(self.value - other.value, variance, dof)
+        return Mean(value=self.value - other.value, variance=variance, dof=dof)
 
     def interval(self, alpha: float) -> tuple[Doubles, Doubles]:
-        values, where = np.unique(self.dof, return_inverse=True)
-        margin = stdtrit(values, 1 - alpha / 2)[where].reshape(self.dof.shape) * np.sqrt(
-            self.variance
-        )
+        """The low and the high limit, by Student's t."""
+        distinct, where = np.unique(self.dof, return_inverse=True)
+        quantiles = stdtrit(distinct, 1 - alpha / 2)[where].reshape(self.dof.shape)
+        margin = quantiles * np.sqrt(self.variance)
         return self.value - margin, self.value + margin
 
 
 class Bootstrap:
+    """Intervals and a test from drawing trials with replacement, `resamples` times."""
+
     def __init__(self, resamples: int, random: np.random.Generator) -> None:
-        self._resamples, self._random = resamples, random
-
-    def _draws(self, size: int, among: int) -> Doubles:
-        """How often each trial is drawn, resample x trial."""
-        return self._random.multinomial(size, np.full(among, 1 / among), self._resamples).astype(
-            float
-        )
-
-    @staticmethod
-    def _means(draws: Doubles, trials: Array) -> Doubles:
-        """For one channel: resample x lag."""
-        known = np.isfinite(trials)
-        counts = draws[0].sum() if known.all() else draws @ known
-        return np.asarray(draws @ np.where(known, trials, 0) / counts)
+        self._resamples = resamples
+        self._random = random
 
     def interval(self, alpha: float, trials: Array, less: Array | None = None) -> Doubles:
         """The low and high percentile of the mean, or of a difference of means, stacked."""
         groups = [trials] if less is None else [trials, -less]
-        found = np.full((2, *trials.shape[1:]), np.nan)
-        if min(map(len, groups)) > 1:
-            draws = [self._draws(len(group), len(group)) for group in groups]
-            for channel in range(trials.shape[1]):
-                means = [self._means(d, g[:, channel]) for d, g in zip(draws, groups, strict=True)]
-                found[:, channel] = np.quantile(sum(means), [alpha / 2, 1 - alpha / 2], axis=0)
-        return found
+        limits = np.full((2, *trials.shape[1:]), np.nan)
+        if min(map(len, groups)) <= 1:
+            return limits
+        draws = [self._draw(len(group), among=len(group)) for group in groups]
+        for channel in range(trials.shape[1]):
+            means = sum(
+                _resampled_means(drawn, group[:, channel])
+                for drawn, group in zip(draws, groups, strict=True)
+            )
+            limits[:, channel] = np.quantile(means, [alpha / 2, 1 - alpha / 2], axis=0)
+        return limits
 
     def test(self, a: Array, b: Array) -> tuple[Doubles, Doubles]:
         """Each channel's largest difference of the means, and its p-value if both are alike."""
-        observed = np.fmax.reduce(np.abs(Mean.of(a).value - Mean.of(b).value), axis=1)
-        both, beyond = np.concatenate([a, b]), []
-        draws = [self._draws(len(group), len(both)) for group in (a, b)]
+        observed = _largest_difference(Mean.of(a).value, Mean.of(b).value)
+        both = np.concatenate([a, b])
+        drawn_for_a = self._draw(len(a), among=len(both))
+        drawn_for_b = self._draw(len(b), among=len(both))
+        as_large = []
         for channel, level in enumerate(observed):
-            first, second = (self._means(draw, both[:, channel]) for draw in draws)
-            beyond.append((np.fmax.reduce(np.abs(first - second), axis=1) >= level).sum())
-        p = (1 + np.array(beyond)) / (1 + self._resamples)
-        return observed, np.where(np.isnan(observed), np.nan, p)
+            means_a = _resampled_means(drawn_for_a, both[:, channel])
+            means_b = _resampled_means(drawn_for_b, both[:, channel])
+            as_large.append((_largest_difference(means_a, means_b) >= level).sum())
+        p_values = (1 + np.array(as_large)) / (1 + self._resamples)
+        return observed, np.where(np.isnan(observed), np.nan, p_values)
+
+    def _draw(self, size: int, among: int) -> Doubles:
+        """How often each trial is drawn, resample x trial."""
+        chances = np.full(among, 1 / among)
+        return self._random.multinomial(size, chances, self._resamples).astype(float)
+
+
+def _resampled_means(drawn: Doubles, trials: Array) -> Doubles:
+    """For one channel: resample x lag."""
+    known = np.isfinite(trials)
+    counts = drawn[0].sum() if known.all() else drawn @ known
+    return np.asarray(drawn @ np.where(known, trials, 0) / counts)
+
+
+def _largest_difference(first: Doubles, second: Doubles) -> Doubles:
+    """Over the lags of each row."""
+    return np.asarray(np.fmax.reduce(np.abs(first - second), axis=1))

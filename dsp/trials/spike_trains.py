@@ -24,6 +24,7 @@ def ks_distance(uniform: Doubles) -> float:
 
 
 def ks_bound(count: int, alpha: float) -> float:
+    """The KS distance that `count` uniform values exceed with a chance of `alpha`."""
     return float(kolmogi(alpha) / np.sqrt(count)) if count else np.nan
 
 
@@ -37,7 +38,8 @@ def inverse_gaussian_fit(intervals: Doubles) -> tuple[float, float, float]:
     """The mean, the shape, and the KS distance."""
     mean = intervals.mean()
     shape = 1 / (1 / intervals - 1 / mean).mean()
-    root, ratio = np.sqrt(shape / intervals), intervals / mean
+    root = np.sqrt(shape / intervals)
+    ratio = intervals / mean
     cdf = ndtr(root * (ratio - 1)) + np.exp(2 * shape / mean + log_ndtr(-root * (ratio + 1)))
     return mean, shape, ks_distance(cdf)
 
@@ -46,7 +48,9 @@ def serial_correlation(runs: list[Doubles], lags: int) -> Doubles:
     """Of each interval with the next, the one after it, and so on; never across runs."""
     mean = np.concatenate(runs).mean()
     centred = [run - mean for run in runs]
-    sums = [
-        sum(run[lag:] @ run[: max(0, len(run) - lag)] for run in centred) for lag in range(lags + 1)
-    ]
-    return np.asarray(np.array(sums[1:]) / sums[0])
+
+    def sum_of_products(lag: int) -> float:
+        return sum(run[lag:] @ run[: max(0, len(run) - lag)] for run in centred)
+
+    covariances = np.array([sum_of_products(lag) for lag in range(1, lags + 1)])
+    return np.asarray(covariances / sum_of_products(0))

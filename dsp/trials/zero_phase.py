@@ -25,9 +25,11 @@ class ZeroPhase:
             )
         self.taps = tap_count(edges, length, rate)
         once = firwin(self.taps, edges, pass_zero=kind, fs=rate)
-        self._twice, self._rate = fftconvolve(once, once), rate
+        self._twice = fftconvolve(once, once)
+        self._rate = rate
 
     def need_room(self, rows: float) -> None:
+        """Refuse stretches of so few `rows` that all of them would be NaN."""
         if rows < self.taps:
             raise SettingError(
                 f"length: the filter takes {self.taps / self._rate:.3g} s, but has only "
