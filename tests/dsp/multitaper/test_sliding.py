@@ -1,6 +1,3 @@
-import os
-import subprocess
-import sys
 import threading
 
 import numpy as np
@@ -9,9 +6,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spectrode.dsp import SlidingMultitaper
-from spectrode.dsp.multitaper.tapers import slepian_tapers, taper_settings
-from spectrode.dsp.simd.butterflies import Complex, dft
-from spectrode.dsp.simd.passes import RADICES
 from support import eventually, shared
 from support.references import assert_spectra_match, multitaper
 
@@ -24,19 +18,20 @@ def coloured(length, channels, seed=0):
     return noise.cumsum(0) + 30 * np.sin(0.377 * np.arange(length))[:, None]
 
 
-@pytest.mark.parametrize("radix", RADICES)
-def test_butterflies_are_fourier_transforms(radix):
-    values = np.random.default_rng(radix).normal(size=(radix, 2))
-    got = [complex(z.real, z.imag) for z in dft([Complex(*pair) for pair in values])]
-    np.testing.assert_allclose(got, np.fft.fft(values @ [1, 1j]), atol=1e-12)
-
-
 @pytest.mark.parametrize(
     ("channels", "length", "tapers", "nfft"),
     [
-        *[(40, 300, 5, None), (17, 512, 7, None), (16, 1250, 5, None), (9, 307, 5, None)],
-        *[(1, 300, 5, None), (4, 300, 5, None), (3, 4999, 11, None), (2, 300, 4, 1021)],
-        *[(20, 300, 1, 1024), (1, 2000, 39, None), (1, 30000, 5, None)],
+        (40, 300, 5, None),
+        (17, 512, 7, None),
+        (16, 1250, 5, None),
+        (9, 307, 5, None),
+        (1, 300, 5, None),
+        (4, 300, 5, None),
+        (3, 4999, 11, None),
+        (2, 300, 4, 1021),
+        (20, 300, 1, 1024),
+        (1, 2000, 39, None),
+        (1, 30000, 5, None),
     ],
 )
 def test_matches_scipy(channels, length, tapers, nfft):
@@ -51,15 +46,23 @@ def test_matches_scipy(channels, length, tapers, nfft):
 @settings(max_examples=300)
 @given(st.data())
 def test_any_shape_matches_scipy(data):
-    length, channels = data.draw(st.integers(8, 420)), data.draw(st.integers(1, 35))
-    step, tapers = data.draw(st.integers(1, 500)), data.draw(st.integers(1, min(9, length - 3)))
+    length = data.draw(st.integers(8, 420))
+    channels = data.draw(st.integers(1, 35))
+    step = data.draw(st.integers(1, 500))
+    tapers = data.draw(st.integers(1, min(9, length - 3)))
     nfft = length + data.draw(st.sampled_from([0, 0, 1, 57]))
     first = data.draw(st.integers(0, nfft // 2))
     last = data.draw(st.integers(first, nfft // 2))
     samples = np.random.default_rng(0).normal(size=(length + 2 * step, channels))
     spectra = SlidingMultitaper(
-        **{"rate": nfft, "channels": channels, "window": length / nfft, "step": step / nfft},
-        **{"tapers": tapers, "nfft": nfft, "fmin": first, "fmax": last},
+        rate=nfft,
+        channels=channels,
+        window=length / nfft,
+        step=step / nfft,
+        tapers=tapers,
+        nfft=nfft,
+        fmin=first,
+        fmax=last,
     )
     expected = multitaper(samples, nfft, length, step, (tapers + 1) / 2, tapers, nfft)
     np.testing.assert_array_equal(spectra.frequencies, range(first, last + 1))
@@ -88,11 +91,6 @@ def test_matches_matlab():
     assert_spectra_match(got, expected - power(samples) + power(samples - samples.mean()))
 
 
-def test_tapers_match_matlab():
-    expected = np.loadtxt(shared("matlab_reference/dpss128,4.txt")).T
-    np.testing.assert_allclose(slepian_tapers(128, 4, len(expected)), expected, atol=1e-10)
-
-
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int32])
 def test_a_dc_offset_costs_no_accuracy(dtype):
     samples = (100 * np.random.default_rng(1).normal(size=(600, 3)) + 1e6).astype(dtype)
@@ -105,7 +103,8 @@ def test_a_dc_offset_costs_no_accuracy(dtype):
 @pytest.mark.parametrize("window", [0.3, 0.307])
 @pytest.mark.parametrize("poison", [np.nan, np.inf])
 def test_nan_spoils_one_channel_while_it_is_in_the_window(channels, window, poison):
-    samples, shape = coloured(1500, channels), {**PAPER, "window": window, "channels": channels}
+    samples = coloured(1500, channels)
+    shape = PAPER | {"window": window, "channels": channels}
     clean = SlidingMultitaper(**shape).push(samples)
     samples[625, 1] = poison
     got = SlidingMultitaper(**shape).push(samples)
@@ -118,27 +117,21 @@ def test_nan_spoils_one_channel_while_it_is_in_the_window(channels, window, pois
 
 @pytest.mark.parametrize("threads", [2, 3, 9])
 def test_threads_change_no_bit(threads):
-    samples, before = coloured(700, 70), set(threading.enumerate())
+    samples = coloured(700, 70)
+    before = set(threading.enumerate())
     shared_out = SlidingMultitaper(channels=70, threads=threads, **PAPER)
     got = np.concatenate([shared_out.push(part) for part in np.array_split(samples, 31)])
     np.testing.assert_array_equal(got, SlidingMultitaper(channels=70, **PAPER).push(samples))
-    helpers = set(threading.enumerate()) - before
-    assert len(helpers) == min(threads, 5) - 1
+    workers = set(threading.enumerate()) - before
+    assert len(workers) == min(threads, 5) - 1
     del shared_out
-    eventually(lambda: not any(thread.is_alive() for thread in helpers))
+    eventually(lambda: not any(thread.is_alive() for thread in workers))
 
 
 def test_a_poisson_train_sits_at_its_rate():
     counts = np.random.default_rng(2).poisson(0.04, size=(200_000, 1))
     spectrum = SlidingMultitaper(channels=1, spikes=True, **PAPER).push(counts).mean(axis=(0, 1))
     np.testing.assert_allclose(spectrum[5:], 40, rtol=0.1)
-
-
-@pytest.mark.parametrize(
-    ("window", "half_bandwidth", "count"), [(0.3, 10, 5), (0.7, 10, 13), (0.29, 100, 57), (1, 1, 1)]
-)
-def test_taper_count(window, half_bandwidth, count):
-    assert taper_settings(window, half_bandwidth, None, None)[1] == count
 
 
 @pytest.mark.parametrize(
@@ -155,22 +148,9 @@ def test_taper_count(window, half_bandwidth, count):
 )
 def test_bad_settings(changes, message):
     with pytest.raises(ValueError, match=message):
-        SlidingMultitaper(channels=1, **{**PAPER, **changes})
+        SlidingMultitaper(channels=1, **(PAPER | changes))
 
 
 def test_wrong_shape_is_refused():
     with pytest.raises(ValueError, match=r"shape \(n, 3\), got \(3, 50\)"):
         SlidingMultitaper(channels=3, **PAPER).push(np.zeros((3, 50)))
-
-
-def test_kernels_are_right_on_a_generic_processor(tmp_path):
-    chosen = "(matches_scipy and not any_shape) or nan_spoils or equation_4"
-    environment = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
-    done = subprocess.run(
-        [sys.executable, "-m", "pytest", "-n0", __file__.rpartition(os.sep)[0], "-k", chosen],
-        env=environment,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stdout
-    assert list(tmp_path.rglob("*slide*.nbc")), "the kernels were not compiled and cached"

@@ -11,21 +11,26 @@ TRUE = 5000 + np.arange(60_000) / 1000
 
 def follow(stamps, rate=1000, chunk=10):
     """All times, and the (index, lost) of each break."""
-    clock, parts = SampleClock(rate), []
+    clock = SampleClock(rate)
+    parts = []
     for at in range(0, len(stamps), chunk):
         rows = np.arange(at, min(at + chunk, len(stamps)))
         parts += clock.push(stamps[rows], rows, final=at + chunk >= len(stamps))
-    np.testing.assert_array_equal(np.concatenate([p.rows for p in parts]), range(len(stamps)))
-    breaks = [(int(p.rows[0]), p.lost) for p in parts if p.lost or p.jumped_back]
-    return np.concatenate([p.times for p in parts]), breaks
+    dated_rows = np.concatenate([part.rows for part in parts])
+    np.testing.assert_array_equal(dated_rows, range(len(stamps)))
+    breaks = [(int(part.rows[0]), part.lost) for part in parts if part.lost or part.jumped_back]
+    return np.concatenate([part.times for part in parts]), breaks
 
 
 def on_arrival(true, block, backdated=True, seed=0):
     """Each block stamped when it reaches the sender, which is now and then held up for 40 ms."""
-    random, ends = np.random.default_rng(seed), true[block - 1 :: block]
+    random = np.random.default_rng(seed)
+    ends = true[block - 1 :: block]
     delays = random.exponential(0.001, len(ends)) + 0.04 * (random.random(len(ends)) < 0.01)
     arrivals = np.repeat(np.maximum.accumulate(ends + delays), block)
-    return arrivals - np.tile(np.arange(block)[::-1], len(ends)) / 1000 * backdated
+    if not backdated:
+        return arrivals
+    return arrivals - np.tile(np.arange(block)[::-1], len(ends)) / 1000
 
 
 def test_exact_stamps_pass_unchanged_and_one_lost_sample_shows():
@@ -60,7 +65,8 @@ def test_the_true_rate_is_followed(error):
 
 
 def test_a_reset_is_a_break_without_loss():
-    assert follow(np.r_[TRUE[:2000], TRUE[2000:4000] - 4000])[1] == [(2000, 0)]
+    _, breaks = follow(np.r_[TRUE[:2000], TRUE[2000:4000] - 4000])
+    assert breaks == [(2000, 0)]
 
 
 def test_a_real_headsets_stamps():
@@ -77,6 +83,7 @@ def test_a_real_headsets_stamps():
 @given(st.integers(1, 3000), st.integers(0, 20))
 def test_chunking_never_shows(chunk, seed):
     stamps = np.delete(on_arrival(TRUE[:3000], 10, seed=seed), range(1000, 1100))
-    whole, cut = follow(stamps, chunk=3000), follow(stamps, chunk=chunk)
-    np.testing.assert_array_equal(cut[0], whole[0])
-    assert cut[1] == whole[1] != []
+    whole_times, whole_breaks = follow(stamps, chunk=3000)
+    cut_times, cut_breaks = follow(stamps, chunk=chunk)
+    np.testing.assert_array_equal(cut_times, whole_times)
+    assert cut_breaks == whole_breaks != []

@@ -21,16 +21,17 @@ def test_matches_equation_4(channels, bins, frames, n_phi, n_tau):
 
 def test_the_logarithm_holds_over_the_whole_range():
     powers = np.logspace(-37, 38, 5000).astype(np.float32)
-    got = SlidingCepstrum(channels=1, bins=1, frames=1, n_phi=1, n_tau=1).push(
-        powers[:, None, None]
+    cepstra = SlidingCepstrum(channels=1, bins=1, frames=1, n_phi=1, n_tau=1)
+    got = cepstra.push(powers[:, None, None])
+    np.testing.assert_allclose(
+        got[:, 0, 0, 0, 0], np.log(powers.astype(float)), rtol=2e-7, atol=2e-7
     )
-    np.testing.assert_allclose(got[:, 0, 0, 0, 0], np.log(powers.astype(float)), 2e-7, 2e-7)
 
 
 def test_silence_is_finite_and_nan_passes():
     spectra = np.ones((40, 3, 20))
-    spectra[:, 0], spectra[20, 1, 3] = 0, np.nan
-    finite = np.isfinite(SlidingCepstrum(channels=3, bins=20, frames=9).push(spectra)).all(
-        (2, 3, 4)
-    )
+    spectra[:, 0] = 0
+    spectra[20, 1, 3] = np.nan
+    got = SlidingCepstrum(channels=3, bins=20, frames=9).push(spectra)
+    finite = np.isfinite(got).all(axis=(2, 3, 4))
     assert np.argwhere(~finite).tolist() == [[row, 1] for row in range(12, 21)]

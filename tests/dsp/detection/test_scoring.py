@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+from scipy.stats import sem
+
+from spectrode.dsp.detection.scoring import Outcome, figures, match_events, standard_errors
+
+times = st.lists(st.integers(0, 60), max_size=12, min_size=1).map(lambda x: np.sort(x) / 10)
+
+
+@given(times, times)
+def test_matching_makes_the_most_pairs(events, detections):
+    allowed = np.abs(events[:, None] - detections) <= 0.25
+    matches = match_events(events, detections)
+    paired = matches[matches >= 0]
+    assert len(set(paired)) == len(paired)
+    assert allowed[matches >= 0, paired].all()
+    assert len(paired) == (maximum_bipartite_matching(csr_array(allowed)) >= 0).sum()
+
+
+def test_figures():
+    detections = np.array([9.9, 10.1, 20.25, 30.3, 50])
+    outcome = Outcome.of(np.array([10.0, 20, 30, 40]), detections, detections + 0.5)
+    assert figures([outcome], 100) == pytest.approx(
+        {
+            "events": 4,
+            "detections": 5,
+            "hits": 2,
+            "true_positive_rate": 0.5,
+            "attempt_frequency": 0.05,
+            "null_positive_rate": 0.025,
+            "precision": 0.4,
+            "f1": 4 / 9,
+            "timing_error_mean": 0.075,
+            "timing_error_sd": 0.175,
+            "decision_delay_mean": 0.575,
+        }
+    )
+
+
+def test_the_jackknife_of_a_mean_is_its_standard_error():
+    events = np.arange(200) + 0.5
+    hit = np.random.default_rng(0).random(200) < 0.7
+    errors = standard_errors([Outcome.of(events, events[hit], events[hit])], 0, 200, 0.25)
+    assert errors["true_positive_rate"] == pytest.approx(sem(hit.reshape(10, 20).mean(axis=1)))
