@@ -198,7 +198,8 @@ def test_the_page_reconnects_but_a_new_run_needs_its_new_token(browser):
 
 
 def test_results_build_up_and_reach_a_page_that_opens_later(browser):
-    graph = open_config("simulated_trials", ["task.speed=10", "tuning=null", "out=null"])
+    overrides = ["task.speed=10", "task.chunk_samples=500", "tuning=null", "out=null"]
+    graph = open_config("simulated_trials", overrides)
     graph.add("one", Select(channels=[0]), "task.lfp")
     graph.add("grid", Comodulogram(horizon=10, resamples=19, step=10), "one")
     place = {"spikes": "task.spikes", "position": "one"}
