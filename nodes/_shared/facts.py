@@ -35,16 +35,27 @@ class Fact:
         return cls(**values) if values else None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Spectra(Fact):
-    """The rows are spectra, or are made from spectra."""
+    """The rows are spectra, or are made from spectra.
+
+    A model that does not match names the first field that differs, so their order matters.
+    """
 
     topic = "spectrogram"
 
     rate: float | None = None
     """Of the samples that were transformed."""
+    window: float | None = None
+    step: float | None = None
+    half_bandwidth: float | None = None
+    taper: str | None = None
+    """Its shape, from the nodes that offer a choice."""
     tapers: float | None = None
     """How many independent estimates each is the mean of. None for a model's spectrum."""
+    fmin: float | None = None
+    fmax: float | None = None
+    nfft: int | None = None
     normalize: bool | None = None
     """Whether they were divided by a firing rate."""
 

@@ -13,6 +13,8 @@ from spectrode.nodes._shared.channels import Choice, find_channels
 
 Pairs = list[tuple[Choice, Choice]]
 
+_ALL_PAIRS: Pairs = [("*", "*")]
+
 
 def choose_pairs(
     x: SignalInfo | SpikesInfo,
@@ -20,24 +22,36 @@ def choose_pairs(
     chosen: Pairs | None,
     with_itself: bool = False,
 ) -> tuple[Array, Sequence[str]]:
-    """Indices into the channels of `x` followed by those of `y`, and a name for each pair."""
+    """Indices into the channels of `x` followed by those of `y`, pair x 2, and each pair's name.
+
+    Without `y`, both channels are from `x`, and a pair counts once whichever way round it is.
+    """
     if isinstance(x, SignalInfo) and isinstance(y, SignalInfo) and x.rate != y.rate:
         raise SettingError(
             f"input x runs at {x.rate:g} Hz, and y at {y.rate:g} Hz.\nDecimate the faster one.",
             setting="input",
         )
-    left, right = names_of(x), names_of(x if y is None else y)
-    pairs: dict[tuple[int, int], None] = {}
-    for first, second in [("*", "*")] if chosen is None else chosen:
-        found = find_channels(left, [first], "pairs"), find_channels(right, [second], "pairs")
-        for i, j in itertools.product(*found):
-            if y is not None or ((with_itself or i != j) and (j, i) not in pairs):
-                pairs[i, j] = None
+    if chosen is None:
+        chosen = _ALL_PAIRS
+    left = names_of(x)
+    right = left if y is None else names_of(y)
+    pairs: dict[tuple[int, int], None] = {}  # a set that keeps its order
+    for left_choice, right_choice in chosen:
+        firsts = find_channels(left, [left_choice], "pairs")
+        seconds = find_channels(right, [right_choice], "pairs")
+        for first, second in itertools.product(firsts, seconds):
+            if y is None and first == second and not with_itself:
+                continue
+            if y is None and (second, first) in pairs:
+                continue
+            pairs[first, second] = None
     if not pairs:
         raise SettingError(
             "input gives no pair of different channels.\n"
             "Write `input: {x: id, y: id}`, or give it more channels.",
             setting="input",
         )
-    indices = np.array(list(pairs), np.int64) + np.array([0, 0 if y is None else len(left)])
-    return indices, [f"{left[i]}~{right[j]}" for i, j in pairs]
+    indices = np.array(list(pairs), np.int64)
+    if y is not None:
+        indices[:, 1] += len(left)
+    return indices, [f"{left[first]}~{right[second]}" for first, second in pairs]

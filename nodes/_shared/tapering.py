@@ -1,6 +1,6 @@
 """The settings of a tapered window."""
 
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
@@ -35,8 +35,16 @@ class TaperSettings(NodeSettings):
 
     def slepians(self) -> tuple[float, int]:
         """The time-bandwidth product and the number of tapers."""
-        return taper_settings(self.window, self.half_bandwidth, self.time_bandwidth, self.tapers)
+        return taper_settings(
+            window=self.window,
+            half_bandwidth=self.half_bandwidth,
+            time_bandwidth=self.time_bandwidth,
+            tapers=self.tapers,
+        )
 
 
-def density_units(info: SignalInfo | SpikesInfo) -> Any:
-    return "spikes/s" if isinstance(info, SpikesInfo) else [u and f"{u}^2/Hz" for u in info.units]
+def density_units(info: SignalInfo | SpikesInfo) -> str | list[str]:
+    """The units of this stream's spectra. One that is unknown stays so."""
+    if isinstance(info, SpikesInfo):
+        return "spikes/s"
+    return [f"{unit}^2/Hz" if unit else "" for unit in info.units]

@@ -11,12 +11,17 @@ from spectrode.dsp.detection.crossings import Baseline
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.bands import BandIntegrator
 from spectrode.engine import Band, NodeSettings, Processor, Signal, SignalInfo
+from spectrode.nodes._shared.facts import Spectra
 
 _LEAST_POWER = float(np.finfo(np.float32).tiny)
 
 
 class BandPower(Processor):
-    """Power in named frequency bands, integrated from a spectrogram: time x channel x band."""
+    """Power in named frequency bands, integrated from a spectrogram: time x channel x band.
+
+    It takes spectra, time x channel x frequency, and gives a row for each of them, in the unit
+    that `scale` says.
+    """
 
     class Settings(NodeSettings):
         bands: dict[str, Band] = Field(min_length=1)
@@ -29,29 +34,44 @@ class BandPower(Processor):
 
     settings: Settings
 
+    _integrate: BandIntegrator
+    """For the `relative` scale it has one more band, which holds all power."""
+    _baseline: Baseline
+    """For the `zscore` scale only."""
+
     def prepare(self, spectrogram: SignalInfo) -> SignalInfo:
-        frequencies, scale = spectrogram.frequencies, self.settings.scale
-        nyquist = spectrogram.made_with.get("spectrogram.rate", np.inf) / 2
-        _check_bands(self.settings.bands, frequencies, nyquist)
-        whole = [(0, np.inf)] if scale == "relative" else []
-        self._integrate = BandIntegrator(
-            frequencies, [*self.settings.bands.values(), *whole], nyquist
-        )
-        if scale == "zscore":
-            rows = sample_count("calibration", self.settings.calibration, spectrogram.rate, 2)
-            self._baseline = Baseline(len(spectrogram.channels) * len(self.settings.bands), rows)
+        settings = self.settings
+        frequencies = spectrogram.frequencies
+        nyquist = _nyquist(spectrogram)
+        _check_bands(settings.bands, frequencies, nyquist)
+        integrated = list(settings.bands.values())
+        if settings.scale == "relative":
+            integrated.append((0, np.inf))
+        self._integrate = BandIntegrator(frequencies, integrated, nyquist)
+        if settings.scale == "zscore":
+            rows = sample_count("calibration", settings.calibration, spectrogram.rate, at_least=2)
+            columns = len(spectrogram.channels) * len(settings.bands)
+            self._baseline = Baseline(columns=columns, calibration=rows)
             self.calibrating()
-        powers = [
-            u.removesuffix("/Hz") if "/Hz" in u else u and f"{u} Hz" for u in spectrogram.units
-        ]
-        decibels = [f"dB re {unit}" if unit else "dB" for unit in powers]
-        unit = {"absolute": powers, "relative": ["1"], "log": decibels, "zscore": ["SD"]}[scale]
-        bands = {name: list(band) for name, band in self.settings.bands.items()}
-        described = spectrogram.replace(axes={"band": list(bands)}, unit=unit)
-        return described.noting("band_power", bands=bands, scale=scale)
+        bands = {name: list(band) for name, band in settings.bands.items()}
+        units = [self._unit(density_unit) for density_unit in spectrogram.units]
+        described = spectrogram.replace(axes={"band": list(bands)}, unit=units)
+        return described.noting("band_power", bands=bands, scale=settings.scale)
+
+    def _unit(self, density_unit: str) -> str:
+        scale = self.settings.scale
+        if scale == "relative":
+            return "1"
+        if scale == "zscore":
+            return "SD"
+        power_unit = _times_hertz(density_unit)
+        if scale == "absolute":
+            return power_unit
+        return f"dB re {power_unit}" if power_unit else "dB"
 
     def process(self, frames: Signal) -> Signal:
-        power, scale = self._integrate(frames.data), self.settings.scale
+        scale = self.settings.scale
+        power = self._integrate(frames.data)
         if scale == "absolute":
             return frames.with_data(power)
         with np.errstate(invalid="ignore"):  # a flat or spoilt channel has no shares, and gives NaN
@@ -66,6 +86,20 @@ class BandPower(Processor):
         return result
 
 
+def _nyquist(spectrogram: SignalInfo) -> float:
+    """Infinite if the spectra do not say at which rate their signal was sampled."""
+    spectra = Spectra.of(spectrogram)
+    if spectra is None or spectra.rate is None:
+        return np.inf
+    return spectra.rate / 2
+
+
+def _times_hertz(unit: str) -> str:
+    if "/Hz" in unit:
+        return unit.removesuffix("/Hz")
+    return f"{unit} Hz" if unit else ""
+
+
 def _check_bands(
     bands: dict[str, tuple[float, float]], frequencies: Doubles, nyquist: float
 ) -> None:
@@ -73,7 +107,8 @@ def _check_bands(
         raise SettingError(
             "input has one frequency only.\nWiden the spectrogram's range.", setting="input"
         )
-    bottom, top, spacing = frequencies[0], frequencies[-1], frequencies[1] - frequencies[0]
+    bottom, top = frequencies[0], frequencies[-1]
+    spacing = frequencies[1] - frequencies[0]
     for name, (low, high) in bands.items():
         if high > nyquist:
             raise SettingError(

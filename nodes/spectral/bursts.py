@@ -1,6 +1,6 @@
 """The `bursts` node."""
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import NonNegativeFloat
@@ -11,8 +11,22 @@ from spectrode.engine import Band, Events, EventsInfo, NodeSettings, Processor, 
 from spectrode.engine.messages import Array
 
 
+class _Edge(NamedTuple):
+    """The start or the end of a burst."""
+
+    time: float
+    """Of the row that showed it."""
+    label: str
+    moment: float
+    """When it happened, as a stream time or a lag."""
+    channel: str
+    frequency: float
+
+
 class Bursts(Processor):
     """The `start` and `end` of a spectral peak in a band, from `amvar` or any other spectra.
+
+    It takes spectra, time x channel x frequency, and gives events with those two labels.
 
     A peak needs one cycle in the window. So a burst began one cycle before the end of the first
     window that shows it, and ended one cycle after the start of the first that does not. That is
@@ -28,51 +42,83 @@ class Bursts(Processor):
 
     settings: Settings
 
+    _input: SignalInfo
+    _frequencies: Array
+    _lags: Array
+    """Empty, unless the spectra are by lag."""
+    _moment_name: str
+    """Of the value that says when a burst began or ended."""
+    _last_peaks: Array
+    """1 x channel: the peak's frequency in the latest window, or NaN where it had none."""
+    _last_moments: Array
+    """For each channel, the moment of its latest edge."""
+
     def prepare(self, spectra: SignalInfo) -> EventsInfo:
+        self._input = spectra
         self._lags = np.array(spectra.axes.get("lag", ()))
         axes = {name: values for name, values in spectra.axes.items() if name != "lag"}
-        self._frequencies, (low, high) = spectra.replace(axes=axes).frequencies, self.settings.band
+        self._frequencies = spectra.replace(axes=axes).frequencies
+        low, high = self.settings.band
         if not any(low <= frequency <= high for frequency in self._frequencies[1:-1]):
             raise SettingError(
                 "band holds no frequency with a neighbour on each side.\n"
                 "Widen it, or the range of the spectra.",
                 setting="band",
             )
-        self._info, self._moment = spectra, "lag" if len(self._lags) else "event_time"
+        self._moment_name = "lag" if len(self._lags) else "event_time"
         self.reset()
-        return EventsInfo(values=[self._moment, "channel", "frequency"])
+        return EventsInfo(values=[self._moment_name, "channel", "frequency"])
 
     def reset(self) -> None:
-        self._peaks = np.full((1, len(self._info.channels)), np.nan)
-        self._began = np.zeros(len(self._info.channels))
+        self._last_peaks = np.full((1, len(self._input.channels)), np.nan)
+        self._last_moments = np.zeros(len(self._input.channels))
 
     def process(self, spectra: Signal) -> Events | None:
-        s, found = self.settings, list[tuple[Any, ...]]()
-        peaks = peak_frequency(spectra.data, self._frequencies, s.band, s.prominence)
+        settings = self.settings
+        peaks = peak_frequency(spectra.data, self._frequencies, settings.band, settings.prominence)
         if len(self._lags):
-            for time, row in zip(spectra.times, peaks, strict=True):
+            edges = []
+            for time, by_lag in zip(spectra.times, peaks, strict=True):
                 self.reset()
-                found += [(time, *edge) for _, *edge in self._edges(row.T, self._lags)]
+                times = np.full(len(self._lags), time)
+                edges += self._edges(by_lag.T, times, centres=self._lags)
         else:
-            centres = spectra.times - self._info.delay
-            found += [(spectra.times[row], *edge) for row, *edge in self._edges(peaks, centres)]
-        if not found:
+            edges = self._edges(peaks, spectra.times, centres=spectra.times - self._input.delay)
+        if not edges:
             return None
-        times, labels, *values = map(np.array, zip(*found, strict=True))
         return Events(
-            times, labels, dict(zip([self._moment, "channel", "frequency"], values, strict=True))
+            times=np.array([edge.time for edge in edges]),
+            labels=np.array([edge.label for edge in edges]),
+            values={
+                self._moment_name: np.array([edge.moment for edge in edges]),
+                "channel": np.array([edge.channel for edge in edges]),
+                "frequency": np.array([edge.frequency for edge in edges]),
+            },
         )
 
-    def _edges(self, peaks: Array, centres: Array) -> list[tuple[Any, ...]]:
-        known = np.concatenate([self._peaks, peaks])
-        self._peaks, edges = known[-1:], []
-        for row, channel in zip(*np.nonzero(np.diff(np.isnan(known), axis=0)), strict=True):
-            begins = np.isnan(known[row, channel])
-            frequency = known[row + begins, channel]
-            reach = self._info.span / 2 - 1 / frequency
-            moment = centres[row] + (reach if begins else -reach)
-            # A peak that hardly showed would end before it began.
-            moment = self._began[channel] = moment if begins else max(moment, self._began[channel])
-            name = self._info.channels[channel]
-            edges.append((row, "start" if begins else "end", moment, name, frequency))
+    def _edges(self, peaks: Array, times: Array, centres: Array) -> list[_Edge]:
+        """Where `peaks`, window x channel, appear or vanish. The other arrays go by window."""
+        joined = np.concatenate([self._last_peaks, peaks])
+        before = joined[:-1]
+        after = joined[1:]
+        self._last_peaks = joined[-1:]
+        edges = []
+        for row, channel in zip(*np.nonzero(np.isnan(before) != np.isnan(after)), strict=True):
+            begins = np.isnan(before[row, channel])
+            frequency = after[row, channel] if begins else before[row, channel]
+            from_centre = self._input.span / 2 - 1 / frequency
+            if begins:
+                moment = centres[row] + from_centre
+            else:  # A peak that hardly showed would end before it began.
+                moment = max(centres[row] - from_centre, self._last_moments[channel])
+            self._last_moments[channel] = moment
+            edges.append(
+                _Edge(
+                    time=times[row],
+                    label="start" if begins else "end",
+                    moment=moment,
+                    channel=self._input.channels[channel],
+                    frequency=frequency,
+                )
+            )
         return edges

@@ -12,9 +12,10 @@ from spectrode.nodes._shared.checks import need_regular
 class Cepstrum(Processor):
     """The 2d cepstrum of a spectrogram, after every frame: time x channel x part x phi x tau.
 
-    It is the Fourier transform of the log spectrogram over time (phi, in Hz) and over frequency
-    (tau, in seconds). The two parts are real and imaginary. Given a rate or another positive
-    signal without a frequency axis, it is the transform of its logarithm over time alone.
+    It takes spectra, time x channel x frequency, at a regular rate. It gives the Fourier transform
+    of their logarithm over time (phi, in Hz) and over frequency (tau, in seconds). The two parts
+    are real and imaginary. Given a rate or another positive signal without a frequency axis, it is
+    the transform of its logarithm over time alone.
     """
 
     class Settings(NodeSettings):
@@ -30,41 +31,61 @@ class Cepstrum(Processor):
 
     settings: Settings
 
+    _cepstra: SlidingCepstrum
+    _floor: float
+    _frame_shape: tuple[int, int]
+    """Channel x frequency. A rate counts as one frequency."""
+
     def prepare(self, spectrogram: SignalInfo) -> SignalInfo:
         need_regular(spectrogram)
-        rate, span, n_phi = spectrogram.rate, self.settings.span, self.settings.n_phi
-        of_rate = spectrogram.span > 0 and not spectrogram.axes
-        frequencies = np.zeros(1) if of_rate else spectrogram.frequencies
-        n_tau = 1 if of_rate else self.settings.n_tau
-        floor = self.settings.floor
-        self._floor = float(spectrogram.unit == "spikes/s") if floor is None else floor
-        frames = round((span - spectrogram.span) * rate) + 1
-        if frames < 1:
-            raise SettingError(
-                f"span {span:g} s is shorter than the spectrogram's window.\n"
-                f"Use at least {spectrogram.span + (2 * n_phi - 2) / rate:.3g} s.",
-                setting="span",
-            )
-        self._row = channels, bins = len(spectrogram.channels), len(frequencies)
+        rate = spectrogram.rate
+        n_phi = self.settings.n_phi
+        over_time_alone = spectrogram.span > 0 and not spectrogram.axes
+        frequencies = np.zeros(1) if over_time_alone else spectrogram.frequencies
+        n_tau = 1 if over_time_alone else self.settings.n_tau
+        frames = self._frames_in_span(spectrogram)
+        channels = len(spectrogram.channels)
+
+        self._floor = self._choose_floor(spectrogram)
+        self._frame_shape = (channels, len(frequencies))
         self._cepstra = SlidingCepstrum(
-            channels=channels, bins=bins, frames=frames, n_phi=n_phi, n_tau=n_tau
+            channels=channels, bins=len(frequencies), frames=frames, n_phi=n_phi, n_tau=n_tau
         )
-        period = 2 * (frequencies[-1] - frequencies[0]) or 1.0
+
+        mirrored_range = 2 * (frequencies[-1] - frequencies[0]) or 1.0  # the spectrum is even
         span = spectrogram.span + (frames - 1) / rate
-        return spectrogram.replace(
+        described = spectrogram.replace(
             unit=[f"log({unit})" if unit else "" for unit in spectrogram.units],
             axes={
                 "part": ["real", "imag"],
-                "phi": [p * rate / frames for p in range(n_phi)],
-                "tau": [q / period for q in range(n_tau)],
+                "phi": [index * rate / frames for index in range(n_phi)],
+                "tau": [index / mirrored_range for index in range(n_tau)],
             },
             delay=spectrogram.delay + (frames - 1) / 2 / rate,
             span=span,
-        ).noting("cepstrum", span=span, n_phi=n_phi, n_tau=n_tau, floor=self._floor)
+        )
+        return described.noting("cepstrum", span=span, n_phi=n_phi, n_tau=n_tau, floor=self._floor)
+
+    def _frames_in_span(self, spectrogram: SignalInfo) -> int:
+        span = self.settings.span
+        frames = round((span - spectrogram.span) * spectrogram.rate) + 1
+        if frames < 1:
+            enough = spectrogram.span + (2 * self.settings.n_phi - 2) / spectrogram.rate
+            raise SettingError(
+                f"span {span:g} s is shorter than the spectrogram's window.\n"
+                f"Use at least {enough:.3g} s.",
+                setting="span",
+            )
+        return frames
+
+    def _choose_floor(self, spectrogram: SignalInfo) -> float:
+        if self.settings.floor is not None:
+            return self.settings.floor
+        return 1.0 if spectrogram.unit == "spikes/s" else 0.0
 
     def process(self, frames: Signal) -> Signal:
         spectra = frames.data + self._floor if self._floor else frames.data
-        return frames.with_data(self._cepstra.push(spectra.reshape(-1, *self._row)))
+        return frames.with_data(self._cepstra.push(spectra.reshape(-1, *self._frame_shape)))
 
     def reset(self) -> None:
         self._cepstra.reset()

@@ -6,8 +6,9 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.modes import space_frequency_mode
 from spectrode.engine import EventsInfo, SignalInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.estimates import Estimate
 from spectrode.nodes._shared.analysis.tapered import Tapered, TaperedSettings
 from spectrode.nodes._shared.channels import Choice, find_channels
 
@@ -15,9 +16,10 @@ from spectrode.nodes._shared.channels import Choice, find_channels
 class GlobalCoherence(Tapered):
     """The space-frequency SVD: how much of all channels' power is one pattern, and that pattern.
 
-    Port `magnitude`: the leading mode's share of the power, time x 1 x frequency. Ports
-    `amplitude` and `phase`: that mode, time x 1 x frequency x site, where the sites are the
-    input's channels. A wave travels towards falling phase.
+    It takes a `signal` of two or more channels, and `events` if it is to work on trials. Port
+    `magnitude`: the leading mode's share of the power, time x 1 x frequency. Ports `amplitude` and
+    `phase`: that mode, time x 1 x frequency x site, where the sites are the input's channels. A
+    wave travels towards falling phase.
     """
 
     class Settings(TaperedSettings):
@@ -26,6 +28,8 @@ class GlobalCoherence(Tapered):
 
     settings: Settings
     ports = signal_ports("magnitude", "amplitude", "phase")
+
+    _reference: int
 
     def prepare(
         self, signal: SignalInfo, events: EventsInfo | None = None
@@ -39,12 +43,13 @@ class GlobalCoherence(Tapered):
         self._reference = find_channels(signal.channels, [self.settings.reference], "reference")[0]
         self.cut_windows()
         self.need_several("global coherence")
-        share = self.by_frequency(["all"], "1")
+        share = self.by_frequency(["all"], unit="1")
         mode = share.replace(axes={**share.axes, "site": signal.channels})
         infos = {"magnitude": share, "amplitude": mode, "phase": mode.replace(unit="rad")}
         return self.describe(len(signal.channels) * self.channel_bytes, infos)
 
     def reduce(self, block: Block) -> Array:
+        """Channel x taper x bin."""
         transforms = self.transforms(block, block.samples("signal"))
         return transforms.reshape(*transforms.shape[:2], -1)
 

@@ -1,33 +1,45 @@
 """The `lines` node."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.lines import LineFinder, rebuilt
-from spectrode.dsp.spectra.lines import Lines as Found
+from spectrode.dsp.spectra.lines import Lines as FoundLines
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.display import MINOR, Display
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
-from spectrode.nodes._shared.analysis.base import Estimate, signal_ports, stacked
+from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
 from spectrode.nodes._shared.analysis.tapered import Tapered, TaperedSettings
 from spectrode.nodes._shared.tapering import density_units
 
-_SPECTRA, _PER_LINE = ("mixed", "reshaped", "f_ratio"), ("frequency", "amplitude", "phase")
+_FEWEST_TAPERS = 3
 _RESPONSE_POINTS = 100
+
+
+class _Window(NamedTuple):
+    samples: Array
+    """Channel x time, less each channel's mean."""
+    transforms: Array
+    """Channel x taper x frequency."""
 
 
 class Lines(Tapered):
     """Sinusoids in a signal or in spikes, by Thomson's F-test.
 
-    By frequency: ports `reshaped`, the spectrum without the lines; `mixed`, with each line's power
-    put back in one bin; and `f_ratio`. By line: `frequency`, `amplitude` and `phase`, or NaN. The
-    phase is that at the row's time, or at a trial's marker. With a `fundamental`, `purity` is its
-    share of the harmonics' power, and `response` is one period rebuilt from them.
+    It takes a `signal`, which may be spikes, and `events` if it is to work on trials.
+
+    As time x channel x frequency: ports `reshaped`, the spectrum without the lines; `mixed`, with
+    each line's power put back in one bin; and `f_ratio`. As time x channel x line: `frequency`,
+    `amplitude` and `phase`, or NaN. The phase is that at the row's time, or at a trial's marker.
+    With a `fundamental`, `purity` is its share of the harmonics' power, and `response` is one
+    period rebuilt from them.
     """
 
     class Settings(TaperedSettings):
@@ -40,10 +52,19 @@ class Lines(Tapered):
 
     settings: Settings
 
+    _finder: LineFinder
+    _of_spikes: bool
+    _phase_moment: float
+    """Seconds from a window's first sample to the moment at which phases are given."""
+    _response_lags: Array
+    """One period of the `fundamental`, if there is one."""
+
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
-        periodic = ("purity", "response") if self.settings.fundamental else ()
-        return signal_ports(*_SPECTRA, *_PER_LINE, *periodic)
+        names = ["mixed", "reshaped", "f_ratio", "frequency", "amplitude", "phase"]
+        if self.settings.fundamental:
+            names += ["purity", "response"]
+        return signal_ports(*names)
 
     def port_displays(self) -> dict[str, Display]:
         return {"reshaped": MINOR, "f_ratio": MINOR}
@@ -51,45 +72,42 @@ class Lines(Tapered):
     def prepare(
         self, signal: SignalInfo | SpikesInfo, events: EventsInfo | None = None
     ) -> dict[str, SignalInfo]:
-        s, channels = self.settings, names_of(signal)
         self.connect(events, signal=signal)
         self.cut_windows()
+        self._check_windows()
+        self._finder = LineFinder(self.transform, locked=self.on_trials)
+        self._check_range()
+        self._of_spikes = isinstance(signal, SpikesInfo)
+        phase_row = -round(self.settings.start * self.rate) if self.on_trials else self.length - 1
+        self._phase_moment = phase_row / self.rate
+        if fundamental := self.settings.fundamental:
+            self._response_lags = np.arange(_RESPONSE_POINTS) / _RESPONSE_POINTS / fundamental
+        channel_bytes = self.channel_bytes + BYTES_PER_NUMBER * self.length
+        return self.describe(len(names_of(signal)) * channel_bytes, self._describe_ports(signal))
+
+    def _check_windows(self) -> None:
         if "lag" in self.axes:
             raise SettingError(
                 "stop leaves several windows in a trial.\nRemove it, and set `window`.",
                 setting="stop",
             )
-        if len(self.transform.tapers) < 3:
+        if len(self.transform.tapers) < _FEWEST_TAPERS:
             raise SettingError(
-                "tapers must be at least 3 for the F-test.\nWiden the bandwidth.", setting="tapers"
+                f"tapers must be at least {_FEWEST_TAPERS} for the F-test.\nWiden the bandwidth.",
+                setting="tapers",
             )
-        self._finder = LineFinder(self.transform, locked=self.on_trials)
-        if self._finder.range[0] >= self._finder.range[1]:
+
+    def _check_range(self) -> None:
+        low, high = self._finder.range
+        if low >= high:
             raise SettingError(
                 "fmin and fmax leave nothing to search, since no line within the bandwidth of "
                 "0 Hz or Nyquist can be tested.\nWiden them, or narrow the bandwidth.",
                 setting="fmin",
             )
-        self._spikes = isinstance(signal, SpikesInfo)
-        self._zero = (
-            -round(s.start * self.rate) if self.on_trials else self.length - 1
-        ) / self.rate
-        unit = signal.unit if isinstance(signal, SignalInfo) else "spikes/s"
-        infos = dict.fromkeys(_SPECTRA, self.by_frequency(channels, density_units(signal)))
-        infos["f_ratio"] = self.by_frequency(channels, "1")
-        lines = {"line": [f"line {index + 1}" for index in range(s.count)]}
-        for port, its_unit in zip(_PER_LINE, ("Hz", unit, "rad"), strict=True):
-            infos[port] = SignalInfo(rate=0, channels=channels, unit=its_unit, axes=lines)
-        if s.fundamental:
-            self._check_harmonics(s.fundamental)
-            self._period = np.arange(_RESPONSE_POINTS) / _RESPONSE_POINTS / s.fundamental
-            infos["purity"] = SignalInfo(rate=0, channels=channels, unit="1")
-            infos["response"] = infos["amplitude"].replace(axes={"lag": self._period})
-        return self.describe(len(channels) * (self.channel_bytes + 8 * self.length), infos)
-
-    def _check_harmonics(self, fundamental: float) -> None:
-        (low, high), count = self._finder.range, self.settings.count
-        if fundamental < low or count * fundamental > high:
+        fundamental = self.settings.fundamental
+        count = self.settings.count
+        if fundamental and (fundamental < low or count * fundamental > high):
             raise SettingError(
                 f"fundamental {fundamental:g} Hz with {count} harmonics is not within the {low:g} "
                 f"to {high:g} Hz that can be tested.\nLower `count`, widen fmin and fmax, or "
@@ -97,42 +115,89 @@ class Lines(Tapered):
                 setting="fundamental",
             )
 
-    def reduce(self, block: Block) -> tuple[Array, Array]:
-        samples = block.samples("signal")
-        return (samples - samples.mean(axis=0)).T, self.transforms(block, samples)[:, :, 0]
+    def _describe_ports(self, signal: SignalInfo | SpikesInfo) -> dict[str, SignalInfo]:
+        channels = names_of(signal)
+        unit = signal.unit if isinstance(signal, SignalInfo) else "spikes/s"
+        spectra = self.by_frequency(channels, density_units(signal))
+        line_names = [f"line {index + 1}" for index in range(self.settings.count)]
+        by_line = SignalInfo(rate=0, channels=channels, axes={"line": line_names})
+        infos = {
+            "mixed": spectra,
+            "reshaped": spectra,
+            "f_ratio": spectra.replace(unit="1"),
+            "frequency": by_line.replace(unit="Hz"),
+            "amplitude": by_line.replace(unit=unit),
+            "phase": by_line.replace(unit="rad"),
+        }
+        if self.settings.fundamental:
+            infos["purity"] = SignalInfo(rate=0, channels=channels, unit="1")
+            infos["response"] = infos["amplitude"].replace(axes={"lag": self._response_lags})
+        return infos
 
-    def estimate(self, items: list[tuple[Array, Array]], starts: Array) -> Estimate:
-        windows, transforms = (np.stack(part, axis=1) for part in zip(*items, strict=True))
+    def reduce(self, block: Block) -> _Window:
+        samples = block.samples("signal")
+        return _Window(
+            samples=(samples - samples.mean(axis=0)).T,
+            transforms=self.transforms(block, samples)[:, :, 0],
+        )
+
+    def estimate(self, items: list[_Window], starts: Array) -> Estimate:
+        windows = np.stack([item.samples for item in items], axis=1)
+        transforms = np.stack([item.transforms for item in items], axis=1)
         independent = self.independent(starts)
-        each = [self._channel(*pair, independent) for pair in zip(windows, transforms, strict=True)]
+        each = [
+            self._estimate_channel(windows[channel], transforms[channel], independent)
+            for channel in range(len(windows))
+        ]
         return stacked(each, self.ports)
 
-    def _channel(self, windows: Array, transforms: Array, independent: float) -> Estimate:
-        s, finder, grid = self.settings, self._finder, self.transform.frequencies
-        if s.fundamental:
-            multiples = s.fundamental * np.arange(1, s.count + 1, dtype=np.float64)
-            lines = finder.harmonics(windows, multiples, independent, s.alpha)
-        else:
-            power = (np.abs(transforms) ** 2).mean(axis=(0, 1))
-            lines = finder.search(windows, power, independent, s.alpha, s.count)
-        rest = self.transform(finder.without(windows, lines).T)[:, :, 0]
-        reshaped = (np.abs(rest) ** 2).mean(axis=(0, 1)) * self.transform.density(self._spikes)
-        scale = self.rate if self._spikes else 1.0
-        sizes = scale * np.sqrt((np.abs(lines.amplitudes) ** 2).mean(axis=0))
+    def _estimate_channel(self, windows: Array, transforms: Array, independent: float) -> Estimate:
+        """From window x time, and window x taper x frequency."""
+        lines = self._find(windows, transforms, independent)
+        reshaped = self._spectrum_without(lines, windows)
+        scale = self.rate if self._of_spikes else 1.0
+        amplitudes = scale * np.sqrt((np.abs(lines.amplitudes) ** 2).mean(axis=0))
         if not np.isfinite(windows).all():
-            sizes[:] = np.nan
-        turn = np.exp(2j * np.pi * lines.frequencies * self._zero)
+            amplitudes[:] = np.nan
+        turn = np.exp(2j * np.pi * lines.frequencies * self._phase_moment)
         phases = np.angle(lines.amplitudes[-1] * turn)
-        mixed, spacing = reshaped.copy(), self.rate / self.transform.nfft
-        bins = np.rint((lines.frequencies - grid[0]) / spacing).astype(np.int64)
-        np.add.at(mixed, bins, sizes**2 / (4 if self._spikes else 2) / spacing)
-        found: dict[str, Array | float] = {"mixed": mixed, "reshaped": reshaped}
-        found["f_ratio"] = finder.test(transforms, independent)[1]
-        per_line = lines.frequencies, sizes, np.where(sizes > 0, phases, np.nan)
-        for port, values in zip(_PER_LINE, per_line, strict=True):
-            found[port] = np.r_[values, np.full(s.count - len(values), np.nan)]
-        if s.fundamental:
-            found["purity"] = sizes[0] ** 2 / (sizes**2).sum()
-            response = Found(lines.frequencies, sizes[None] * np.exp(1j * phases))
-            found["response"] = rebuilt(response, self._period)[0]
+        _, f_ratio, _ = self._finder.test(transforms, independent)
+        found = {
+            "mixed": self._with_lines(reshaped, lines.frequencies, amplitudes),
+            "reshaped": reshaped,
+            "f_ratio": f_ratio,
+            "frequency": self._padded(lines.frequencies),
+            "amplitude": self._padded(amplitudes),
+            "phase": self._padded(np.where(amplitudes > 0, phases, np.nan)),
+        }
+        if self.settings.fundamental:
+            found["purity"] = amplitudes[0] ** 2 / (amplitudes**2).sum()
+            harmonics = FoundLines(lines.frequencies, amplitudes[None] * np.exp(1j * phases))
+            found["response"] = rebuilt(harmonics, self._response_lags)[0]
         return found
+
+    def _find(self, windows: Array, transforms: Array, independent: float) -> FoundLines:
+        settings = self.settings
+        if settings.fundamental:
+            multiples = settings.fundamental * np.arange(1, settings.count + 1, dtype=np.float64)
+            return self._finder.harmonics(windows, multiples, independent, settings.alpha)
+        power = (np.abs(transforms) ** 2).mean(axis=(0, 1))
+        return self._finder.search(windows, power, independent, settings.alpha, most=settings.count)
+
+    def _spectrum_without(self, lines: FoundLines, windows: Array) -> Array:
+        transforms = self.transform(self._finder.without(windows, lines).T)[:, :, 0]
+        power: Array = (np.abs(transforms) ** 2).mean(axis=(0, 1))
+        return power * self.transform.density(self._of_spikes)
+
+    def _with_lines(self, spectrum: Array, frequencies: Array, amplitudes: Array) -> Array:
+        """A copy with each line's power in its nearest bin."""
+        spacing = self.rate / self.transform.nfft
+        bins = np.rint((frequencies - self.transform.frequencies[0]) / spacing).astype(np.int64)
+        powers = amplitudes**2 / (4 if self._of_spikes else 2)  # spike spectra are two-sided
+        mixed = spectrum.copy()
+        np.add.at(mixed, bins, powers / spacing)
+        return mixed
+
+    def _padded(self, by_line: Array) -> Array:
+        """With NaN for the lines that were not found."""
+        return np.concatenate([by_line, np.full(self.settings.count - len(by_line), np.nan)])

@@ -6,15 +6,18 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import Band, EventsInfo, Signal, SignalInfo
+from spectrode.engine import Band, Events, EventsInfo, Signal, SignalInfo
+from spectrode.engine.messages import Array
 from spectrode.nodes.spectral.spectrum import Spectrum
+
+_LEAST_POWER = np.finfo(np.float32).tiny
 
 
 class SecondSpectrum(Spectrum):
     """The spectrum of a band's log power, which shows slow rhythms in a fast one.
 
-    The input is a spectrogram, whose natural logarithm is averaged over `band`. Ports `power`,
-    `low` and `high` are as for `spectrum`.
+    The input `signal` is a spectrogram, whose natural logarithm is averaged over `band`. The input
+    `events` and the ports `power`, `low` and `high` are as for `spectrum`.
     """
 
     class Settings(Spectrum.Settings):
@@ -27,35 +30,50 @@ class SecondSpectrum(Spectrum):
 
     settings: Settings
 
+    _in_band: Array
+    """A mask over the input's frequencies."""
+    _last_row: Array
+    """Of the log power, for the derivative. It has no rows at the start and after a gap."""
+
     def prepare(  # type: ignore[override]
         self, signal: SignalInfo, events: EventsInfo | None = None
     ) -> dict[str, SignalInfo]:
-        s, frequencies = self.settings, signal.frequencies
-        self._inside = (frequencies >= s.band[0]) & (frequencies <= s.band[1])
-        if not self._inside.any():
+        settings = self.settings
+        frequencies = signal.frequencies
+        low, high = settings.band
+        self._in_band = (frequencies >= low) & (frequencies <= high)
+        if not self._in_band.any():
             raise SettingError(
                 f"band holds none of the spectrogram's frequencies, {frequencies[0]:g} to "
                 f"{frequencies[-1]:g} Hz.\nWiden it.",
                 setting="band",
             )
-        self._previous = np.empty((0, len(signal.channels)))
-        series = signal.replace(
-            axes={},
-            unit="(ln/s)" if s.derivative else "ln",
-            made_with={f"input/{key}": value for key, value in signal.made_with.items()},
-        )
-        return super().prepare(series.noting("band", band=s.band, derivative=s.derivative), events)
+        self._last_row = np.empty((0, len(signal.channels)))
+        # The first spectra's facts are set aside, so that nodes further down read the second's.
+        set_aside = {f"input/{key}": value for key, value in signal.made_with.items()}
+        unit = "(ln/s)" if settings.derivative else "ln"
+        series = signal.replace(axes={}, unit=unit, made_with=set_aside)
+        series = series.noting("band", band=settings.band, derivative=settings.derivative)
+        return super().prepare(series, events)
 
-    def process(self, signal: Signal, events: Any = None) -> Any:  # type: ignore[override]
-        power = np.ascontiguousarray(signal.data[..., self._inside], np.float64)
-        logs = np.log(np.maximum(power, np.finfo(np.float32).tiny)).mean(axis=2)
+    def process(  # type: ignore[override]
+        self, signal: Signal, events: Events | None = None
+    ) -> Any:
+        power = np.ascontiguousarray(signal.data[..., self._in_band], np.float64)
+        log_power = np.log(np.maximum(power, _LEAST_POWER)).mean(axis=2)
         if self.settings.derivative:
-            known = np.concatenate([self._previous, logs])
-            with np.errstate(invalid="ignore"):
-                self._previous, logs = known[-1:], np.diff(known, axis=0) * self.rate
-        series = signal.with_data(logs).stamped(signal.since, signal.until, False, signal.arrived)
+            log_power = self._derivative(log_power)
+        series = signal.with_data(log_power).stamped(
+            since=signal.since, until=signal.until, gap=False, arrived=signal.arrived
+        )
         return super().process(signal=series, events=events)
 
+    def _derivative(self, log_power: Array) -> Array:
+        joined = np.concatenate([self._last_row, log_power])
+        self._last_row = joined[-1:]
+        with np.errstate(invalid="ignore"):
+            return np.diff(joined, axis=0) * self.rate
+
     def reset(self) -> None:
-        self._previous = self._previous[:0]
+        self._last_row = self._last_row[:0]
         super().reset()

@@ -1,5 +1,7 @@
 """The `spectrogram` node."""
 
+from typing import Annotated
+
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
@@ -7,16 +9,19 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.spike_counts import SpikeBinner
 from spectrode.dsp.multitaper.sliding import SlidingMultitaper
-from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.engine import Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.engine.settings import Alias
 from spectrode.nodes._shared.checks import need_samples
+from spectrode.nodes._shared.facts import Spectra
 from spectrode.nodes._shared.tapering import TaperSettings, density_units
 
 
 class Spectrogram(Processor):
     """Sliding multitaper spectra of a signal or of spikes: time x channel x frequency.
 
-    Field spectra are one-sided densities in unit²/Hz. Spike spectra are in spikes/s, and tend to
-    the firing rate at high frequency. Each window loses its mean.
+    It takes a signal, time x channel, or spikes, and gives a row every `step`, at the time of its
+    window's last sample. Field spectra are one-sided densities in unit²/Hz. Spike spectra are in
+    spikes/s, and tend to the firing rate at high frequency. Each window loses its mean.
     """
 
     class Settings(TaperSettings):
@@ -25,70 +30,95 @@ class Spectrogram(Processor):
         normalize: bool = False
         """Spikes only: divide by the window's firing rate, weighted as the tapers weigh it. What
         remains is the spectrum's shape, which is 1 for a Poisson train and for a silent unit."""
-        threads: PositiveInt = 1
+        cores: Annotated[PositiveInt, Alias("threads")] = 1
         """Cores that share the channels. It pays when a frame takes more than about 0.3 ms."""
 
     settings: Settings
 
+    _spectra: SlidingMultitaper
+    _binner: SpikeBinner
+    """Made only if the input is spikes."""
+    _of_spikes: bool
+    _firing_rates: SlidingSum | None
+    """Of each window, for `normalize`."""
+
     def prepare(self, stream: SignalInfo | SpikesInfo) -> SignalInfo:
-        settings, unit = self.settings, density_units(stream)
-        self._spikes = spikes = isinstance(stream, SpikesInfo)
+        settings = self.settings
+        self._of_spikes = isinstance(stream, SpikesInfo)
         if isinstance(stream, SpikesInfo):
             self._binner = SpikeBinner(settings.bin_rate, len(stream.units))
-            stream = SignalInfo(rate=settings.bin_rate, channels=stream.units, delay=stream.delay)
-        need_samples(stream)
-        self._spectra = spectra = SlidingMultitaper(
-            rate=stream.rate,
-            channels=len(stream.channels),
-            spikes=spikes,
-            **settings.model_dump(exclude={"bin_rate", "normalize", *NodeSettings.model_fields}),
+            samples = SignalInfo(rate=settings.bin_rate, channels=stream.units, delay=stream.delay)
+        else:
+            samples = stream
+        need_samples(samples)
+        self._spectra = SlidingMultitaper(
+            rate=samples.rate,
+            channels=len(samples.channels),
+            window=settings.window,
+            step=settings.step,
+            half_bandwidth=settings.half_bandwidth,
+            time_bandwidth=settings.time_bandwidth,
+            tapers=settings.tapers,
+            fmin=settings.fmin,
+            fmax=settings.fmax,
+            nfft=settings.nfft,
+            spikes=self._of_spikes,
+            threads=settings.cores,
         )
-        length = spectra.window_samples
-        self._rates = None
-        if settings.normalize and not spikes:
+        self._firing_rates = self._rates_as_tapered(samples) if settings.normalize else None
+        return self._describe(samples, unit="1" if settings.normalize else density_units(stream))
+
+    def _rates_as_tapered(self, counts: SignalInfo) -> SlidingSum:
+        if not self._of_spikes:
             raise SettingError(
                 "normalize divides by a firing rate, but the input is no spikes.\nRemove it.",
                 setting="normalize",
             )
-        if settings.normalize:
-            weights = (spectra.tapers**2).mean(axis=0) * stream.rate
-            self._rates = SlidingSum(weights, len(stream.channels), spectra.step_samples)
-        return stream.replace(
-            rate=stream.rate / spectra.step_samples,
-            unit="1" if settings.normalize else unit,
+        weights = (self._spectra.tapers**2).mean(axis=0) * counts.rate
+        return SlidingSum(weights, columns=len(counts.channels), step=self._spectra.step_samples)
+
+    def _describe(self, samples: SignalInfo, unit: str | list[str]) -> SignalInfo:
+        settings = self.settings
+        spectra = self._spectra
+        length = spectra.window_samples
+        rate = samples.rate
+        described = samples.replace(
+            rate=rate / spectra.step_samples,
+            unit=unit,
             axes={"frequency": spectra.frequencies},
-            delay=stream.delay + (length - 1) / 2 / stream.rate,
-            span=(stream.span or 1 / stream.rate) + (length - 1) / stream.rate,
-        ).noting(
-            "spectrogram",
-            rate=stream.rate,
-            window=length / stream.rate,
-            step=spectra.step_samples / stream.rate,
+            delay=samples.delay + (length - 1) / 2 / rate,
+            span=(samples.span or 1 / rate) + (length - 1) / rate,
+        )
+        return Spectra(
+            rate=rate,
+            window=length / rate,
+            step=spectra.step_samples / rate,
             half_bandwidth=spectra.time_bandwidth / settings.window,
             tapers=len(spectra.tapers),
             fmin=float(spectra.frequencies[0]),
             fmax=float(spectra.frequencies[-1]),
             nfft=settings.nfft or length,
             normalize=settings.normalize,
-        )
+        ).declare(described)
 
     def process(self, stream: Signal | Spikes) -> Signal:
         if isinstance(stream, Spikes):
             times, samples = self._binner.push(
-                stream.times, stream.units, stream.since, stream.until
+                stream.times, stream.units, since=stream.since, until=stream.until
             )
         else:
-            times, samples = stream.times, stream.data
-        first = self._spectra.due - 1
+            times = stream.times
+            samples = stream.data
+        first_frame_end = self._spectra.due - 1
         frames = self._spectra.push(samples)
-        if self._rates is not None:
-            rates = self._rates.push(samples)[..., None].astype(np.float32)
+        if self._firing_rates is not None:
+            rates = self._firing_rates.push(samples)[..., None].astype(np.float32)
             frames = np.divide(frames, rates, out=np.ones_like(frames), where=rates > 0)
-        return Signal(times[first :: self._spectra.step_samples], frames)
+        return Signal(times[first_frame_end :: self._spectra.step_samples], frames)
 
     def reset(self) -> None:
         self._spectra.reset()
-        if self._spikes:
+        if self._of_spikes:
             self._binner.reset()
-        if self._rates is not None:
-            self._rates.reset()
+        if self._firing_rates is not None:
+            self._firing_rates.reset()

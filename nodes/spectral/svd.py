@@ -1,7 +1,5 @@
 """The `svd` node."""
 
-from typing import Any
-
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
@@ -10,19 +8,21 @@ from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.modes import space_time_modes
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
 from spectrode.engine.display import MINOR, Display
+from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
-from spectrode.nodes._shared.analysis.cutters import Windows
-from spectrode.nodes._shared.analysis.estimates import Rows
+from spectrode.nodes._shared.analysis.estimates import EstimateBuffer
+from spectrode.nodes._shared.analysis.windows import Windows
 from spectrode.nodes._shared.checks import need_samples
 
 
 class Svd(Processor):
     """The space-time SVD of a sliding window: its leading modes, and the signal without the rest.
 
-    Port `denoised`: each window's newest `step`, rebuilt from the modes. It trails the input by a
-    step, less one sample. The other ports have a row per window and a channel per mode: the
-    singular `values`, their `share` of the variance, and the `spatial` and `temporal` modes.
+    It takes a signal, time x channel. Port `denoised`: each window's newest `step`, rebuilt from
+    the modes. It trails the input by a step, less one sample. The other ports have a row per window
+    and a channel per mode: the singular `values`, their `share` of the variance, and the `spatial`
+    (by site) and `temporal` (by lag) modes.
     """
 
     class Settings(NodeSettings):
@@ -37,75 +37,112 @@ class Svd(Processor):
     settings: Settings
     ports = signal_ports("denoised", "values", "share", "spatial", "temporal")
 
+    _rate: float
+    _step_rows: int
+    _windows: Windows
+    _estimates: EstimateBuffer
+    """For all ports but `denoised`."""
+    _last_spatial: Array
+    """The latest window's modes, whose signs the next one's follow."""
+    _unsent: Array
+    """Denoised rows. They go out one for each row that comes in."""
+    _has_window: bool
+    """Whether one was complete since the start or the last gap."""
+    _last_time: float
+    """Of the input."""
+
     def port_displays(self) -> dict[str, Display]:
         return {"values": MINOR, "temporal": MINOR}
 
     def prepare(self, signal: SignalInfo) -> dict[str, SignalInfo]:
-        s, rate = self.settings, signal.rate
+        settings = self.settings
         need_samples(signal)
-        length, self._step = (
-            sample_count("window", s.window, rate, 2),
-            sample_count("step", s.step, rate),
-        )
-        if self._step > length:
+        channels = len(signal.channels)
+        self._rate = signal.rate
+        length = sample_count("window", settings.window, signal.rate, at_least=2)
+        self._step_rows = sample_count("step", settings.step, signal.rate)
+        self._check_window(length, channels)
+
+        self._windows = Windows({"signal": signal}, signal.rate)
+        self._windows.every(length, step=self._step_rows, first=length)
+        self._estimates = EstimateBuffer(self._describe_modes(signal, length))
+        self._last_spatial = np.ones((settings.modes, channels))
+        self._unsent = np.empty((0, channels))
+        self._has_window = False
+        self._last_time = 0.0
+
+        denoised = signal.replace(delay=signal.delay + (self._step_rows - 1) / signal.rate)
+        denoised = denoised.noting("svd", modes=settings.modes, window=length / signal.rate)
+        return {"denoised": denoised, **self._estimates.infos}
+
+    def _check_window(self, length: int, channels: int) -> None:
+        settings = self.settings
+        if self._step_rows > length:
             raise SettingError(
-                f"step {s.step:g} s would skip samples.\nUse at most {s.window:g} s.",
+                f"step {settings.step:g} s would skip samples.\nUse at most {settings.window:g} s.",
                 setting="step",
             )
-        if s.modes > (most := min(length - 1, len(signal.channels))):
+        most = min(length - 1, channels)
+        if settings.modes > most:
             raise SettingError(
-                f"modes {s.modes} is more than the window has.\nUse at most {most}.",
+                f"modes {settings.modes} is more than the window has.\nUse at most {most}.",
                 setting="modes",
             )
-        self._windows = Windows({"signal": signal}, rate).every(length, self._step, length)
-        self._previous = np.ones((s.modes, len(signal.channels)))
-        self._waiting, self._rate, self._time = np.empty((0, len(signal.channels))), rate, 0.0
-        self._running = False
-        each = signal.replace(
-            rate=rate / self._step,
-            channels=[f"mode{index}" for index in range(s.modes)],
+
+    def _describe_modes(self, signal: SignalInfo, length: int) -> dict[str, SignalInfo]:
+        rate = signal.rate
+        by_mode = signal.replace(
+            rate=rate / self._step_rows,
+            channels=[f"mode{index}" for index in range(self.settings.modes)],
             unit="1",
             delay=signal.delay + (length - 1) / 2 / rate,
             span=length / rate,
         )
-        infos = {
-            "values": each.replace(unit=signal.unit if isinstance(signal.unit, str) else ""),
-            "share": each,
-            "spatial": each.replace(axes={"site": signal.channels}),
-            "temporal": each.replace(axes={"lag": np.arange(1 - length, 1) / rate}),
+        return {
+            "values": by_mode.replace(unit=signal.unit if isinstance(signal.unit, str) else ""),
+            "share": by_mode,
+            "spatial": by_mode.replace(axes={"site": signal.channels}),
+            "temporal": by_mode.replace(axes={"lag": np.arange(1 - length, 1) / rate}),
         }
-        self._rows = Rows(infos, [])
-        denoised = signal.replace(delay=signal.delay + (self._step - 1) / rate)
-        return {"denoised": denoised.noting("svd", modes=s.modes, window=length / rate), **infos}
 
     def process(self, signal: Signal) -> dict[str, Signal]:
-        rebuilt, running = [self._waiting], self._running
-        ends: list[float] = []
-
-        def take(block: Block) -> None:
-            modes = space_time_modes(block.samples("signal"), self.settings.modes)
-            signs = np.where((modes.spatial * self._previous).sum(axis=1) < 0, -1, 1)[:, None]
-            self._previous = signs * modes.spatial  # so that a steady mode keeps its sign
-            found: dict[str, Any] = {
-                "values": modes.values,
-                "share": modes.values**2 / modes.energy,
-            }
-            found["spatial"] = np.where(np.isfinite(modes.mean), self._previous, np.nan)
-            self._rows.add(block.time, {0: found | {"temporal": signs * modes.temporal}})
-            rebuilt.append(modes.truncated(slice(-self._step, None)))
-            ends.append(block.time)
-
+        windows: list[Block] = []
         with np.errstate(invalid="ignore", divide="ignore"):
-            self._windows.push({"signal": signal}, take)
-        self._running |= bool(ends)
-        times = signal.times if running else signal.times[signal.times >= min(ends, default=np.inf)]
-        whole = np.concatenate(rebuilt) if ends else self._waiting
-        self._waiting, self._time = whole[len(times) :], float(signal.times[-1])
-        return {"denoised": Signal(times, whole[: len(times)]), **(self._rows.take() or {})}
+            self._windows.push({"signal": signal}, take=windows.append)
+            rebuilt = [self._decompose(window) for window in windows]
+        if rebuilt:
+            self._unsent = np.concatenate([self._unsent, *rebuilt])
+
+        times = signal.times
+        if not self._has_window:
+            first_end = windows[0].time if windows else np.inf
+            times = times[times >= first_end]
+            self._has_window = bool(windows)
+        denoised = Signal(times, self._unsent[: len(times)])
+        self._unsent = self._unsent[len(times) :]
+        self._last_time = float(signal.times[-1])
+        return {"denoised": denoised, **(self._estimates.take() or {})}
+
+    def _decompose(self, window: Block) -> Array:
+        """Add its modes to the estimates, and return its newest step as rebuilt from them."""
+        modes = space_time_modes(window.samples("signal"), self.settings.modes)
+        agreement = (modes.spatial * self._last_spatial).sum(axis=1)
+        signs = np.where(agreement < 0, -1, 1)[:, None]  # so that a steady mode keeps its sign
+        self._last_spatial = signs * modes.spatial
+        estimate = {
+            "values": modes.values,
+            "share": modes.values**2 / modes.energy,
+            "spatial": np.where(np.isfinite(modes.mean), self._last_spatial, np.nan),
+            "temporal": signs * modes.temporal,
+        }
+        self._estimates.add(window.time, {0: estimate})
+        return modes.truncated(slice(-self._step_rows, None))
 
     def reset(self) -> None:
         self._windows.reset()
-        self._waiting, self._running = self._waiting[:0], False
+        self._unsent = self._unsent[:0]
+        self._has_window = False
 
-    def finish(self) -> Any:
-        return Signal(self._time + np.arange(1, len(self._waiting) + 1) / self._rate, self._waiting)
+    def finish(self) -> Signal:
+        times = self._last_time + np.arange(1, len(self._unsent) + 1) / self._rate
+        return Signal(times, self._unsent)

@@ -1,6 +1,7 @@
 """The `glm` node."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
@@ -15,23 +16,51 @@ from spectrode.engine.errors import suggest
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import Info
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
-from spectrode.nodes._shared.analysis.base import Estimate, signal_ports, stacked
+from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
-from spectrode.nodes._shared.analysis.glm_terms import Columns, Term
+from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
+from spectrode.nodes._shared.analysis.glm_columns import Columns, columns_of
+from spectrode.nodes._shared.analysis.glm_terms import BASES, Term
 from spectrode.nodes._shared.analysis.settings import Alpha, HorizonSettings
 
 _STATISTICS = ("ok", "spikes", "log likelihood", "aic", "ks", "corrected ks", "ks bound")
-_SIGNALS = ("coefficients", "low", "high", "p", "tests", "summary", "residual")
-_RESIDUAL = np.linspace(0, 1, 201)[1:]
+_SIGNAL_PORTS = ("coefficients", "low", "high", "p", "tests", "summary", "residual")
+_RESIDUAL_SHARES = np.linspace(0, 1, 201)[1:]
+"""The shares of the data after which the residual is given."""
+_COPIES_OF_THE_DESIGN = 5
+"""About how many a fit holds at once."""
+_MOST_NAMED = 5
+"""Of the columns that a separated fit leaves unknown."""
+
+
+class _Observations(NamedTuple):
+    """What one unit's model is fitted to."""
+
+    design: Array
+    """Bin x column."""
+    counts: Array
+    """Spikes in each bin."""
+
+
+class _Field(NamedTuple):
+    """The Gaussian that a quadratic term amounts to, with all other terms at 0."""
+
+    centre: float
+    width: float
+    peak: float
+    """In spikes/s."""
 
 
 class Glm(Accumulating):
     """A point-process GLM of each unit's spikes, refitted as data arrive.
 
-    The logarithm of the expected count per bin is a constant plus the `terms`. Ports
-    `coefficients`, with Wald's `low`, `high` and `p`; `tests`, each term's p-value against the
-    model without it; `summary`; and `residual`, the cumulative count less its expectation. Port
-    `problems` has an event `separated` or `failed` for each fit that is; its unknowns are NaN.
+    It takes `spikes`; `events` if it is to work on trials; and further inputs under any names, for
+    the `terms` to use. The logarithm of the expected count per bin is a constant plus the `terms`.
+
+    Its signals have a channel per unit. Ports `coefficients`, with Wald's `low`, `high` and `p`;
+    `tests`, each term's p-value against the model without it; `summary`; and `residual`, the
+    cumulative count less its expectation. Port `problems` has an event `separated` or `failed` for
+    each fit that is; its unknowns are NaN.
     """
 
     class Settings(HorizonSettings):
@@ -47,8 +76,20 @@ class Glm(Accumulating):
         min_new: float = Field(0.1, ge=0, le=1)
 
     settings: Settings
-    ports = signal_ports(*_SIGNALS) | ports_of(problems=EventsInfo)
-    binned, splits_labels = True, False
+    ports = signal_ports(*_SIGNAL_PORTS) | ports_of(problems=EventsInfo)
+    binned = True
+    splits_labels = False
+
+    _units: Sequence[str]
+    _columns: dict[str, Columns]
+    """For each term."""
+    _column_names: list[str]
+    _column_terms: Array
+    """For each column, the name of its term. The constant's is empty."""
+    _quadratic_terms: list[str]
+    """Those that describe a field, with a centre, a width and a peak rate."""
+    _unsent_problems: list[Events]
+    _problem_count: int
 
     def port_displays(self) -> dict[str, Display]:
         return interval_around("coefficients", low="low", high="high")
@@ -56,103 +97,168 @@ class Glm(Accumulating):
     def prepare(
         self, spikes: SpikesInfo, events: EventsInfo | None = None, **covariates: Info
     ) -> Any:
-        s, self._units = self.settings, spikes.units
-        infos = self.connect(events, spikes=spikes, **covariates).infos
-        self._terms = {
-            n: Columns(n, term, infos, self.rate, self.on_trials) for n, term in s.terms.items()
+        terms = self.settings.terms
+        self._units = spikes.units
+        inputs = self.connect(events, spikes=spikes, **covariates).infos
+        self._columns = {
+            name: columns_of(name, term, inputs, rate=self.rate, on_trials=self.on_trials)
+            for name, term in terms.items()
         }
-        switches = [n for n, t in s.terms.items() if t.basis in ("period", "label", "direction")]
-        for name, term in s.terms.items():
-            for other in {term.during, term.outside} - {None, *switches}:
-                advice = suggest(str(other), switches, "terms that are 0 or 1")
-                raise SettingError(
-                    f"terms: '{name}' depends on '{other}', which is no switch.\n{advice}",
-                    setting="terms",
-                )
-        self._names = ["constant", *(name for term in self._terms.values() for name in term.names)]
-        self._owners = np.array(["", *(n for n, term in self._terms.items() for _ in term.names)])
-        self._fields = [name for name, term in s.terms.items() if term.degree == 2]
-        shapes = [f"{name} {part}" for name in self._fields for part in ("centre", "width", "peak")]
-        info = SignalInfo(rate=0, channels=spikes.units, axes={"term": self._names})
-        ports = dict.fromkeys(_SIGNALS, info) | {
-            "tests": info.replace(axes={"term": list(s.terms)}),
-            "summary": info.replace(axes={"statistic": [*_STATISTICS, *shapes]}),
-            "residual": info.replace(unit="spikes", axes={"share of the data": _RESIDUAL}),
-        }
-        self._problems: list[Events] = []
-        self._troubles = 0
-        return self.describe(ports, 5 * len(self._names)) | {
-            "problems": EventsInfo(values=["unit", "reason"])
-        }
+        _check_switches(terms)
+        self._column_names = ["constant"]
+        column_terms = [""]
+        for name, columns in self._columns.items():
+            self._column_names += [name + suffix for suffix in columns.suffixes]
+            column_terms += [name] * len(columns.suffixes)
+        self._column_terms = np.array(column_terms)
+        self._quadratic_terms = [name for name, term in terms.items() if term.degree == 2]
+        self._unsent_problems = []
+        self._problem_count = 0
+        signals = self.describe(
+            self._describe_signals(), columns=_COPIES_OF_THE_DESIGN * len(self._column_names)
+        )
+        return signals | {"problems": EventsInfo(values=["unit", "reason"])}
 
-    def _design(self, block: Block, common: dict[str, Array], unit: int) -> tuple[Array, Array]:
-        counts = block.counts("spikes", unit)
-        plain = common | {n: term(block, unit) for n, term in self._terms.items() if term.per_unit}
-        parts = [np.ones((len(counts), 1))]
-        for name, term in self.settings.terms.items():
-            during = plain[term.during] if term.during else 1.0
-            parts.append(plain[name] * during * (1 - plain[term.outside] if term.outside else 1.0))
-        design = np.hstack(parts)
-        known = np.asarray(np.isfinite(design).all(axis=1))
-        known[: round(self.settings.skip * self.rate)] = False
-        return design[known], counts[known]
+    def _describe_signals(self) -> dict[str, SignalInfo]:
+        statistics = list(_STATISTICS)
+        for name in self._quadratic_terms:
+            statistics += [f"{name} {part}" for part in _Field._fields]
+        info = SignalInfo(rate=0, channels=self._units, axes={"term": self._column_names})
+        return dict.fromkeys(_SIGNAL_PORTS, info) | {
+            "tests": info.replace(axes={"term": list(self.settings.terms)}),
+            "summary": info.replace(axes={"statistic": statistics}),
+            "residual": info.replace(unit="spikes", axes={"share of the data": _RESIDUAL_SHARES}),
+        }
 
     def estimate(self, blocks: list[Block]) -> Estimate:
-        shared = {name: term for name, term in self._terms.items() if not term.per_unit}
-        parts = [(block, {name: term(block) for name, term in shared.items()}) for block in blocks]
-        each = [self._unit(parts, unit) for unit in range(len(self._units))]
-        return stacked(each, _SIGNALS)
+        shared = [self._shared_columns(block) for block in blocks]
+        each = [
+            self._estimate_unit(unit, self._observations(unit, blocks, shared))
+            for unit in range(len(self._units))
+        ]
+        return stacked(each, _SIGNAL_PORTS)
 
-    def _unit(self, parts: list[tuple[Block, dict[str, Array]]], unit: int) -> Estimate:
-        s = self.settings
-        design, counts = map(
-            np.concatenate, zip(*(self._design(*part, unit) for part in parts), strict=True)
-        )
-        fit = fit_poisson(design, counts)
-        tests, residual = np.full(len(s.terms), np.nan), np.full(len(_RESIDUAL), np.nan)
-        distances = np.nan, np.nan
+    def _shared_columns(self, block: Block) -> dict[str, Array]:
+        """Those of the terms that are alike for all units."""
+        return {
+            name: columns(block) for name, columns in self._columns.items() if not columns.per_unit
+        }
+
+    def _observations(
+        self, unit: int, blocks: list[Block], shared: list[dict[str, Array]]
+    ) -> _Observations:
+        """The bins of all blocks in which every term is known, without those to `skip`."""
+        designs = []
+        counts = []
+        for block, shared_columns in zip(blocks, shared, strict=True):
+            design = self._design(unit, block, shared_columns)
+            usable = np.asarray(np.isfinite(design).all(axis=1))
+            usable[: round(self.settings.skip * self.rate)] = False
+            designs.append(design[usable])
+            counts.append(block.counts("spikes", unit)[usable])
+        return _Observations(design=np.concatenate(designs), counts=np.concatenate(counts))
+
+    def _design(self, unit: int, block: Block, shared: dict[str, Array]) -> Array:
+        parts = [np.ones((len(block.times), 1))]
+        for name, term in self.settings.terms.items():
+            part = shared[name] if name in shared else self._columns[name](block, unit)
+            if term.during:
+                part = part * shared[term.during]
+            if term.outside:
+                part = part * (1 - shared[term.outside])
+            parts.append(part)
+        return np.hstack(parts)
+
+    def _estimate_unit(self, unit: int, observed: _Observations) -> Estimate:
+        settings = self.settings
+        counts = observed.counts
+        fit = fit_poisson(observed.design, counts)
         if fit.problem:
             self._complain(fit, unit)
-        if fit.problem != "failed":
-            for index, name in enumerate(s.terms):
-                less = fit_poisson(design[:, self._owners != name], counts)
-                gain = max(0.0, 2 * (fit.log_likelihood - less.log_likelihood))
-                tests[index] = (
-                    chdtrc(fit.rank - less.rank, gain) if 0 < less.rank < fit.rank else np.nan
-                )
-            rows = np.ceil(_RESIDUAL * len(counts)).astype(np.int64) - 1
+        if fit.problem == "failed":
+            tests = np.full(len(settings.terms), np.nan)
+            residual = np.full(len(_RESIDUAL_SHARES), np.nan)
+        else:
+            tests = np.array([self._test_term(name, fit, observed) for name in settings.terms])
+            rows = np.ceil(_RESIDUAL_SHARES * len(counts)).astype(np.int64) - 1
             residual = np.cumsum(counts - fit.expected)[rows]
-            distances = rescaled_ks(
-                fit.expected, counts, np.random.default_rng([s.seed, self.made, unit])
-            )
-        summary = [not fit.problem, counts.sum(), fit.log_likelihood, fit.aic, *distances]
-        summary.append(ks_bound(int(np.count_nonzero(counts)), s.alpha))
-        for name in self._fields:
-            linear, square = fit.coefficients[self._owners == name]
-            square = square if square < 0 else np.nan  # no peak
-            peak = self.rate * np.exp(fit.coefficients[0] - linear**2 / (4 * square))
-            summary += [-linear / (2 * square), np.sqrt(-0.5 / square), peak]
-        margin = ndtri(1 - s.alpha / 2) * fit.errors
+        margin = ndtri(1 - settings.alpha / 2) * fit.errors
         return {
             "coefficients": fit.coefficients,
             "low": fit.coefficients - margin,
             "high": fit.coefficients + margin,
             "p": 2 * ndtr(-np.abs(fit.coefficients / fit.errors)),
             "tests": tests,
-            "summary": np.array(summary, np.float64),
+            "summary": self._summary(unit, fit, counts),
             "residual": residual,
         }
 
+    def _test_term(self, name: str, fit: PoissonFit, observed: _Observations) -> float:
+        """The p-value of the likelihood ratio against the model without this term."""
+        without = fit_poisson(observed.design[:, self._column_terms != name], observed.counts)
+        if not 0 < without.rank < fit.rank:
+            return np.nan
+        gain = max(0.0, 2 * (fit.log_likelihood - without.log_likelihood))
+        return float(chdtrc(fit.rank - without.rank, gain))
+
+    def _summary(self, unit: int, fit: PoissonFit, counts: Array) -> Array:
+        ks = np.nan
+        corrected_ks = np.nan
+        if fit.problem != "failed":
+            random = np.random.default_rng([self.settings.seed, self.made, unit])
+            ks, corrected_ks = rescaled_ks(fit.expected, counts, random)
+        statistics = {
+            "ok": not fit.problem,
+            "spikes": counts.sum(),
+            "log likelihood": fit.log_likelihood,
+            "aic": fit.aic,
+            "ks": ks,
+            "corrected ks": corrected_ks,
+            "ks bound": ks_bound(int(np.count_nonzero(counts)), self.settings.alpha),
+        }
+        summary = [statistics[name] for name in _STATISTICS]
+        for name in self._quadratic_terms:
+            summary += self._field(name, fit)
+        return np.array(summary, np.float64)
+
+    def _field(self, name: str, fit: PoissonFit) -> _Field:
+        constant = fit.coefficients[0]
+        linear, square = fit.coefficients[self._column_terms == name]
+        if not square < 0:  # no peak
+            square = np.nan
+        return _Field(
+            centre=-linear / (2 * square),
+            width=np.sqrt(-0.5 / square),
+            peak=self.rate * np.exp(constant - linear**2 / (4 * square)),
+        )
+
     def _complain(self, fit: PoissonFit, unit: int) -> None:
-        reason, name = fit.reason, self._units[unit]
+        name = self._units[unit]
+        reason = fit.reason
         if fit.problem == "separated":
-            unknown = np.array(self._names)[np.isnan(fit.coefficients)]
-            reason += f": {', '.join(unknown[:5])}{', ...' if len(unknown) > 5 else ''}"
-        self._troubles += 1
-        self._report(self._troubles, f"the fit of {name} {fit.problem}: {reason}")
+            unknown = np.array(self._column_names)[np.isnan(fit.coefficients)]
+            reason += ": " + ", ".join(unknown[:_MOST_NAMED])
+            if len(unknown) > _MOST_NAMED:
+                reason += ", ..."
+        self._problem_count += 1
+        self._report(self._problem_count, f"the fit of {name} {fit.problem}: {reason}")
         values = {"unit": np.array([name], object), "reason": np.array([reason], object)}
-        self._problems.append(Events(np.array([self.time]), np.array([fit.problem]), values))
+        self._unsent_problems.append(Events(np.array([self.time]), np.array([fit.problem]), values))
 
     def results(self) -> Any:
-        rows, problems, self._problems = self.rows.take(), self._problems, []
-        return rows and {**rows, "problems": Events.join(problems) if problems else None}
+        signals = self.estimates.take()
+        problems = Events.join(self._unsent_problems) if self._unsent_problems else None
+        self._unsent_problems = []
+        return None if signals is None else {**signals, "problems": problems}
+
+
+def _check_switches(terms: Mapping[str, Term]) -> None:
+    switches = [name for name, term in terms.items() if BASES[term.basis].is_switch]
+    for name, term in terms.items():
+        for other in (term.during, term.outside):
+            if other is not None and other not in switches:
+                advice = suggest(other, switches, "terms that are 0 or 1")
+                raise SettingError(
+                    f"terms: '{name}' depends on '{other}', which is no switch.\n{advice}",
+                    setting="terms",
+                )

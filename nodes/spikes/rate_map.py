@@ -5,18 +5,24 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from spectrode.common.errors import SettingError
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
-from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.estimates import Estimate
 from spectrode.nodes._shared.analysis.settings import HorizonSettings, Span
 
 _MOST_BINS = 100_000
+_ROUNDING = 1e-9
+"""Keeps a range of whole bins from gaining another by rounding."""
 
 
 class RateMap(Accumulating):
     """Firing rate by position, or by any other signal of one or two channels.
 
-    Port `rate`: spikes per second spent in each bin. Port `occupancy`: those seconds.
+    It takes `spikes` and that signal as `position`, and `events` if it is to work on trials. Port
+    `rate`: spikes per second spent in each bin, time x unit x an axis for each channel of the
+    position. Port `occupancy`: those seconds.
     """
 
     class Settings(HorizonSettings):
@@ -31,48 +37,61 @@ class RateMap(Accumulating):
     ports = signal_ports("rate", "occupancy")
     takes_nan = True
 
+    _units: int
+    _origin: Array
+    """For each channel of the position, where its first bin begins."""
+    _shape: Array
+    """For each channel of the position, its number of bins."""
+
     def prepare(
         self, spikes: SpikesInfo, position: SignalInfo, events: EventsInfo | None = None
     ) -> dict[str, SignalInfo]:
-        s = self.settings
         self.connect(events, spikes=spikes, position=position)
-        if len(s.ranges) != len(position.channels):
-            raise SettingError(
-                f"ranges has {len(s.ranges)} entries, but position has {len(position.channels)} "
-                "channels.\nGive a [from, to] for each, or put a select node first.",
-                setting="ranges",
-            )
-        self._first, last = np.array(s.ranges).T
-        self._shape = np.ceil((last - self._first) / s.bin_width - 1e-9).astype(np.int64)
-        if self._shape.prod(dtype=float) > _MOST_BINS:
-            raise SettingError(
-                f"bin_width {s.bin_width:g} makes over {_MOST_BINS} bins.\nWiden it.",
-                setting="bin_width",
-            )
-        names = [
-            f"{c} in {u}" if u else c
-            for c, u in zip(position.channels, position.units, strict=True)
-        ]
-        axes = {
-            name: first + (np.arange(count) + 0.5) * s.bin_width
-            for name, first, count in zip(names, self._first, self._shape, strict=True)
-        }
         self._units = len(spikes.units)
+        self._lay_out_bins(len(position.channels))
+        axes = {}
+        for index, channel in enumerate(position.channels):
+            unit = position.units[index]
+            name = f"{channel} in {unit}" if unit else channel
+            centres = (np.arange(self._shape[index]) + 0.5) * self.settings.bin_width
+            axes[name] = self._origin[index] + centres
         rate = SignalInfo(rate=0, channels=spikes.units, unit="spikes/s", axes=axes)
         return self.describe({"rate": rate, "occupancy": rate.replace(channels=["all"], unit="s")})
 
-    def estimate(self, blocks: list[Block]) -> Estimate:
-        outside = int(self._shape.prod())
-        seconds, counts = np.zeros(outside + 1), np.zeros((self._units, outside + 1))
-        for block in blocks:
-            places = np.floor((block.samples("position") - self._first) / self.settings.bin_width)
-            inside = ((places >= 0) & (places < self._shape)).all(axis=1)
-            bins = np.full(len(places), outside)
-            bins[inside] = np.ravel_multi_index(
-                tuple(places[inside].astype(int).T), tuple(self._shape)
+    def _lay_out_bins(self, channels: int) -> None:
+        settings = self.settings
+        if len(settings.ranges) != channels:
+            raise SettingError(
+                f"ranges has {len(settings.ranges)} entries, but position has {channels} "
+                "channels.\nGive a [from, to] for each, or put a select node first.",
+                setting="ranges",
             )
+        starts, stops = np.array(settings.ranges).T
+        self._origin = starts
+        self._shape = np.ceil((stops - starts) / settings.bin_width - _ROUNDING).astype(np.int64)
+        if self._shape.prod(dtype=float) > _MOST_BINS:
+            raise SettingError(
+                f"bin_width {settings.bin_width:g} makes over {_MOST_BINS} bins.\nWiden it.",
+                setting="bin_width",
+            )
+
+    def estimate(self, blocks: list[Block]) -> Estimate:
+        outside = int(self._shape.prod())  # one more bin, after those of the map
+        seconds = np.zeros(outside + 1)
+        counts = np.zeros((self._units, outside + 1))
+        for block in blocks:
+            bins = self._bins_of(block.samples("position"), outside)
             seconds += np.bincount(bins, minlength=outside + 1) / self.rate
             spikes = block.streams["spikes"]
             np.add.at(counts, (spikes.units, bins[block.rows_of(spikes.times)]), 1)
         rate = np.where(seconds >= self.settings.min_occupancy, counts / seconds, np.nan)
-        return {"rate": rate[:, :-1], "occupancy": seconds[:-1]}
+        return {"rate": rate[:, :outside], "occupancy": seconds[:outside]}
+
+    def _bins_of(self, positions: Array, outside: int) -> Array:
+        """For each row, its index into the flattened map; or else `outside`."""
+        places = np.floor((positions - self._origin) / self.settings.bin_width)
+        inside = ((places >= 0) & (places < self._shape)).all(axis=1)
+        indices = tuple(places[inside].astype(int).T)
+        bins = np.full(len(places), outside)
+        bins[inside] = np.ravel_multi_index(indices, tuple(self._shape))
+        return bins

@@ -1,5 +1,6 @@
 """The `spike_detector` node."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -12,10 +13,21 @@ from spectrode.engine import Live, NodeSettings, Processor, Signal, SignalInfo, 
 from spectrode.nodes._shared.checks import need_samples, need_unit
 
 _NOISE_SAMPLES = 4000
+"""A calibration with more rows than this is thinned to about as many."""
+_MEDIAN_PER_DEVIATION = 0.6745
+"""The median of |x| for Gaussian noise, in standard deviations."""
+_FLAT = 1e-30
+"""A channel whose median size is no more than this has no noise to measure."""
+_MOST_NAMED = 8
+"""Of the channels that are left out."""
 
 
 class SpikeDetector(Processor):
-    """Threshold crossings in a high-passed, wide-band signal, as one unit per channel."""
+    """Threshold crossings in a high-passed, wide-band signal, as one unit per channel.
+
+    It takes a signal, time x channel, and gives spikes: each at the time of its first sample
+    beyond the level, with its channel's name as its unit.
+    """
 
     class Settings(NodeSettings):
         level: Live[PositiveFloat] = 4.5
@@ -31,52 +43,71 @@ class SpikeDetector(Processor):
 
     settings: Settings
 
+    _channels: Sequence[str]
+    _crossings: SpikeCrossings
+    _noise: Array
+    """What `level` is a multiple of, for each channel. Infinite for one that is left out."""
+    _lows: Array
+    """For each channel, the value below which a sample is a spike."""
+    _highs: Array
+    _missing_rows: int
+    """How many the calibration still needs."""
+    _stride: int
+    """The calibration keeps one row in this many."""
+    _magnitudes: list[Array]
+    """Of the rows that it has kept."""
+
     def prepare(self, signal: SignalInfo) -> SpikesInfo:
-        s, self._names = self.settings, signal.channels
+        settings = self.settings
         need_samples(signal)
-        self._crossings = SpikeCrossings(len(signal.channels), round(s.dead_time * signal.rate))
-        self._noise, self._missing = np.ones(len(signal.channels)), 0
-        if s.absolute:
+        self._channels = signal.channels
+        dead_rows = round(settings.dead_time * signal.rate)
+        self._crossings = SpikeCrossings(len(signal.channels), dead_rows)
+        self._noise = np.ones(len(signal.channels))
+        if settings.absolute:
             need_unit("level", signal)
+            self._missing_rows = 0
         else:
-            self._missing = sample_count("calibration", s.calibration, signal.rate, 10)
+            self._missing_rows = sample_count(
+                "calibration", settings.calibration, signal.rate, at_least=10
+            )
             self.calibrating()
-        self._stride = max(1, self._missing // _NOISE_SAMPLES)
-        self._sample: list[Array] = []
+        self._stride = max(1, self._missing_rows // _NOISE_SAMPLES)
+        self._magnitudes = []
         self.settings_changed()
         return SpikesInfo(units=signal.channels, delay=signal.delay)
 
     def settings_changed(self) -> None:
-        level, polarity = self.settings.level * self._noise, self.settings.polarity
-        never = np.full(len(level), np.inf)
-        self._limits = (
-            (-never if polarity == "positive" else -level),
-            (never if polarity == "negative" else level),
-        )
+        polarity = self.settings.polarity
+        levels = self.settings.level * self._noise
+        never = np.full(len(levels), np.inf)
+        self._lows = -never if polarity == "positive" else -levels
+        self._highs = never if polarity == "negative" else levels
 
     def process(self, signal: Signal) -> Spikes | None:
-        if self._missing:
-            used = min(self._missing, len(signal))
-            self._sample.append(
-                np.abs(signal.data[self._missing % self._stride : used : self._stride], dtype=float)
-            )
-            self._missing -= used
-            if self._missing:
+        if self._missing_rows:
+            used = min(self._missing_rows, len(signal))
+            first = self._missing_rows % self._stride  # the same rows, however they are chunked
+            self._magnitudes.append(np.abs(signal.data[first : used : self._stride], dtype=float))
+            self._missing_rows -= used
+            if self._missing_rows:
                 return None
             self._measure_noise()
             signal = signal.take(slice(used, None))
         self.calibrated(signal.times)
-        rows, units = self._crossings.push(signal.data, *self._limits).T
+        rows, units = self._crossings.push(signal.data, self._lows, self._highs).T
         return Spikes(signal.times[rows], units.copy())
 
     def _measure_noise(self) -> None:
-        sizes = np.concatenate(self._sample).T.copy()
-        sizes.sort(axis=1)  # NaN goes last
-        medians = sizes[np.arange(len(sizes)), np.isfinite(sizes).sum(axis=1) // 2]
-        usable = medians > 1e-30
-        self._noise, self._sample = np.where(usable, medians / 0.6745, np.inf), []
+        magnitudes = np.concatenate(self._magnitudes).T.copy()
+        self._magnitudes = []
+        magnitudes.sort(axis=1)  # NaN goes last
+        middles = np.isfinite(magnitudes).sum(axis=1) // 2
+        medians = magnitudes[np.arange(len(magnitudes)), middles]
+        usable = medians > _FLAT
+        self._noise = np.where(usable, medians / _MEDIAN_PER_DEVIATION, np.inf)
         if not usable.all():
-            names = ", ".join(np.array(self._names)[~usable][:8])
+            names = ", ".join(np.array(self._channels)[~usable][:_MOST_NAMED])
             self.log.warning("flat or NaN during the calibration, and so left out: %s", names)
         self.settings_changed()
 

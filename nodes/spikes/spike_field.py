@@ -8,22 +8,28 @@ from pydantic import Field, PositiveFloat
 
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.trials.coupling import PhaseBins
+from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Band, EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
-from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.estimates import Estimate
 from spectrode.nodes._shared.analysis.settings import HorizonSettings
 from spectrode.nodes._shared.pairs import Pairs, choose_pairs
 
 _BATCH = 4096
+"""Spikes whose windows are in memory at once."""
+_WORKING_COLUMNS = 8
+"""About how many numbers per row an estimate holds at once."""
 
 
 class SpikeField(Accumulating):
     """Spike-triggered and field-triggered averages, for pairs of a unit and a channel.
 
-    Port `mean`: the field around the spikes whose whole window is known, time x pair x lag. With a
-    `band`, port `by_phase`: the firing rate by that band's phase.
+    It takes `spikes` and a `signal`, and `events` if it is to work on trials. Port `mean`: the
+    field around the spikes whose whole window is known, time x pair x lag. With a `band`, port
+    `by_phase`: the firing rate in spikes/s by that band's phase, time x pair x phase.
     """
 
     class Settings(HorizonSettings):
@@ -41,64 +47,97 @@ class SpikeField(Accumulating):
     settings: Settings
     takes_nan = True
 
+    _pairs: Array
+    """Pair x (unit, channel)."""
+    _max_lag_rows: int
+    _filter: ZeroPhase
+    """Made only if there is a `band`."""
+    _phase_bins: PhaseBins
+    """Likewise."""
+
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
-        return signal_ports("mean", *(("by_phase",) if self.settings.band else ()))
+        return signal_ports("mean", "by_phase") if self.settings.band else signal_ports("mean")
 
     def prepare(
         self, spikes: SpikesInfo, signal: SignalInfo, events: EventsInfo | None = None
     ) -> dict[str, SignalInfo]:
-        s = self.settings
+        settings = self.settings
         self.connect(events, spikes=spikes, signal=signal)
-        pairs, names = choose_pairs(spikes, signal, s.pairs)
-        self._pairs = pairs - [0, len(spikes.units)]
-        self._reach = sample_count("max_lag", s.max_lag, self.rate)
-        lags, units = np.arange(-self._reach, self._reach + 1) / self.rate, signal.units
-        mean = SignalInfo(
-            rate=0, channels=names, unit=[units[c] for _, c in self._pairs], axes={"lag": lags}
-        )
+        self._pairs, names = choose_pairs(spikes, signal, settings.pairs)
+        self._pairs[:, 1] -= len(spikes.units)
+        self._max_lag_rows = sample_count("max_lag", settings.max_lag, self.rate)
+        lags = np.arange(-self._max_lag_rows, self._max_lag_rows + 1) / self.rate
+        channel_units = signal.units
+        pair_units = [channel_units[channel] for _, channel in self._pairs]
+        mean = SignalInfo(rate=0, channels=names, unit=pair_units, axes={"lag": lags})
         infos = {"mean": mean}
-        if s.band:
-            (self._filter,), self._bins = (
-                self.zero_phase([s.band], s.length),
-                PhaseBins(s.bin_width),
-            )
-            infos["by_phase"] = mean.replace(unit="spikes/s", axes={"phase": self._bins.centres})
-        return self.describe(infos, 8)
+        if settings.band:
+            self._filter = self.zero_phase([settings.band], settings.length)[0]
+            self._phase_bins = PhaseBins(settings.bin_width)
+            phase_axis = {"phase": self._phase_bins.centres}
+            infos["by_phase"] = mean.replace(unit="spikes/s", axes=phase_axis)
+        return self.describe(infos, columns=_WORKING_COLUMNS)
 
     def estimate(self, blocks: list[Block]) -> Estimate:
+        joined = _JoinedBlocks(blocks, padding=self._max_lag_rows)
         found = {
-            port: np.empty((len(self._pairs), self.rows.infos[port].shape[1]))
-            for port in self.ports
+            port: np.empty((len(self._pairs), info.shape[1]))
+            for port, info in self.estimates.infos.items()
         }
-        # NaN between the blocks keeps every window inside one of them.
-        firsts = self._reach + np.cumsum([0] + [len(block.times) + self._reach for block in blocks])
-        spikes = [block.streams["spikes"] for block in blocks]
-        rows = np.concatenate(
-            [at + b.rows_of(s.times) for at, b, s in zip(firsts[:-1], blocks, spikes, strict=True)]
-        )
-        units = np.concatenate([part.units for part in spikes])
-        for channel in np.unique(self._pairs[:, 1]):
-            field = np.full(firsts[-1], np.nan)
-            for at, block in zip(firsts[:-1], blocks, strict=True):
-                field[at : at + len(block.times)] = block.streams["signal"].data[:, channel]
+        units, channels = self._pairs.T
+        for channel in np.unique(channels):
+            field = joined.field(channel)
             phase = np.angle(self._filter(field, analytic=True)) if self.settings.band else None
-            for index in np.flatnonzero(self._pairs[:, 1] == channel):
-                own = rows[units == self._pairs[index, 0]]
-                found["mean"][index] = self._around(field, own)
+            for pair in np.flatnonzero(channels == channel):
+                spike_rows = joined.spike_rows(units[pair])
+                found["mean"][pair] = self._mean_around(spike_rows, field)
                 if phase is not None:
-                    counts, known = np.bincount(own, minlength=len(field)), np.isfinite(phase)
-                    rates = counts[known, None] * self.rate
-                    found["by_phase"][index] = self._bins.means(phase[known], rates, np.zeros(1))[
-                        0, :, 0
-                    ]
+                    found["by_phase"][pair] = self._rate_by_phase(spike_rows, phase)
         return found
 
-    def _around(self, field: Array, rows: Array) -> Array:
-        windows = sliding_window_view(field, 2 * self._reach + 1)
-        total, count = np.zeros(windows.shape[1]), 0
-        for first in range(0, len(rows), _BATCH):
-            batch = windows[rows[first : first + _BATCH] - self._reach]
+    def _mean_around(self, spike_rows: Array, field: Array) -> Array:
+        windows = sliding_window_view(field, 2 * self._max_lag_rows + 1)
+        total = np.zeros(windows.shape[1])
+        count = 0
+        for first in range(0, len(spike_rows), _BATCH):
+            batch = windows[spike_rows[first : first + _BATCH] - self._max_lag_rows]
             whole = batch[np.isfinite(batch).all(axis=1)]
-            total, count = total + whole.sum(axis=0), count + len(whole)
+            total += whole.sum(axis=0)
+            count += len(whole)
         return total / count
+
+    def _rate_by_phase(self, spike_rows: Array, phase: Array) -> Array:
+        counts = np.bincount(spike_rows, minlength=len(phase))
+        known = np.isfinite(phase)
+        rates = counts[known, None] * self.rate
+        return self._phase_bins.means(phase[known], rates, shifts=np.zeros(1))[0, :, 0]
+
+
+class _JoinedBlocks:
+    """Blocks end to end. `padding` rows of NaN around each keep every window inside one."""
+
+    def __init__(self, blocks: list[Block], padding: int) -> None:
+        self._blocks = blocks
+        self._firsts = []
+        """The row at which each block begins."""
+        self._length = padding
+        rows = []
+        units = []
+        for block in blocks:
+            spikes = block.streams["spikes"]
+            self._firsts.append(self._length)
+            rows.append(self._length + block.rows_of(spikes.times))
+            units.append(spikes.units)
+            self._length += len(block.times) + padding
+        self._spike_rows = np.concatenate(rows)
+        self._spike_units = np.concatenate(units)
+
+    def field(self, channel: int) -> Array:
+        field = np.full(self._length, np.nan)
+        for first, block in zip(self._firsts, self._blocks, strict=True):
+            field[first : first + len(block.times)] = block.streams["signal"].data[:, channel]
+        return field
+
+    def spike_rows(self, unit: int) -> Array:
+        return np.asarray(self._spike_rows[self._spike_units == unit])

@@ -10,7 +10,10 @@ from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes
 
 
 class SpikeRate(Processor):
-    """Each unit's firing rate in spikes/s, from past spikes only."""
+    """Each unit's firing rate in spikes/s, from past spikes only.
+
+    It takes spikes, and gives a signal, time x unit, with a row every `step`.
+    """
 
     class Settings(NodeSettings):
         window: PositiveFloat = 0.3
@@ -23,24 +26,32 @@ class SpikeRate(Processor):
 
     settings: Settings
 
+    _binner: SpikeBinner
+    _smoother: SlidingSum
+
     def prepare(self, spikes: SpikesInfo) -> SignalInfo:
-        step, kernel = self.settings.step, self.settings.kernel
+        step = self.settings.step
+        kernel = self.settings.kernel
         taps = sample_count("window", self.settings.window, 1 / step)
         weights = smoothing_weights(kernel, taps)
         self._binner = SpikeBinner(1 / step, len(spikes.units))
-        self._sum = SlidingSum(weights / step, len(spikes.units))
-        return SignalInfo(
+        self._smoother = SlidingSum(weights / step, len(spikes.units))
+        mean_age_in_steps = float(weights[::-1] @ (np.arange(taps) + 0.5))
+        rates = SignalInfo(
             rate=1 / step,
             channels=spikes.units,
             unit="spikes/s",
-            delay=spikes.delay + float(weights[::-1] @ (np.arange(taps) + 0.5)) * step,
+            delay=spikes.delay + mean_age_in_steps * step,
             span=taps * step,
-        ).noting("spike_rate", window=taps * step, step=step, kernel=kernel)
+        )
+        return rates.noting("spike_rate", window=taps * step, step=step, kernel=kernel)
 
     def process(self, spikes: Spikes) -> Signal:
-        counts = Signal(*self._binner.push(spikes.times, spikes.units, spikes.since, spikes.until))
-        return counts.with_data(self._sum.push(counts.data))
+        times, counts = self._binner.push(
+            spikes.times, spikes.units, since=spikes.since, until=spikes.until
+        )
+        return Signal(times, counts).with_data(self._smoother.push(counts))
 
     def reset(self) -> None:
         self._binner.reset()
-        self._sum.reset()
+        self._smoother.reset()

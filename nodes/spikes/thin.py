@@ -1,6 +1,7 @@
 """The `thin` node."""
 
 import math
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -8,12 +9,14 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
 from spectrode.common.errors import SettingError
 from spectrode.engine import NodeSettings, Processor, Spikes, SpikesInfo
+from spectrode.engine.messages import Array
 
 
 class Thin(Processor):
     """Deletes spikes at random, so that units or conditions can be compared at equal rates.
 
-    With neither `keep` nor `rate`, every unit is brought down to the slowest one that fires.
+    It takes spikes, and gives those that it keeps. With neither `keep` nor `rate`, every unit is
+    brought down to the slowest one that fires.
     """
 
     class Settings(NodeSettings):
@@ -36,34 +39,59 @@ class Thin(Processor):
 
     settings: Settings
 
+    _units: Sequence[str]
+    _random: np.random.Generator
+    _shares: Array
+    """For each unit, the chance that a spike is kept."""
+    _counts: Array
+    """Each unit's spikes during the calibration."""
+    _seconds_missing: float
+    """What the calibration still needed at the start or the last gap."""
+    _seconds_seen: float
+    """Since then."""
+
     def prepare(self, spikes: SpikesInfo) -> SpikesInfo:
-        s, self._names = self.settings, spikes.units
-        self._random, self._counts = np.random.default_rng(s.seed), np.zeros(len(spikes.units))
-        self._shares = np.full(len(spikes.units), s.keep or 1.0)
-        self._missing, self._seen = s.calibration, 0.0
-        if s.keep is None:
+        settings = self.settings
+        self._units = spikes.units
+        self._random = np.random.default_rng(settings.seed)
+        self._shares = np.full(len(spikes.units), settings.keep or 1.0)
+        self._counts = np.zeros(len(spikes.units))
+        self._seconds_missing = settings.calibration
+        self._seconds_seen = 0.0
+        if settings.keep is None:
             self.calibrating()
         return spikes
 
     def process(self, spikes: Spikes) -> Spikes | None:
         if self.ready_since == math.inf:
-            if not math.isfinite(spikes.since):
+            later_spikes = self._calibrate(spikes)
+            if later_spikes is None:
                 return None
-            end, self._seen = spikes.since + self._missing, max(0.0, spikes.until - spikes.since)
-            np.add.at(self._counts, spikes.units[spikes.times <= end], 1)
-            if spikes.until < end and not (spikes.times > end).any():
-                return None
-            self._choose_shares()
-            self.calibrated(np.array([end]))
-            spikes = spikes.take(spikes.times > end)
+            spikes = later_spikes
         return spikes.take(self._random.random(len(spikes)) < self._shares[spikes.units])
+
+    def _calibrate(self, spikes: Spikes) -> Spikes | None:
+        """Count the spikes. If that ends the calibration, return those after its end."""
+        if not math.isfinite(spikes.since):
+            return None
+        end = spikes.since + self._seconds_missing
+        self._seconds_seen = max(0.0, spikes.until - spikes.since)
+        np.add.at(self._counts, spikes.units[spikes.times <= end], 1)
+        is_later = spikes.times > end
+        if spikes.until < end and not is_later.any():
+            return None
+        self._choose_shares()
+        self.calibrated(np.array([end]))
+        return spikes.take(is_later)
 
     def _choose_shares(self) -> None:
         rates = self._counts / self.settings.calibration
         aim = self.settings.rate or rates[rates > 0].min(initial=math.inf)
         np.divide(aim, rates, out=self._shares, where=rates > aim)
-        if slow := [name for name, rate in zip(self._names, rates, strict=True) if rate < aim]:
-            self.log.warning("these fire at less than %.3g spikes/s: %s", aim, ", ".join(slow))
+        slower = [name for name, rate in zip(self._units, rates, strict=True) if rate < aim]
+        if slower:
+            self.log.warning("these fire at less than %.3g spikes/s: %s", aim, ", ".join(slower))
 
     def reset(self) -> None:
-        self._missing, self._seen = self._missing - self._seen, 0.0
+        self._seconds_missing -= self._seconds_seen
+        self._seconds_seen = 0.0

@@ -3,54 +3,73 @@
 import numpy as np
 from pydantic import Field
 
+from spectrode.dsp.trials.coupling import PhaseBins
+from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Band, EventsInfo, SignalInfo
-from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.coupling import Coupling, CouplingSettings, analytic_signal
+from spectrode.nodes._shared.analysis.estimates import Estimate
+
+_USUAL_PHASE_BANDS: list[Band] = [(centre - 1, centre + 1) for centre in range(4, 17, 2)]
+_USUAL_AMPLITUDE_BANDS: list[Band] = [(centre - 20, centre + 20) for centre in range(50, 171, 20)]
+_COLUMNS_PER_BAND = 6
+"""About how many copies of each band's amplitude an estimate holds at once."""
 
 
 class Comodulogram(Coupling):
     """Phase-amplitude coupling over a grid of bands, by their centres.
 
-    Port `strength`: the `h` of `pac` over the mean amplitude. Port `p`: from circular shifts, for
-    each pair of bands on its own.
+    It takes a `signal`, and `events` if it is to work on trials. Both ports are time x channel x
+    phase frequency x amplitude frequency. Port `strength`: the `h` of `pac` over the mean
+    amplitude. Port `p`: from circular shifts, for each pair of bands on its own.
     """
 
     class Settings(CouplingSettings):
-        phase_bands: list[Band] = Field([(f - 1, f + 1) for f in range(4, 17, 2)], min_length=1)
+        phase_bands: list[Band] = Field(_USUAL_PHASE_BANDS, min_length=1)
         """The slow rhythms, each [low, high] in Hz."""
-        amplitude_bands: list[Band] = Field(
-            [(f - 20, f + 20) for f in range(50, 171, 20)], min_length=1
-        )
+        amplitude_bands: list[Band] = Field(_USUAL_AMPLITUDE_BANDS, min_length=1)
         """The fast ones."""
         resamples: int = Field(200, ge=19, le=100_000)
 
     settings: Settings
     ports = signal_ports("strength", "p")
 
+    _slow_filters: list[ZeroPhase]
+    _fast_filters: list[ZeroPhase]
+
     def prepare(
         self, signal: SignalInfo, events: EventsInfo | None = None
     ) -> dict[str, SignalInfo]:
-        s = self.settings
+        settings = self.settings
         self.connect(events, signal=signal)
-        self._slow, self._fast = self._filters(s.phase_bands), self._filters(s.amplitude_bands)
+        self._phase_bins = PhaseBins(settings.bin_width)
+        self._slow_filters = self.zero_phase(settings.phase_bands, settings.length)
+        self._fast_filters = self.zero_phase(settings.amplitude_bands, settings.length)
         axes = {
-            "phase frequency": np.mean(s.phase_bands, axis=1),
-            "amplitude frequency": np.mean(s.amplitude_bands, axis=1),
+            "phase frequency": np.mean(settings.phase_bands, axis=1),
+            "amplitude frequency": np.mean(settings.amplitude_bands, axis=1),
         }
         info = signal.replace(unit="1", axes=axes)
-        return self.describe(dict.fromkeys(self.ports, info), 6 * len(self._fast))
+        columns = _COLUMNS_PER_BAND * len(self._fast_filters)
+        return self.describe(dict.fromkeys(self.ports, info), columns)
 
-    def _channel(self, channel: int, blocks: list[Block], random: np.random.Generator) -> Estimate:
+    def _estimate_channel(
+        self, channel: int, blocks: list[Block], random: np.random.Generator
+    ) -> Estimate:
         amplitudes = np.column_stack(
-            [np.abs(analytic_signal(f, blocks, channel)) for f in self._fast]
+            [np.abs(analytic_signal(band, blocks, channel)) for band in self._fast_filters]
         )
-        strengths, chances = [], []
-        for band in self._slow:
+        strengths = []
+        p_values = []
+        for band in self._slow_filters:
             slow = analytic_signal(band, blocks, channel)
             known = np.isfinite(slow) & np.isfinite(amplitudes).all(axis=1)
-            sizes = amplitudes[known]
-            _, h, p = self._bins.test(np.angle(slow[known]), sizes, self.settings.resamples, random)
-            strengths.append(h * len(sizes) / sizes.sum(axis=0))
-            chances.append(p)
-        return {"strength": np.array(strengths), "p": np.array(chances)}
+            phase = np.angle(slow[known])
+            known_amplitudes = amplitudes[known]
+            _, h, p = self._phase_bins.test(
+                phase, known_amplitudes, self.settings.resamples, random
+            )
+            strengths.append(h * len(known_amplitudes) / known_amplitudes.sum(axis=0))
+            p_values.append(p)
+        return {"strength": np.array(strengths), "p": np.array(p_values)}

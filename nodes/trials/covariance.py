@@ -1,6 +1,7 @@
 """The `covariance` node."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import PositiveFloat
@@ -13,16 +14,29 @@ from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.display import MINOR, Display, Part
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
-from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.estimates import Estimate
 from spectrode.nodes._shared.analysis.pooling import Pooling
 from spectrode.nodes._shared.analysis.settings import Alpha, PoolSettings
 from spectrode.nodes._shared.pairs import Pairs, choose_pairs
 
 
+class _Moments(NamedTuple):
+    """Of one block."""
+
+    covariance: Array
+    """Pair x lag."""
+    variance: Array
+    """Of each channel."""
+    shifted: Array | None
+    """The covariance with the trial before, if it is wanted and there was one."""
+
+
 class Covariance(Pooling):
     """Auto- and cross-covariance of fields or spikes, pooled over windows or trials.
 
+    It takes `x` and, optionally, `y`, each a signal or spikes; and `events` to work on trials.
     Ports `covariance` and `correlation`: time x pair x lag. A peak at a positive lag means that the
     pair's first channel comes later. Port `threshold`: the correlation that white noise exceeds in
     size with a chance of `alpha`. Spikes count in spikes/s.
@@ -46,6 +60,14 @@ class Covariance(Pooling):
 
     settings: Settings
 
+    _pairs: Array
+    """Pair x 2 indices, into the channels of `x` followed by those of `y`."""
+    _max_lag_rows: int
+    _scales: Array
+    """For each channel, the factor that turns counts into spikes/s; 1 for a signal."""
+    _previous_trials: dict[str, Array]
+    """For each label, its latest trial's second channels: time x pair."""
+
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
         shifted = ("shift_predictor", "corrected") if self.settings.shift_predictor else ()
@@ -63,65 +85,77 @@ class Covariance(Pooling):
         y: SignalInfo | SpikesInfo | None = None,
         events: EventsInfo | None = None,
     ) -> dict[str, SignalInfo]:
-        s, streams = self.settings, [x] if y is None else [x, y]
+        settings = self.settings
         self.connect(events, x=x, y=y)
-        if s.shift_predictor and events is None:
+        if settings.shift_predictor and events is None:
             raise SettingError(
                 "shift_predictor needs trials.\nAdd the input `events`.", setting="shift_predictor"
             )
-        own: Pairs | None = [(i, i) for i in range(len(names_of(x)))] if y is None else None
-        self._pairs, names = choose_pairs(x, y, s.pairs or own, with_itself=True)
-        if s.stop is None:
-            self.cut(s.window, s.step or s.window)
+        chosen = settings.pairs or None
+        if chosen is None and y is None:
+            chosen = [(channel, channel) for channel in range(len(names_of(x)))]
+        self._pairs, names = choose_pairs(x, y, chosen, with_itself=True)
+        self._cut_blocks()
+        inputs = [x] if y is None else [x, y]
+        self._scales = np.concatenate([self._scales_of(info) for info in inputs])
+        self._previous_trials = {}
+
+        lags = np.arange(-self._max_lag_rows, self._max_lag_rows + 1) / self.rate
+        info = SignalInfo(rate=0, channels=names, unit=self._pair_units(inputs), axes={"lag": lags})
+        infos = dict.fromkeys(self.ports, info)
+        infos["correlation"] = info.replace(unit="1")
+        infos["threshold"] = SignalInfo(rate=0, channels=["threshold"], unit="1")
+        covariance_bytes = BYTES_PER_NUMBER * len(names) * len(lags)
+        return self.describe(2 * covariance_bytes, infos)  # with the shifted one
+
+    def _cut_blocks(self) -> None:
+        settings = self.settings
+        if settings.stop is None:
+            self.cut(settings.window, settings.step or settings.window)
         else:
             self.length = len(self.cut_trials())
-        self._reach = sample_count("max_lag", s.max_lag, self.rate)
-        if self._reach >= self.length:
+        self._max_lag_rows = sample_count("max_lag", settings.max_lag, self.rate)
+        if self._max_lag_rows >= self.length:
             raise SettingError(
-                f"max_lag {s.max_lag:g} s does not fit in a window.\nShorten it.", setting="max_lag"
+                f"max_lag {settings.max_lag:g} s does not fit in a window.\nShorten it.",
+                setting="max_lag",
             )
-        units = [
-            unit
-            for info in streams
-            for unit in (
-                info.units if isinstance(info, SignalInfo) else ["spikes/s"] * len(info.units)
-            )
-        ]
-        self._scales = np.concatenate(
-            [
-                np.full(len(names_of(i)), self.rate if isinstance(i, SpikesInfo) else 1.0)
-                for i in streams
-            ]
-        )
-        info = SignalInfo(
-            rate=0,
-            channels=names,
-            unit=[
-                f"{units[i]} x {units[j]}" if units[i] and units[j] else "" for i, j in self._pairs
-            ],
-            axes={"lag": np.arange(-self._reach, self._reach + 1) / self.rate},
-        )
-        infos = dict.fromkeys(self.ports, info) | {"correlation": info.replace(unit="1")}
-        infos["threshold"] = SignalInfo(rate=0, channels=["threshold"], unit="1")
-        self._previous: dict[str, Array] = {}
-        return self.describe(16 * len(names) * info.shape[1], infos)
 
-    def reduce(self, block: Block) -> tuple[Array, Array, Array | None]:
+    def _scales_of(self, info: SignalInfo | SpikesInfo) -> Array:
+        scale = self.rate if isinstance(info, SpikesInfo) else 1.0
+        return np.full(len(names_of(info)), scale)
+
+    def _pair_units(self, inputs: list[SignalInfo | SpikesInfo]) -> list[str]:
+        units: list[str] = []
+        for info in inputs:
+            units += info.units if isinstance(info, SignalInfo) else ["spikes/s"] * len(info.units)
+        return [
+            f"{units[first]} x {units[second]}" if units[first] and units[second] else ""
+            for first, second in self._pairs
+        ]
+
+    def reduce(self, block: Block) -> _Moments:
         samples = np.hstack([block.samples(role) for role in block.infos]) * self._scales
         samples -= samples.mean(axis=0)
-        x, y = (samples[:, column] for column in self._pairs.T)
-        shifted, key = None, block.label if self.settings.labels else ""
+        x = samples[:, self._pairs[:, 0]]
+        y = samples[:, self._pairs[:, 1]]
+        shifted = None
         if self.settings.shift_predictor:
-            if key in self._previous:
-                shifted = lagged_covariance(x, self._previous[key], self._reach)
-            self._previous[key] = y
-        return lagged_covariance(x, y, self._reach), samples.var(axis=0), shifted
+            label = block.label if self.settings.labels else ""
+            if label in self._previous_trials:
+                shifted = lagged_covariance(x, self._previous_trials[label], self._max_lag_rows)
+            self._previous_trials[label] = y
+        return _Moments(
+            covariance=lagged_covariance(x, y, self._max_lag_rows),
+            variance=samples.var(axis=0),
+            shifted=shifted,
+        )
 
-    def estimate(self, items: list[tuple[Array, Array, Array | None]], starts: Array) -> Estimate:
-        covariances, variances, shifted = zip(*items, strict=True)
-        covariance, variance = np.mean(covariances, axis=0), np.mean(variances, axis=0)
-        known = [one for one in shifted if one is not None]
-        predictor = np.mean(known, axis=0) if known else np.full_like(covariance, np.nan)
+    def estimate(self, items: list[_Moments], starts: Array) -> Estimate:
+        covariance = np.mean([item.covariance for item in items], axis=0)
+        variance = np.mean([item.variance for item in items], axis=0)
+        shifted = [item.shifted for item in items if item.shifted is not None]
+        predictor = np.mean(shifted, axis=0) if shifted else np.full_like(covariance, np.nan)
         return {
             "covariance": covariance,
             "correlation": covariance / np.sqrt(variance[self._pairs].prod(axis=1))[:, None],

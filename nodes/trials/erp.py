@@ -10,7 +10,8 @@ from spectrode.nodes._shared.analysis.cleaning import Cleaner, EpochSettings
 class Erp(Averaging):
     """The evoked response so far, after each trial: time x channel x lag.
 
-    Ports `mean`, `low` and `high`, and the number of `trials`. With two `labels`, also `difference`
+    It takes a `signal`, time x channel, and the markers as `events`. Ports `mean`, `low` and
+    `high`, in the signal's unit, and the number of `trials`. With two `labels`, also `difference`
     (the first less the second), `difference_low` and `difference_high`. NaN counts as missing.
     """
 
@@ -18,6 +19,8 @@ class Erp(Averaging):
         pass
 
     settings: Settings
+
+    _clean: Cleaner
 
     def prepare(self, signal: SignalInfo, events: EventsInfo) -> dict[str, SignalInfo]:
         self.connect(events, signal=signal)

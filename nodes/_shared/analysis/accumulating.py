@@ -10,12 +10,13 @@ import numpy as np
 from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.trials.zero_phase import ZeroPhase
-from spectrode.engine import Band, SignalInfo
-from spectrode.nodes._shared.analysis.base import MOST_BYTES, Analysis, Estimate
+from spectrode.engine import Band, Events, SignalInfo
+from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, GIGABYTE, MOST_BYTES, Analysis
 from spectrode.nodes._shared.analysis.blocks import EDGE, Block
-from spectrode.nodes._shared.analysis.cutters import Windows
-from spectrode.nodes._shared.analysis.estimates import Rows
+from spectrode.nodes._shared.analysis.estimates import Estimate, EstimateBuffer
+from spectrode.nodes._shared.analysis.recent import copied
 from spectrode.nodes._shared.analysis.settings import HorizonSettings
+from spectrode.nodes._shared.analysis.windows import Windows
 
 
 class Accumulating(Analysis):
@@ -25,51 +26,108 @@ class Accumulating(Analysis):
     """
 
     settings: HorizonSettings
+
     made = 0
     """The number of estimates so far."""
     time = -math.inf
     """That of the latest one."""
+    _step_rows: int
+    _horizon_rows: int
+    _kept: list[list[Block]]
+    """For each group, its trials within the horizon; or the stretches that a gap has ended."""
+    _newest: float
+    """The time of the latest block that was kept."""
+    _changed: set[int]
+    """The groups that have kept a block since the latest estimate."""
+    _fresh_rows: int
+    """How many have arrived since the latest estimate."""
 
     def estimate(self, blocks: list[Block]) -> Estimate:
+        """From one group's blocks, oldest first."""
         raise NotImplementedError
 
     def describe(self, ports: Mapping[str, SignalInfo], columns: int = 0) -> dict[str, SignalInfo]:
-        """`columns` are the numbers per row that `estimate` makes, beyond the inputs."""
-        s = self.settings
-        infos = [info for info in self.cutter.infos.values() if isinstance(info, SignalInfo)]
-        per_second = sum(info.rate * math.prod(info.shape) for info in infos)
-        size = 8 * s.horizon * (len(self.groups) * per_second + columns * self.rate)
+        """The ports' descriptions, with their timing filled in.
+
+        `columns` are the numbers per row that `estimate` makes, beyond the inputs.
+        """
+        settings = self.settings
+        self._check_memory(columns)
+        self._step_rows = sample_count("step", settings.step, self.rate)
+        self._horizon_rows = sample_count("horizon", settings.horizon, self.rate, at_least=2)
+        if isinstance(self.cutter, Windows):
+            self.cutter.every(self._horizon_rows, step=self._step_rows, first=self._step_rows)
+        elif len(self.cut_trials()) > self._horizon_rows:
+            raise SettingError(
+                f"horizon {settings.horizon:g} s is shorter than a trial.\nLengthen it.",
+                setting="horizon",
+            )
+        self._kept = [[] for _ in self.groups]
+        self._changed = set()
+        self._fresh_rows = 0
+        infos = {
+            port: info.replace(rate=0.0, delay=0.0, span=settings.horizon)
+            for port, info in ports.items()
+        }
+        self.estimates = EstimateBuffer(infos, self.groups)
+        return self.estimates.infos
+
+    def _check_memory(self, columns: int) -> None:
+        horizon = self.settings.horizon
+        signals = [info for info in self.cutter.infos.values() if isinstance(info, SignalInfo)]
+        input_per_second = sum(info.rate * math.prod(info.shape) for info in signals)
+        numbers_per_second = len(self.groups) * input_per_second + columns * self.rate
+        size = BYTES_PER_NUMBER * horizon * numbers_per_second
         if size > MOST_BYTES:
             raise SettingError(
-                f"horizon {s.horizon:g} s would take {size / 2**30:.0f} GB.\n"
+                f"horizon {horizon:g} s would take {size / GIGABYTE:.0f} GB.\n"
                 "Shorten it, or use fewer channels or a lower rate.",
                 setting="horizon",
             )
-        self._step = sample_count("step", s.step, self.rate)
-        self._horizon = sample_count("horizon", s.horizon, self.rate, 2)
-        if isinstance(self.cutter, Windows):
-            self.cutter.every(self._horizon, self._step, self._step)
-        elif len(self.cut_trials()) > self._horizon:
-            raise SettingError(
-                f"horizon {s.horizon:g} s is shorter than a trial.\nLengthen it.", setting="horizon"
-            )
-        self._kept: list[list[Block]] = [[] for _ in self.groups]
-        self._changed: set[int] = set()
-        self._fresh = 0
-        timeless = {"rate": 0.0, "delay": 0.0, "span": s.horizon}
-        self.rows = Rows({port: i.replace(**timeless) for port, i in ports.items()}, self.groups)
-        return self.rows.infos
 
     def zero_phase(self, bands: Sequence[Band], length: float | None) -> list[ZeroPhase]:
         """Band-pass filters, each checked to fit in a block."""
-        s, filters = self.settings, [ZeroPhase(self.rate, *band, length) for band in bands]
-        for one in filters:
-            one.need_room((s.horizon if s.stop is None else s.stop - s.start) * self.rate)
+        settings = self.settings
+        seconds = settings.horizon if settings.stop is None else settings.stop - settings.start
+        filters = [ZeroPhase(self.rate, low, high, length) for low, high in bands]
+        for band_pass in filters:
+            band_pass.need_room(seconds * self.rate)
         return filters
+
+    def take(self, block: Block, group: int) -> None:
+        if self.on_trials:
+            self._take_trial(block, group)
+        else:
+            self._take_open_stretch(block)
+
+    def _take_trial(self, block: Block, group: int) -> None:
+        self._keep(_without_views(block), group)
+        self._changed.add(group)
+        self._fresh_rows += len(block.times)
+        if self._is_due(self._kept[group]):
+            self._emit_changed()
+
+    def _take_open_stretch(self, block: Block) -> None:
+        """It is not kept, since the next one holds the same rows and a step more."""
+        blocks = self._within_horizon([*self._kept[0], block])
+        self._fresh_rows += self._step_rows
+        if self._is_due(blocks):
+            self._emit(block.time, {0: blocks})
+
+    def _close_stretch(self, cutter: Windows) -> None:
+        stretch = cutter.rest()
+        if stretch is not None:
+            self._keep(stretch, group=0)
+            self._changed = {0} if stretch.time > self.time else set()
+
+    def _keep(self, block: Block, group: int) -> None:
+        self._kept[group] = self._within_horizon([*self._kept[group], block])
+        self._newest = block.time
 
     def _within_horizon(self, blocks: list[Block]) -> list[Block]:
         """Whole trials; of a stretch, as much of its end as fits."""
-        room, kept = self._horizon, list[Block]()
+        room = self._horizon_rows
+        kept = []
         for block in reversed(blocks):
             if len(block.times) > room:
                 if room > 1 and not self.on_trials:
@@ -79,36 +137,19 @@ class Accumulating(Analysis):
             room -= len(block.times)
         return kept[::-1]
 
-    def take(self, block: Block, group: int) -> None:
-        if not self.on_trials:
-            blocks, self._fresh = (
-                self._within_horizon([*self._kept[0], block]),
-                self._fresh + self._step,
-            )
-            if self._is_due(blocks):
-                self._emit(block.time, {0: blocks})
-            return
-        streams = {role: s.take(np.arange(len(s))) for role, s in block.streams.items()}
-        own = dataclasses.replace(block, times=block.times.copy(), streams=streams)  # no views
-        self._kept[group] = self._within_horizon([*self._kept[group], own])
-        self._changed.add(group)
-        self._fresh, self._newest = self._fresh + len(block.times), block.time
-        if self._is_due(self._kept[group]):
-            self._emit(block.time, {group: self._kept[group] for group in sorted(self._changed)})
-
     def _is_due(self, blocks: list[Block]) -> bool:
         held = sum(len(block.times) for block in blocks)
-        return self._fresh >= max(self._step, self.settings.min_new * held)
+        return self._fresh_rows >= max(self._step_rows, self.settings.min_new * held)
+
+    def _emit_changed(self) -> None:
+        self._emit(self._newest, {group: self._kept[group] for group in sorted(self._changed)})
 
     def _emit(self, time: float, groups: Mapping[int, list[Block]]) -> None:
         self.made += 1
-        self._fresh, self.time, self._changed = 0, time, set()
-        self.rows.add(time, {group: self.estimate(blocks) for group, blocks in groups.items()})
-
-    def _close_stretch(self, cutter: Windows) -> None:
-        if (rest := cutter.rest()) is not None:
-            self._kept[0], self._newest = self._within_horizon([*self._kept[0], rest]), rest.time
-            self._changed = {0} if rest.time > self.time else set()
+        self.time = time
+        self._fresh_rows = 0
+        self._changed = set()
+        self.estimates.add(time, {group: self.estimate(blocks) for group, blocks in groups.items()})
 
     def reset(self) -> None:
         if isinstance(self.cutter, Windows):
@@ -123,16 +164,22 @@ class Accumulating(Analysis):
             self._close_stretch(self.cutter)
         if self._changed:
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                self._emit(self._newest, {g: self._kept[g] for g in sorted(self._changed)})
+                self._emit_changed()
         return self.results()
 
 
+def _without_views(block: Block) -> Block:
+    """A view would keep all the memory alive that the block was cut from."""
+    streams = {role: copied(stream) for role, stream in block.streams.items()}
+    return dataclasses.replace(block, times=block.times.copy(), streams=streams)
+
+
 def _tail(block: Block, count: int) -> Block:
+    """Its last `count` rows. It keeps all events, since earlier ones reach into those rows."""
     times = block.times[-count:]
-    streams = {
-        role: stream
-        if block.infos[role].kind == "events"
-        else stream.take(slice(stream.times.searchsorted(times[0] - EDGE), None))
-        for role, stream in block.streams.items()
-    }
+    streams = dict(block.streams)
+    for role, stream in block.streams.items():
+        if not isinstance(stream, Events):
+            first = stream.times.searchsorted(times[0] - EDGE)
+            streams[role] = stream.take(slice(first, None))
     return dataclasses.replace(block, times=times, streams=streams)

@@ -1,5 +1,6 @@
 """The base of the nodes that average trials, and compare two labels."""
 
+import math
 from collections.abc import Mapping
 from typing import ClassVar, Literal
 
@@ -9,11 +10,13 @@ from spectrode.dsp.trials.averages import Bootstrap, Mean
 from spectrode.engine import SignalInfo
 from spectrode.engine.display import Display, Part, interval_around
 from spectrode.engine.messages import Array
-from spectrode.nodes._shared.analysis.base import Estimate, signal_ports
+from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
+from spectrode.nodes._shared.analysis.estimates import Estimate
 from spectrode.nodes._shared.analysis.pooling import Pooling
 from spectrode.nodes._shared.analysis.settings import Alpha, PoolSettings, ResamplingSettings
 
-_DIFFERENCE = ("difference", "difference_low", "difference_high")
+_DIFFERENCE_PORTS = ("difference", "difference_low", "difference_high")
+_TEST_STATISTICS = ("largest difference", "p")
 
 
 class AverageSettings(PoolSettings, ResamplingSettings):
@@ -27,16 +30,19 @@ class AverageSettings(PoolSettings, ResamplingSettings):
 
 
 class Averaging(Pooling):
-    """Its items are channel x lag."""
+    """Its items are channel x lag. `prepare` calls `describe_means` in place of `describe`."""
 
     settings: AverageSettings
     takes_nan = True
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
-        two = len(self.settings.labels or ()) == 2
-        test = ("test",) if two and self.settings.interval == "bootstrap" else ()
-        return signal_ports("mean", "low", "high", "trials", *(_DIFFERENCE if two else ()), *test)
+        names = ["mean", "low", "high", "trials"]
+        if len(self.settings.labels or ()) == 2:
+            names += _DIFFERENCE_PORTS
+            if self.settings.interval == "bootstrap":
+                names.append("test")
+        return signal_ports(*names)
 
     def port_displays(self) -> dict[str, Display]:
         displays = interval_around("mean", low="low", high="high")
@@ -45,34 +51,47 @@ class Averaging(Pooling):
         return displays
 
     def describe_means(self, info: SignalInfo, **common: SignalInfo) -> dict[str, SignalInfo]:
+        """`info` describes an item. `common` are further ports, which are not split by label."""
         infos = dict.fromkeys(self.ports, info) | common
         infos["trials"] = SignalInfo(rate=0, channels=["trials"])
         if "test" in infos:
-            infos["test"] = info.replace(unit="", axes={"statistic": ["largest difference", "p"]})
+            infos["test"] = info.replace(unit="", axes={"statistic": _TEST_STATISTICS})
         self.length = round(info.span * self.rate)
-        return self.describe(
-            8 * info.shape[0] * info.shape[1], infos, [*_DIFFERENCE, "test", *common]
-        )
+        item_bytes = BYTES_PER_NUMBER * math.prod(info.shape)
+        return self.describe(item_bytes, infos, common=[*_DIFFERENCE_PORTS, "test", *common])
 
     def estimate(self, items: list[Array], starts: Array) -> Estimate:
-        s, trials = self.settings, np.stack(items)
-        bootstrap = Bootstrap(s.resamples, np.random.default_rng([s.seed, self.accepted]))
+        settings = self.settings
+        trials = np.stack(items)
+        random = np.random.default_rng([settings.seed, self.accepted])
+        bootstrap = Bootstrap(settings.resamples, random)
         mean = Mean.of(trials)
-        low, high = (
-            mean.interval(s.alpha) if s.interval == "t" else bootstrap.interval(s.alpha, trials)
-        )
-        found: dict[str, Array | float] = {"mean": mean.value, "low": low, "high": high}
-        found["trials"] = len(trials)
-        if len(self.pools) == 2 and not all(self.pools):
-            found |= dict.fromkeys(_DIFFERENCE, np.full_like(low, np.nan))
-            found["test"] = np.full((len(low), 2), np.nan)
-        elif len(self.pools) == 2:
-            a, b = (np.stack([item for _, item in pool]) for pool in self.pools)
-            difference = Mean.of(a).less(Mean.of(b))
-            if s.interval == "t":
-                low, high = difference.interval(s.alpha)
-            else:
-                low, high = bootstrap.interval(s.alpha, a, b)
-                found["test"] = np.column_stack(bootstrap.test(a, b))
-            found |= zip(_DIFFERENCE, (difference.value, low, high), strict=True)
-        return found
+        if settings.interval == "t":
+            low, high = mean.interval(settings.alpha)
+        else:
+            low, high = bootstrap.interval(settings.alpha, trials)
+        found: Estimate = {"mean": mean.value, "low": low, "high": high, "trials": len(trials)}
+        if len(self.pools) != 2:
+            return found
+        if not all(self.pools):
+            return {**found, **_unknown_difference(like=low)}
+        return {**found, **self._difference(bootstrap)}
+
+    def _difference(self, bootstrap: Bootstrap) -> Estimate:
+        """The first label's mean less the second's."""
+        alpha = self.settings.alpha
+        first, second = (np.stack([pooled.item for pooled in pool]) for pool in self.pools)
+        difference = Mean.of(first).less(Mean.of(second))
+        found = {"difference": difference.value}
+        if self.settings.interval == "t":
+            low, high = difference.interval(alpha)
+        else:
+            low, high = bootstrap.interval(alpha, first, less=second)
+            found["test"] = np.column_stack(bootstrap.test(first, second))
+        return found | {"difference_low": low, "difference_high": high}
+
+
+def _unknown_difference(like: Array) -> Estimate:
+    """For as long as one of the labels has had no trial."""
+    unknown = dict.fromkeys(_DIFFERENCE_PORTS, np.full_like(like, np.nan))
+    return unknown | {"test": np.full((len(like), len(_TEST_STATISTICS)), np.nan)}

@@ -35,25 +35,32 @@ class Cleaner:
     """From a trial to its epoch, channel x lag."""
 
     def __init__(self, settings: EpochSettings, lags: Array, rate: float) -> None:
-        self._filter, self._baseline = None, None
+        self._filter: ZeroPhase | None = None
         if settings.low or settings.high:
             self._filter = ZeroPhase(rate, settings.low, settings.high, settings.length)
             self._filter.need_room(len(lags))
+        self._in_baseline: Array | None = None
         if settings.baseline:
-            first, stop = settings.baseline
-            self._baseline = (lags >= first - EDGE) & (lags < stop - EDGE)
-            if first < lags[0] - 1 / rate or stop > lags[-1] + 2 / rate or not self._baseline.any():
-                raise SettingError(
-                    f"baseline is not within the epoch, {lags[0]:g} to {lags[-1]:g} s.\n"
-                    "Move it, or widen start and stop.",
-                    setting="baseline",
-                )
+            self._in_baseline = _baseline_mask(settings.baseline, lags, rate)
 
     def __call__(self, block: Block) -> Array:
         epoch = np.array(block.samples("signal").T, order="C")
         if self._filter is not None:
             epoch = np.array([self._filter(channel) for channel in epoch])
-        if self._baseline is not None:
-            part = epoch[:, self._baseline]
-            epoch -= (np.nansum(part, axis=1) / (~np.isnan(part)).sum(axis=1))[:, None]
+        if self._in_baseline is not None:
+            baseline = epoch[:, self._in_baseline]
+            known = (~np.isnan(baseline)).sum(axis=1)
+            epoch -= (np.nansum(baseline, axis=1) / known)[:, None]
         return epoch
+
+
+def _baseline_mask(baseline: Span, lags: Array, rate: float) -> Array:
+    start, stop = baseline
+    mask: Array = (lags >= start - EDGE) & (lags < stop - EDGE)
+    if start < lags[0] - 1 / rate or stop > lags[-1] + 2 / rate or not mask.any():
+        raise SettingError(
+            f"baseline is not within the epoch, {lags[0]:g} to {lags[-1]:g} s.\n"
+            "Move it, or widen start and stop.",
+            setting="baseline",
+        )
+    return mask

@@ -1,6 +1,5 @@
 """The base of the nodes for phase-amplitude coupling."""
 
-from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -8,11 +7,10 @@ from pydantic import Field, PositiveFloat
 
 from spectrode.dsp.trials.coupling import PhaseBins
 from spectrode.dsp.trials.zero_phase import ZeroPhase
-from spectrode.engine import Band
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
-from spectrode.nodes._shared.analysis.base import Estimate, stacked
 from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
 from spectrode.nodes._shared.analysis.settings import HorizonSettings, ResamplingSettings
 
 
@@ -28,23 +26,27 @@ class CouplingSettings(HorizonSettings, ResamplingSettings):
 
 
 class Coupling(Accumulating):
+    """Its channels are estimated one by one, by `_estimate_channel`."""
+
     settings: CouplingSettings
     takes_nan = True
 
-    def _filters(self, bands: Sequence[Band]) -> list[ZeroPhase]:
-        self._bins = PhaseBins(self.settings.bin_width)
-        return self.zero_phase(bands, self.settings.length)
+    _phase_bins: PhaseBins
+    """Made by the subclass's `prepare`."""
 
-    def _channel(self, channel: int, blocks: list[Block], random: np.random.Generator) -> Estimate:
+    def _estimate_channel(
+        self, channel: int, blocks: list[Block], random: np.random.Generator
+    ) -> Estimate:
         raise NotImplementedError
 
     def estimate(self, blocks: list[Block]) -> Estimate:
         random = np.random.default_rng([self.settings.seed, self.made])
-        channels = range(blocks[0].streams["signal"].data.shape[1])
-        each = [self._channel(channel, blocks, random) for channel in channels]
+        channels = blocks[0].streams["signal"].data.shape[1]
+        each = [self._estimate_channel(channel, blocks, random) for channel in range(channels)]
         return stacked(each, self.ports)
 
 
 def analytic_signal(band: ZeroPhase, blocks: list[Block], channel: int) -> Array:
+    """One channel in one band. Each block is filtered on its own, and then they are joined."""
     runs = [block.streams["signal"].data[:, channel].astype(np.float64) for block in blocks]
     return np.concatenate([band(run, analytic=True) for run in runs])

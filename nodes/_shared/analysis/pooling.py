@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,25 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import SignalInfo
 from spectrode.engine.messages import Array
-from spectrode.nodes._shared.analysis.base import MOST_BYTES, Analysis, Estimate
+from spectrode.nodes._shared.analysis.base import GIGABYTE, MOST_BYTES, Analysis
 from spectrode.nodes._shared.analysis.blocks import Block
-from spectrode.nodes._shared.analysis.cutters import Windows
-from spectrode.nodes._shared.analysis.estimates import Rows
+from spectrode.nodes._shared.analysis.estimates import Estimate, EstimateBuffer
 from spectrode.nodes._shared.analysis.settings import PoolSettings
+from spectrode.nodes._shared.analysis.windows import Windows
 
-_TRIALS, _USUAL_BYTES = 1000, 2**30
+_USUAL_TRIALS = 1000
+"""Without the setting `pool`, a pool holds this many trials, as far as they fit."""
+_USUAL_BYTES = GIGABYTE
+_FEWEST_TRIALS = 2
+
+
+class Pooled(NamedTuple):
+    """What a pool keeps of one block."""
+
+    start: float
+    """The time of the block's first row."""
+    item: Any
+    """What `reduce` made of it."""
 
 
 class Pooling(Analysis):
@@ -26,10 +38,18 @@ class Pooling(Analysis):
     """
 
     settings: PoolSettings
-    length = step = 1
-    """Rows in a window, and from one to the next."""
+
+    length = 1
+    """Rows in a window."""
+    step = 1
+    """Rows from one window to the next."""
+    pool: int
+    """The most items in a pool."""
+    pools: list[deque[Pooled]]
+    """One for each group."""
 
     def reduce(self, block: Block) -> Any:
+        """All that `estimate` needs of one block."""
         raise NotImplementedError
 
     def estimate(self, items: list[Any], starts: Array) -> Estimate:
@@ -38,11 +58,10 @@ class Pooling(Analysis):
 
     def cut(self, window: float, step: float) -> dict[str, Array]:
         """Windows along the stream; or along each trial, which adds the axis that this returns."""
-        s = self.settings
-        self.length = sample_count("window", window, self.rate, 4)
+        self.length = sample_count("window", window, self.rate, at_least=4)
         self.step = sample_count("step", step, self.rate)
         if isinstance(self.cutter, Windows):
-            self.cutter.every(self.length, self.step, self.length)
+            self.cutter.every(self.length, step=self.step, first=self.length)
             return {}
         lags = self.cut_trials(self.length)
         if len(lags) < self.length:
@@ -51,47 +70,63 @@ class Pooling(Analysis):
                 "Shorten it, or leave stop out for one window per trial.",
                 setting="window",
             )
-        centres = (
-            lags[: len(lags) - self.length + 1 : self.step] + (self.length - 1) / 2 / self.rate
-        )
-        return {} if s.stop is None or len(lags) == self.length else {"lag": centres}
+        if len(lags) == self.length:
+            return {}
+        window_starts = lags[: len(lags) - self.length + 1 : self.step]
+        return {"lag": window_starts + (self.length - 1) / 2 / self.rate}
 
     def describe(
         self, item_bytes: float, ports: Mapping[str, SignalInfo], common: Collection[str] = ()
     ) -> dict[str, SignalInfo]:
-        """The ports' descriptions, with their timing filled in."""
-        each = item_bytes * len(self.groups)
-        usual = int(np.clip(_USUAL_BYTES // each, 2, _TRIALS)) if self.on_trials else 1
-        self.pool = self.settings.pool or usual
-        if self.pool * each > MOST_BYTES:
+        """The ports' descriptions, with their timing filled in.
+
+        `item_bytes` is the size of what `reduce` gives. Ports in `common` are not split by label.
+        """
+        self.pool = self._pool_size(item_bytes * len(self.groups))
+        self.pools = [deque(maxlen=self.pool) for _ in self.groups]
+        infos = {port: self._with_timing(info) for port, info in ports.items()}
+        self.estimates = EstimateBuffer(infos, self.groups, common)
+        return self.estimates.infos
+
+    def _pool_size(self, bytes_each: float) -> int:
+        """`bytes_each` is for one item in the pool of every group."""
+        usual = 1
+        if self.on_trials:
+            usual = int(np.clip(_USUAL_BYTES // bytes_each, _FEWEST_TRIALS, _USUAL_TRIALS))
+        size = self.settings.pool or usual
+        if size * bytes_each > MOST_BYTES:
             raise SettingError(
-                f"pool {self.pool} would take {self.pool * each / 2**30:.0f} GB.\n"
+                f"pool {size} would take {size * bytes_each / GIGABYTE:.0f} GB.\n"
                 "Use a smaller one, fewer channels, a lower rate or fewer frequencies.",
                 setting="pool",
             )
-        if self.on_trials and not self.settings.pool and usual < _TRIALS:
+        if self.on_trials and not self.settings.pool and usual < _USUAL_TRIALS:
             self.log.info("it keeps the latest %d trials of each label; see `pool`", usual)
-        self.pools: list[deque[tuple[float, Any]]] = [deque(maxlen=self.pool) for _ in self.groups]
-        rows = self.length + (self.pool - 1) * self.step
-        timing = {"rate": 0.0, "delay": 0.0, "span": self.length / self.rate}
-        if not self.on_trials:
-            delay = self.cutter.delay + self.cutter.wait + (rows - 1) / 2 / self.rate
-            timing = {"rate": self.rate / self.step, "delay": delay, "span": rows / self.rate}
-        infos = {port: info.replace(**timing) for port, info in ports.items()}
-        self.rows = Rows(infos, self.groups, common)
-        return self.rows.infos
+        return size
+
+    def _with_timing(self, info: SignalInfo) -> SignalInfo:
+        if self.on_trials:
+            return info.replace(rate=0.0, delay=0.0, span=self.length / self.rate)
+        pooled_rows = self.length + (self.pool - 1) * self.step
+        return info.replace(
+            rate=self.rate / self.step,
+            delay=self.cutter.delay + self.cutter.wait + (pooled_rows - 1) / 2 / self.rate,
+            span=pooled_rows / self.rate,
+        )
 
     def distinct_rows(self, starts: Array) -> int:
         """Of the windows that begin at these times. Rows in several of them are no new evidence."""
-        more = np.minimum(np.diff(np.sort(starts)) * self.rate, self.length).sum()
-        return self.length + round(float(more))
+        rows_apart = np.diff(np.sort(starts)) * self.rate
+        after_the_first = np.minimum(rows_apart, self.length).sum()
+        return self.length + round(float(after_the_first))
 
     def take(self, block: Block, group: int) -> None:
         pool = self.pools[group]
-        pool.append((float(block.times[0]), self.reduce(block)))
+        pool.append(Pooled(start=float(block.times[0]), item=self.reduce(block)))
         if self.on_trials or len(pool) == self.pool:
-            starts, items = zip(*pool, strict=True)
-            self.rows.add(block.time, {group: self.estimate(list(items), np.array(starts))})
+            items = [pooled.item for pooled in pool]
+            starts = np.array([pooled.start for pooled in pool])
+            self.estimates.add(block.time, {group: self.estimate(items, starts)})
 
     def reset(self) -> None:
         super().reset()

@@ -16,13 +16,16 @@ from spectrode.engine import NodeSettings
 
 
 def _rising(span: tuple[float, float]) -> tuple[float, float]:
-    if not span[0] < span[1]:
-        raise ValueError(f"[{span[0]:g}, {span[1]:g}] holds nothing.\nWrite [from, to].")
+    start, stop = span
+    if not start < stop:
+        raise ValueError(f"[{start:g}, {stop:g}] holds nothing.\nWrite [from, to].")
     return span
 
 
 Span = Annotated[tuple[float, float], AfterValidator(_rising)]
+"""[from, to]."""
 Alpha = Annotated[float, Field(gt=0, lt=1)]
+"""The chance of an error that an interval or a test accepts."""
 
 
 class TrialSettings(NodeSettings):

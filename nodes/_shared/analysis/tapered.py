@@ -1,7 +1,8 @@
 """The base of the nodes that pool tapered transforms."""
 
+import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -10,10 +11,15 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.tapered import Taper, TaperedTransform
 from spectrode.engine import SignalInfo
 from spectrode.engine.messages import Array
+from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.pooling import Pooling
 from spectrode.nodes._shared.analysis.settings import Alpha, PoolSettings
+from spectrode.nodes._shared.facts import Spectra
 from spectrode.nodes._shared.tapering import TaperSettings
+
+JACKKNIFE_TAPERS = 3
+"""The fewest independent tapers that give a jackknife interval."""
 
 
 class TaperedSettings(PoolSettings, TaperSettings):
@@ -35,46 +41,75 @@ class TaperedSettings(PoolSettings, TaperSettings):
 
 
 class Tapered(Pooling):
+    """`prepare` calls `cut_windows` in place of `cut`, and `reduce` calls `transforms`."""
+
     settings: TaperedSettings
 
+    transform: TaperedTransform
+    axes: dict[str, Array]
+    """Of one channel's spectra: `lag` if a trial has several windows, and `frequency`."""
+    bins: int
+    """The number of values along those axes together."""
+    channel_bytes: int
+    """The size of one channel's transforms of one block."""
+    _independent_tapers: float
+    """What a full pool of windows is worth; or one trial."""
+
     def cut_windows(self) -> None:
-        s = self.settings
-        lag = self.cut(s.window, s.step)
+        """Set up the cutter and the transform."""
+        settings = self.settings
+        lag_axis = self.cut(settings.window, settings.step)
+        time_bandwidth, tapers = settings.slepians()
         self.transform = TaperedTransform(
-            self.rate, self.length, s.taper, *s.slepians(), s.nfft, s.fmin, s.fmax
+            rate=self.rate,
+            length=self.length,
+            taper=settings.taper,
+            time_bandwidth=time_bandwidth,
+            count=tapers,
+            nfft=settings.nfft,
+            fmin=settings.fmin,
+            fmax=settings.fmax,
         )
-        self.axes = lag | {"frequency": self.transform.frequencies}
-        self.bins = int(np.prod([len(values) for values in self.axes.values()]))
-        self.channel_bytes = 8 * self.bins * len(self.transform.tapers)
-        steady = np.arange(1 if self.on_trials else s.pool or 1) * self.step / self.rate
-        self._steady = self.transform.independent(steady)
+        self.axes = lag_axis | {"frequency": self.transform.frequencies}
+        self.bins = math.prod(len(values) for values in self.axes.values())
+        self.channel_bytes = BYTES_PER_NUMBER * self.bins * len(self.transform.tapers)
+        windows = 1 if self.on_trials else (settings.pool or 1)
+        starts = np.arange(windows) * self.step / self.rate
+        self._independent_tapers = self.transform.independent(starts)
 
     def transforms(self, block: Block, samples: Array) -> Array:
         """Channel x taper x window x frequency, in memory of their own."""
-        return np.array(self.transform(samples, self.step, block.time))
+        return np.array(self.transform(samples, step=self.step, moment=block.time))
 
     def independent(self, starts: Array) -> float:
-        return self.transform.independent(starts) if self.on_trials else self._steady
+        """How many independent tapers the blocks that begin at these times are worth."""
+        return self.transform.independent(starts) if self.on_trials else self._independent_tapers
 
     def need_several(self, purpose: str, least: int = 2) -> None:
-        if not self.on_trials and self._steady < least - 0.5:
+        """Refuse windows with too few independent tapers. Trials gain more as they come."""
+        if not self.on_trials and too_few(self._independent_tapers, least):
             raise ValueError(
-                f"{purpose} needs {least} independent tapers, but has {self._steady:.2g}.\n"
+                f"{purpose} needs {least} independent tapers, "
+                f"but has {self._independent_tapers:.2g}.\n"
                 "Use more tapers, a wider bandwidth, or `pool` windows that overlap less."
             )
 
-    def by_frequency(self, channels: Sequence[str], unit: Any) -> SignalInfo:
-        """Noted as a spectrogram is, which is what `band_power` and models look for."""
-        s, first = self.settings, next(iter(self.cutter.infos.values()))
-        notes = first.made_with if isinstance(first, SignalInfo) else {}
-        info = SignalInfo(rate=0, channels=channels, unit=unit, axes=self.axes, made_with=notes)
-        return info.noting(
-            "spectrogram",
+    def by_frequency(self, channels: Sequence[str], unit: str | Sequence[str]) -> SignalInfo:
+        """Declared as a spectrogram is, which is what `band_power` and models look for."""
+        first_input = next(iter(self.cutter.infos.values()))
+        made_with = first_input.made_with if isinstance(first_input, SignalInfo) else {}
+        info = SignalInfo(rate=0, channels=channels, unit=unit, axes=self.axes, made_with=made_with)
+        return Spectra(
             rate=self.rate,
             window=self.length / self.rate,
             step=self.step / self.rate,
             half_bandwidth=self.transform.half_bandwidth,
-            taper=s.taper,
-            tapers=self._steady,
+            taper=self.settings.taper,
+            tapers=self._independent_tapers,
             nfft=self.transform.nfft,
-        )
+        ).declare(info)
+
+
+def too_few(independent: float, least: int) -> bool:
+    """Whether a number of independent tapers, which need not be whole, rounds to below `least`."""
+    return independent < least - 0.5

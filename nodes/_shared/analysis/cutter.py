@@ -1,0 +1,119 @@
+"""Cutting streams into blocks: what sliding windows and trials have in common."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine.messages import Message
+from spectrode.engine.streams import Info
+from spectrode.nodes._shared.analysis.blocks import EDGE, Block
+from spectrode.nodes._shared.analysis.recent import Recent
+
+LATE = 10.0
+"""Seconds after the end of its trial up to which a marker may still arrive."""
+EVENT_MEMORY = 60.0
+"""A block holds the events of this many seconds before it, too."""
+
+_SHARE_OF_MARGIN = {SignalInfo.kind: 0.5, EventsInfo.kind: 1.0, SpikesInfo.kind: 0.0}
+"""How much of a stream's margin goes into a block: a signal's one row, or all its events."""
+
+
+class Cutter:
+    """The first signal gives the grid, unless `binned`. The streams' delays are evened out.
+
+    `infos` describes the streams, by role. Where no signal leads, the grid has `bin_rate`.
+    """
+
+    def __init__(self, infos: Mapping[str, Info], bin_rate: float, binned: bool = False) -> None:
+        self.infos = infos
+        self.lead: str | None = None
+        """The role of the signal whose samples are the grid."""
+        self.rate = bin_rate
+        """Of the grid."""
+        self.delay = 0.0
+        """Of the grid. The other streams are shifted to have the same."""
+        signals = {role: info for role, info in infos.items() if isinstance(info, SignalInfo)}
+        if signals and not binned:
+            self.lead = next(iter(signals))
+            self.rate = signals[self.lead].rate
+            self.delay = signals[self.lead].delay
+
+        self._shifts = {role: self.delay - _delay_of(info) for role, info in infos.items()}
+        self.wait = max(0.0, -min(self._shifts.values()))
+        """Seconds from a block's end until the most delayed stream has reached it."""
+        self._margins = {role: self._margin_of(info) for role, info in infos.items()}
+        self._until = -math.inf
+        """Up to when all streams are complete, on the grid."""
+        self._recent = self._empty_memory()
+
+    def reset(self) -> None:
+        """Forget all content, so that no block spans a gap."""
+        self._recent = self._empty_memory()
+
+    def _margin_of(self, info: Info) -> float:
+        """Seconds of a stream to keep before the earliest block that may still be cut."""
+        if isinstance(info, EventsInfo):
+            return EVENT_MEMORY
+        rate = info.rate if isinstance(info, SignalInfo) else self.rate
+        return 2 / rate
+
+    def _empty_memory(self) -> dict[str, Recent]:
+        return {role: Recent(info, self._shifts[role]) for role, info in self.infos.items()}
+
+    def _add(self, messages: Mapping[str, Message]) -> None:
+        for role, recent in self._recent.items():
+            recent.add(messages[role])
+            self._until = messages[role].until - self.wait
+
+    def _forget(self, before: float) -> None:
+        for role, recent in self._recent.items():
+            recent.forget(before - self._margins[role])
+
+    @property
+    def _since(self) -> float:
+        """From when on all streams are there."""
+        return max(recent.since for recent in self._recent.values())
+
+    def _of_rows(self, first: int, count: int) -> Block | None:
+        """From the lead's rows that are still there. None if another stream began later."""
+        assert self.lead is not None
+        rows = self._recent[self.lead].whole().take(slice(first, first + count))
+        begin = float(rows.times[0])
+        end = float(rows.times[-1])
+        others = [recent.since for role, recent in self._recent.items() if role != self.lead]
+        if max(others, default=-math.inf) > begin + 1 / self.rate:
+            return None
+        return Block(
+            time=end + self.wait,
+            times=rows.times,
+            rate=self.rate,
+            lead=self.lead,
+            streams=self._content(begin - 0.5 / self.rate, end) | {self.lead: rows},
+            infos=self.infos,
+        )
+
+    def _of_bins(self, begin: float, count: int) -> Block:
+        end = begin + count / self.rate
+        return Block(
+            time=end + self.wait,
+            times=begin + np.arange(count) / self.rate,
+            rate=self.rate,
+            lead=None,
+            streams=self._content(begin - EDGE, end - EDGE),
+            infos=self.infos,
+        )
+
+    def _content(self, first: float, last: float) -> dict[str, Message]:
+        """What each stream but the lead has for a block between these times."""
+        content = {}
+        for role, recent in self._recent.items():
+            if role != self.lead:
+                earlier = _SHARE_OF_MARGIN[self.infos[role].kind] * self._margins[role]
+                content[role] = recent.between(first - earlier, last)
+        return content
+
+
+def _delay_of(info: Info) -> float:
+    return 0.0 if isinstance(info, EventsInfo) else info.delay

@@ -1,0 +1,209 @@
+"""From the terms of a point-process GLM to the columns of its design."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.signal import lfilter
+
+from spectrode.common.errors import SettingError
+from spectrode.dsp.multitaper.tapers import sample_count
+from spectrode.dsp.trials.zero_phase import ZeroPhase
+from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine.errors import suggest
+from spectrode.engine.messages import Array
+from spectrode.engine.streams import Info
+from spectrode.nodes._shared.analysis.blocks import EDGE, Block
+from spectrode.nodes._shared.analysis.glm_terms import BASES, Term
+from spectrode.nodes._shared.channels import find_channels
+
+_USUAL_BUMPS = 8
+_ROUNDING = 1e-9
+"""Keeps a ratio that is whole but for rounding from being rounded up."""
+
+
+class Columns(ABC):
+    """The columns of one term."""
+
+    per_unit = False
+    """Whether it is the fitted unit's own history. Other terms are alike for all units."""
+
+    def __init__(self, term: Term, suffixes: Sequence[str]) -> None:
+        self.term = term
+        self.suffixes = suffixes
+        """For each column, what its name adds to the term's."""
+
+    @abstractmethod
+    def __call__(self, block: Block, unit: int = 0) -> Array:
+        """Time x column, with NaN where the term is not known."""
+
+
+def columns_of(
+    name: str, term: Term, infos: Mapping[str, Info], rate: float, on_trials: bool
+) -> Columns:
+    """Check a term against the node's inputs, and make its columns for a grid of this `rate`."""
+    _check_input(name, term, infos, on_trials)
+    info = None if term.input is None else infos[term.input]
+    if term.basis == "history":
+        assert info is None or isinstance(info, SpikesInfo)
+        return _History(term, info, rate)
+    if term.basis in ("period", "label"):
+        return _Indicator(term)
+    assert isinstance(info, SignalInfo)
+    if term.basis == "polynomial":
+        return _Polynomial(term, info)
+    if term.basis == "bumps":
+        return _Bumps(term, info)
+    if term.basis == "direction":
+        return _Direction(term, info)
+    return _Phase(term, info)
+
+
+def _check_input(name: str, term: Term, infos: Mapping[str, Info], on_trials: bool) -> None:
+    kind = BASES[term.basis].input_kind
+    if term.input is not None:
+        fitting = [role for role, info in infos.items() if info.kind == kind]
+        if term.input not in fitting:
+            advice = suggest(term.input, fitting, f"inputs that give {kind}")
+            raise SettingError(
+                f"terms: '{name}' needs {kind}, and '{term.input}' is none.\n{advice}",
+                setting="terms",
+            )
+    elif kind == EventsInfo.kind and not on_trials:
+        raise SettingError(
+            f"terms: '{name}' is about trials.\nAdd the input `events`.", setting="terms"
+        )
+
+
+def _chosen_channel(term: Term, names: Sequence[str]) -> int:
+    return find_channels(names, [term.channel or 0], "terms")[0]
+
+
+class _OfSignal(Columns):
+    """Columns that are made from one channel of a signal."""
+
+    def __init__(self, term: Term, info: SignalInfo, suffixes: Sequence[str]) -> None:
+        super().__init__(term, suffixes)
+        assert term.input is not None
+        self._role = term.input
+        self._channel = _chosen_channel(term, info.columns())
+
+    def _values(self, block: Block) -> Array:
+        """The channel, at the signal's own times."""
+        stream = block.streams[self._role]
+        if not len(stream):
+            return np.empty(0)
+        return np.array(stream.data.reshape(len(stream), -1)[:, self._channel], np.float64)
+
+    def _as_column(self, block: Block, values: Array) -> Array:
+        return block.on_grid(self._role, values)[:, None]
+
+
+class _Polynomial(_OfSignal):
+    def __init__(self, term: Term, info: SignalInfo) -> None:
+        self._powers = np.arange(1, (term.degree or 1) + 1)
+        super().__init__(term, info, ["", *(f"^{power}" for power in self._powers[1:])])
+
+    def __call__(self, block: Block, unit: int = 0) -> Array:
+        return np.asarray(self._as_column(block, self._values(block)) ** self._powers)
+
+
+class _Bumps(_OfSignal):
+    def __init__(self, term: Term, info: SignalInfo) -> None:
+        assert term.range is not None
+        first, last = term.range
+        self._centres = np.linspace(first, last, max(2, term.count or _USUAL_BUMPS))
+        super().__init__(term, info, [f" {centre:.4g}" for centre in self._centres])
+
+    def __call__(self, block: Block, unit: int = 0) -> Array:
+        distances = self._as_column(block, self._values(block)) - self._centres
+        return _gaussians(distances, spacing=self._centres[1] - self._centres[0])
+
+
+class _Direction(_OfSignal):
+    def __init__(self, term: Term, info: SignalInfo) -> None:
+        super().__init__(term, info, [""])
+
+    def __call__(self, block: Block, unit: int = 0) -> Array:
+        values = self._values(block)
+        has_risen = np.heaviside(np.diff(values, prepend=values[:1]), 0)
+        return self._as_column(block, has_risen)
+
+
+class _Phase(_OfSignal):
+    def __init__(self, term: Term, info: SignalInfo) -> None:
+        super().__init__(term, info, [" cos", " sin"])
+        self._filter: ZeroPhase | None = None
+        """None if the signal is a phase already."""
+        if term.band:
+            low, high = term.band
+            self._filter = ZeroPhase(info.rate, low, high, term.length)
+
+    def __call__(self, block: Block, unit: int = 0) -> Array:
+        values = self._values(block)
+        if self._filter is not None:
+            values = np.angle(self._filter(values, analytic=True))
+        phase = self._as_column(block, values)
+        return np.hstack([np.cos(phase), np.sin(phase)])
+
+
+class _Indicator(Columns):
+    """1 within the term's `range` of each event that has its `label`; either may be unset."""
+
+    def __init__(self, term: Term) -> None:
+        super().__init__(term, [""])
+
+    def __call__(self, block: Block, unit: int = 0) -> Array:
+        term = self.term
+        if term.input is None:
+            events = [(block.marker, block.label)]
+        else:
+            stream = block.streams[term.input]
+            events = list(zip(stream.times, stream.labels, strict=True))
+        lags = np.array(term.range or (-np.inf, np.inf))
+        column = np.zeros((len(block.times), 1))
+        for time, label in events:
+            if term.label in (None, str(label)):
+                start, stop = block.times.searchsorted(time + lags - EDGE)
+                column[start:stop] = 1
+        return column
+
+
+class _History(Columns):
+    """The past counts of a unit of `info`; without that, of the unit that is being fitted."""
+
+    def __init__(self, term: Term, info: SpikesInfo | None, rate: float) -> None:
+        assert term.span is not None
+        self.per_unit = info is None
+        self._source_unit = 0 if info is None else _chosen_channel(term, info.units)
+        self._bins = sample_count("terms: span", term.span, rate)
+        lags = np.arange(1, self._bins + 1) / rate
+        centres = lags
+        self._kernels: Array | None = None
+        """Column x lag. None where each lag is a column."""
+        if term.smooth:
+            count = np.ceil(term.span / term.smooth - _ROUNDING) + 1
+            centres = (np.arange(count) - 0.5) * term.smooth
+            self._kernels = _gaussians(lags - centres[:, None], spacing=term.smooth)
+        super().__init__(term, [f" {1000 * centre:.4g} ms" for centre in centres])
+
+    def __call__(self, block: Block, unit: int = 0) -> Array:
+        if self.term.input is None:
+            counts = block.counts("spikes", unit)
+        else:
+            counts = block.counts(self.term.input, self._source_unit)
+        if self._kernels is None:
+            padded = np.r_[np.zeros(self._bins), counts[:-1]]
+            columns = sliding_window_view(padded, self._bins)[:, ::-1].copy()
+        else:
+            # The first weight is 0, since a bin is no part of its own past.
+            smoothed = [lfilter(np.r_[0, kernel], 1, counts) for kernel in self._kernels]
+            columns = np.column_stack(smoothed)
+        columns[: self._bins] = np.nan
+        return columns
+
+
+def _gaussians(distances: Array, spacing: float) -> Array:
+    """At these distances from their centres. Their deviation is half their spacing."""
+    return np.asarray(np.exp(-2 * (distances / spacing) ** 2))
