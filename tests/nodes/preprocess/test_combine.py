@@ -1,0 +1,20 @@
+import numpy as np
+
+from spectrode.engine import SignalInfo
+from spectrode.nodes import Combine
+from support.analyses import through
+
+
+def test_the_mean_and_the_principal_component_of_tetrodes():
+    random = np.random.default_rng(0)
+    sources = random.normal(size=(3000, 2)).repeat(4, axis=1)
+    samples = sources * np.arange(1, 9) + random.normal(size=(3000, 8))
+    info = SignalInfo(rate=1000, channels=list("abcdefgh"))
+    mean, described = through(samples, Combine(group=4), info=info)
+    np.testing.assert_allclose(mean.data, samples.reshape(-1, 2, 4).mean(axis=2), atol=1e-12)
+    assert described.channels == ("a..d", "e..h")
+    samples[:, 7] = np.nan
+    got = through(samples, Combine(group=4, method="pca", calibration=1), info=info)[0]
+    for index, group in enumerate([samples[:, :4], samples[:, 4:7]]):
+        axis = np.linalg.svd(group[:1000] - group[:1000].mean(axis=0), full_matrices=False)[2][0]
+        np.testing.assert_allclose(got.data[:, index], group[1000:] @ np.abs(axis), atol=1e-9)
