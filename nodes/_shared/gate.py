@@ -1,9 +1,14 @@
-"""The rules by which a candidate becomes a trigger. They read no clock: time is handed in."""
+"""The rules by which a candidate becomes a trigger. They read no clock: time is handed in.
+
+A candidate is checked twice: when it is offered, and again when it is due. The first rule that it
+breaks is the reason for suppressing it.
+"""
 
 import bisect
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from enum import StrEnum
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
@@ -11,6 +16,9 @@ from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, Pos
 from spectrode.engine import Live, NodeSettings
 
 _MOST_PENDING = 256
+_MINUTE = 60
+_ROUNDING = 1e-9
+"""Seconds of slack, so that candidates exactly `refractory` apart both pass."""
 
 
 class GateSettings(NodeSettings):
@@ -46,96 +54,218 @@ class GateSettings(NodeSettings):
     """The events that are candidates; all, if unset."""
 
 
+class Outcome(StrEnum):
+    """What became of a candidate. Files and recordings store these texts."""
+
+    FIRED = "fired"
+    SHAM = "sham"
+    SUPPRESSED = "suppressed"
+
+
+class Reason(StrEnum):
+    """Why a candidate was suppressed. Files and recordings store these texts."""
+
+    DISARMED = "disarmed"
+    CALIBRATION = "calibration"
+    """The inputs have not settled since the start, or since a calibration."""
+    GAP = "gap"
+    """Samples were lost or an input went away: while it waited, or too shortly before it."""
+    STALE = "stale"
+    """It was older than `max_age` when it came."""
+    CLOCK = "clock"
+    """It was dated more than `max_age` into the future."""
+    LATE = "late"
+    """It could not leave within `expiry`, or its due time is not finite."""
+    BUSY = "busy"
+    """Too many others were waiting."""
+    STALL = "stall"
+    """When it was due, the newest data were older than `max_age`."""
+    VETO = "veto"
+    REFRACTORY = "refractory"
+    BUDGET_PER_MINUTE = "budget per minute"
+    BUDGET_PER_RUN = "budget per run"
+    DETECT_ONLY = "detect only"
+    """It broke no rule, and counts towards all limits."""
+    END_OF_RUN = "end of run"
+
+
 @dataclass(order=True)
 class Candidate:
+    """An event that may become a trigger. Candidates sort by `due`, and then by arrival."""
+
     due: float
+    """When it is to be sent."""
     id: int
+    """Its number in the order of arrival, from 1."""
     label: str = field(compare=False)
     detected: float = field(compare=False)
+    """The event's own time."""
 
 
 @dataclass(frozen=True)
 class Decision:
+    """What became of one candidate, and when."""
+
     time: float
-    outcome: str
-    """`fired`, `sham` or `suppressed`."""
-    reason: str
     candidate: Candidate
+    outcome: Outcome
+    reason: Reason | None = None
+    """Only if it was suppressed."""
+
+
+@dataclass(slots=True)
+class _Veto:
+    start: float
+    stop: float
+    """It lasts for `veto_for` beyond this."""
 
 
 class Gate:
-    """Every candidate gets exactly one decision. `now` never goes back."""
+    """Takes candidates and vetoes, and gives exactly one decision for every candidate.
+
+    All times are stream times, and `now` never goes back.
+    """
 
     def __init__(self, settings: GateSettings) -> None:
         self.settings = settings
         self.pending: list[Candidate] = []
+        """The candidates that wait for their time, earliest first."""
         self.decisions: list[Decision] = []
         """The caller takes them away."""
-        self._shams, self._delays = np.random.default_rng(settings.seed).spawn(2)
-        self._vetoes: list[tuple[float, float]] = []
-        self._last_minute: deque[float] = deque()
-        self._last, self._total, self._count = -math.inf, 0, 0
+        self._sham_random, self._jitter_random = np.random.default_rng(settings.seed).spawn(2)
+        self._vetoes: list[_Veto] = []
+        self._offered_count = 0
+        # A candidate has "passed" if it broke no rule, whether or not it was then sent.
+        self._passed_count = 0
+        self._last_passed_at = -math.inf
+        self._passed_in_last_minute: deque[float] = deque()
 
     def veto(self, start: float, stop: float) -> None:
-        if self._vetoes and self._vetoes[-1][0] <= start <= self._vetoes[-1][1]:
-            earlier = self._vetoes.pop()
-            start, stop = earlier[0], max(stop, earlier[1])
-        self._vetoes.append((start, stop))
+        """Let nothing pass from `start` until `veto_for` after `stop`."""
+        if self._vetoes:
+            latest = self._vetoes[-1]
+            if latest.start <= start <= latest.stop:
+                latest.stop = max(stop, latest.stop)
+                return
+        self._vetoes.append(_Veto(start, stop))
 
     def forget_vetoes(self, before: float) -> None:
-        self._vetoes = [veto for veto in self._vetoes if veto[1] + self.settings.veto_for >= before]
-
-    def _vetoed(self, start: float, stop: float) -> bool:
-        return any(a <= stop and start <= b + self.settings.veto_for for a, b in self._vetoes)
+        """Drop those that had run out by then."""
+        veto_for = self.settings.veto_for
+        self._vetoes = [veto for veto in self._vetoes if veto.stop + veto_for >= before]
 
     def offer(
-        self, label: str, detected: float, due: float | None, now: float, unready: str
+        self, label: str, detected: float, due: float | None, now: float, unready: Reason | None
     ) -> None:
-        """Take a candidate. `due` is its own time to be sent, if it has one. Then `release`."""
-        s = self.settings
-        self._count += 1
-        delay = s.delay + (s.jitter * self._delays.random() if s.jitter else 0.0)
-        when = now if due is None and not delay else (detected if due is None else due) + delay
-        candidate = Candidate(when, self._count, label, detected)
-        reasons = {
-            "disarmed": not s.armed,
-            unready: bool(unready),
-            "stale": not now - detected <= s.max_age,
-            "clock": detected - now > s.max_age,
-            "late": not math.isfinite(when),
-            "busy": len(self.pending) >= _MOST_PENDING,
-        }
-        if reason := next((name for name, holds in reasons.items() if holds), None):
-            self.decisions.append(Decision(now, "suppressed", reason, candidate))
-        else:
+        """Suppress a new candidate at once, or let it wait for `release`.
+
+        `due` is its own time to be sent, if it has one. `unready` says why the inputs cannot be
+        trusted yet, if they cannot.
+        """
+        self._offered_count += 1
+        candidate = Candidate(
+            due=self._time_to_send(detected, due, now),
+            id=self._offered_count,
+            label=label,
+            detected=detected,
+        )
+        reason = self._objection_on_arrival(candidate, now, unready)
+        if reason is None:
             bisect.insort(self.pending, candidate)
+        else:
+            self._suppress(candidate, now, reason)
 
     def release(self, now: float, newest: float) -> None:
         """Decide on all that are due by `now`, with the inputs known up to `newest`."""
-        s = self.settings
         while self.pending and self.pending[0].due <= now:
             candidate = self.pending.pop(0)
-            while self._last_minute and self._last_minute[0] <= now - 60:
-                self._last_minute.popleft()
-            reasons = {
-                "disarmed": not s.armed,
-                "late": now > candidate.due + s.expiry,
-                "stall": now - max(newest, candidate.detected) > s.max_age,
-                "veto": self._vetoed(candidate.detected, max(newest, candidate.detected)),
-                "refractory": now - self._last < s.refractory - 1e-9,
-                "budget per minute": len(self._last_minute) >= (s.max_per_minute or math.inf),
-                "budget per run": s.max_total is not None and self._total >= s.max_total,
-            }
-            outcome, reason = "suppressed", next((k for k, holds in reasons.items() if holds), "")
-            if not reason:
-                self._last, self._total = now, self._total + 1
-                self._last_minute.append(now)
-                outcome = "sham" if self._shams.random() < s.sham_fraction else "fired"
-                if s.detect_only:
-                    outcome, reason = "suppressed", "detect only"
-            self.decisions.append(Decision(now, outcome, reason, candidate))
+            self._forget_passes(up_to=now - _MINUTE)
+            reason = self._objection_when_due(candidate, now, newest)
+            if reason is None:
+                self._let_pass(candidate, now)
+            else:
+                self._suppress(candidate, now, reason)
 
-    def cancel(self, now: float, reason: str) -> None:
+    def cancel(self, now: float, reason: Reason) -> None:
         """Suppress all that are waiting."""
-        self.decisions += [Decision(now, "suppressed", reason, c) for c in self.pending]
+        for candidate in self.pending:
+            self._suppress(candidate, now, reason)
         self.pending = []
+
+    def _time_to_send(self, detected: float, due: float | None, now: float) -> float:
+        delay = self.settings.delay
+        if self.settings.jitter:
+            delay += self.settings.jitter * self._jitter_random.random()
+        if due is not None:
+            return due + delay
+        if delay:
+            return detected + delay
+        return now
+
+    def _objection_on_arrival(
+        self, candidate: Candidate, now: float, unready: Reason | None
+    ) -> Reason | None:
+        settings = self.settings
+        age = now - candidate.detected
+        if not settings.armed:
+            return Reason.DISARMED
+        if unready is not None:
+            return unready
+        if age > settings.max_age or math.isnan(age):
+            return Reason.STALE
+        if age < -settings.max_age:
+            return Reason.CLOCK
+        if not math.isfinite(candidate.due):
+            return Reason.LATE
+        if len(self.pending) >= _MOST_PENDING:
+            return Reason.BUSY
+        return None
+
+    def _objection_when_due(self, candidate: Candidate, now: float, newest: float) -> Reason | None:
+        settings = self.settings
+        known_until = max(newest, candidate.detected)
+        if not settings.armed:
+            return Reason.DISARMED
+        if now > candidate.due + settings.expiry:
+            return Reason.LATE
+        if now - known_until > settings.max_age:
+            return Reason.STALL
+        if self._is_vetoed(candidate.detected, known_until):
+            return Reason.VETO
+        if now - self._last_passed_at < settings.refractory - _ROUNDING:
+            return Reason.REFRACTORY
+        if _is_spent(settings.max_per_minute, used=len(self._passed_in_last_minute)):
+            return Reason.BUDGET_PER_MINUTE
+        if _is_spent(settings.max_total, used=self._passed_count):
+            return Reason.BUDGET_PER_RUN
+        return None
+
+    def _is_vetoed(self, start: float, stop: float) -> bool:
+        """Whether a veto holds at any moment from `start` to `stop`."""
+        veto_for = self.settings.veto_for
+        return any(veto.start <= stop and start <= veto.stop + veto_for for veto in self._vetoes)
+
+    def _forget_passes(self, up_to: float) -> None:
+        times = self._passed_in_last_minute
+        while times and times[0] <= up_to:
+            times.popleft()
+
+    def _let_pass(self, candidate: Candidate, now: float) -> None:
+        self._passed_count += 1
+        self._last_passed_at = now
+        self._passed_in_last_minute.append(now)
+        # Drawn with `detect_only` too, so that this setting does not shift the later shams.
+        is_sham = self._sham_random.random() < self.settings.sham_fraction
+        if self.settings.detect_only:
+            self._suppress(candidate, now, Reason.DETECT_ONLY)
+        elif is_sham:
+            self.decisions.append(Decision(now, candidate, Outcome.SHAM))
+        else:
+            self.decisions.append(Decision(now, candidate, Outcome.FIRED))
+
+    def _suppress(self, candidate: Candidate, now: float, reason: Reason) -> None:
+        self.decisions.append(Decision(now, candidate, Outcome.SUPPRESSED, reason))
+
+
+def _is_spent(budget: int | None, used: int) -> bool:
+    return budget is not None and used >= budget
