@@ -1,10 +1,11 @@
-"""Checks that several nodes make on their input."""
+"""Checks that several nodes make on their input. Each raises a `SettingError`."""
 
 from spectrode.common.errors import SettingError
 from spectrode.engine import SignalInfo
 
 
 def need_regular(signal: SignalInfo) -> None:
+    """The rows must come at a fixed rate, and not one per trial or estimate."""
     if not signal.rate:
         raise SettingError(
             f"input must have regular rows, but is {signal}.\nConnect it further up.",
@@ -13,6 +14,7 @@ def need_regular(signal: SignalInfo) -> None:
 
 
 def need_samples(signal: SignalInfo) -> None:
+    """The signal must be regular, and time x channel with no further axis."""
     need_regular(signal)
     if signal.axes:
         raise SettingError(
@@ -22,6 +24,7 @@ def need_samples(signal: SignalInfo) -> None:
 
 
 def need_below_nyquist(setting: str, frequency: float, signal: SignalInfo) -> None:
+    """`frequency` is the highest that `setting` asks for, in Hz."""
     if frequency >= signal.rate / 2:
         raise SettingError(
             f"{setting} reaches {frequency:g} Hz, not below the Nyquist frequency of a "

@@ -6,6 +6,8 @@ from spectrode.engine import Processor, Signal
 
 
 class LinearFilter(Processor):
+    """Takes and gives time x channel. A subclass designs `_filter` in its `prepare`."""
+
     _filter: SectionFilter | SlidingSum
 
     def process(self, signal: Signal) -> Signal:

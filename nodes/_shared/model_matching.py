@@ -8,64 +8,72 @@ from typing import Any
 from spectrode.common.errors import SettingError
 from spectrode.engine import SignalInfo
 from spectrode.engine.streams import channel_names
+from spectrode.nodes._shared.channels import first_few
 
-_RETRAIN = "Restore the setting, or train again."
-
-
-def _same(a: Any, b: Any) -> bool:
-    if isinstance(a, int | float) and isinstance(b, int | float):
-        return math.isclose(a, b, rel_tol=1e-4, abs_tol=1e-9)
-    if isinstance(a, list) and isinstance(b, list):
-        return len(a) == len(b) and all(map(_same, a, b))
-    return bool(a == b)
-
-
-def _facts(info: SignalInfo) -> dict[str, Any]:
-    """As they come back from a model file, with causes before their effects."""
-    facts = {**info.made_with, "feature rate": info.rate, "feature shape": info.shape[1:]}
-    plain: dict[str, Any] = json.loads(json.dumps(facts))
-    return plain
+RESTORE_OR_RETRAIN = "Restore the setting, or train again."
+"""The way out, when a setting differs from that of the training."""
 
 
 def match_input(trained: SignalInfo, given: SignalInfo, log: logging.Logger) -> list[int]:
     """For each of the model's channels, its place in `given`. Fails on any other difference."""
-    before, now = _facts(trained), _facts(given)
-    for key in {**before, **now}:
-        if not _same(before.get(key), now.get(key)):
-            was, has = (_shown(facts.get(key)) for facts in (before, now))
-            raise SettingError(
-                f"model was trained with {key} {was}, but here it is {has}.\n{_RETRAIN}",
-                setting="model",
-            )
+    _need_same_making(trained, given)
     places = _places(trained, given, log)
-    for name, unit, place in zip(trained.channels, trained.units, places, strict=True):
-        if unit and given.units[place] and unit != given.units[place]:
-            raise SettingError(
-                f"model was trained on '{name}' in {unit}, but here it is in "
-                f"{given.units[place]}.\nScale the input, or train again.",
-                setting="model",
-            )
+    _need_same_units(trained, given, places)
     return places
 
 
+def _need_same_making(trained: SignalInfo, given: SignalInfo) -> None:
+    in_model = _making(trained)
+    in_input = _making(given)
+    for key in in_model | in_input:
+        expected = in_model.get(key)
+        found = in_input.get(key)
+        if not _same(expected, found):
+            raise SettingError(
+                f"model was trained with {key} {_shown(expected)}, but here it is "
+                f"{_shown(found)}.\n{RESTORE_OR_RETRAIN}",
+                setting="model",
+            )
+
+
+def _making(info: SignalInfo) -> dict[str, Any]:
+    """All that shaped the features, as it comes back from a model file; causes before effects."""
+    making = {**info.made_with, "feature rate": info.rate, "feature shape": info.shape[1:]}
+    plain: dict[str, Any] = json.loads(json.dumps(making))
+    return plain
+
+
+def _same(first: Any, second: Any) -> bool:
+    """Whether two JSON values are equal, with a tolerance for numbers."""
+    if isinstance(first, int | float) and isinstance(second, int | float):
+        return math.isclose(first, second, rel_tol=1e-4, abs_tol=1e-9)
+    if isinstance(first, list) and isinstance(second, list):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return bool(first == second)
+
+
 def _shown(value: Any) -> str:
-    return "not set" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return "not set"
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _places(trained: SignalInfo, given: SignalInfo, log: logging.Logger) -> list[int]:
+    """By name if that is possible, and else by position."""
     count = len(trained.channels)
-    unnamed = [info.channels == channel_names(len(info.channels)) for info in (trained, given)]
-    if all(unnamed) and count != len(given.channels):
-        missing = []  # numbers that were made up say nothing about which channel is which
-    elif not (missing := [name for name in trained.channels if name not in given.channels]):
+    same_count = count == len(given.channels)
+    missing = [name for name in trained.channels if name not in given.channels]
+    # With another count, numbers that were made up say nothing about which channel is which.
+    names_tell = same_count or _has_names(trained) or _has_names(given)
+    if names_tell and not missing:
         return [given.channels.index(name) for name in trained.channels]
-    if not any(unnamed):
+    if _has_names(trained) and _has_names(given):
         raise SettingError(
-            f"model needs the channels {', '.join(missing[:8])}, which the input lacks; it has "
-            f"{', '.join(given.channels[:8])}.\nRename or reconnect them, or train again.",
+            f"model needs the channels {first_few(missing)}, which the input lacks; it has "
+            f"{first_few(given.channels)}.\nRename or reconnect them, or train again.",
             setting="model",
         )
-    if count != len(given.channels):
+    if not same_count:
         raise SettingError(
             f"model was trained on {count} channels, but the input has {len(given.channels)}.\n"
             "Put a select node before the features, or train again.",
@@ -73,3 +81,20 @@ def _places(trained: SignalInfo, given: SignalInfo, log: logging.Logger) -> list
         )
     log.warning("matching channels by position, since the model or the input has no names for them")
     return list(range(count))
+
+
+def _has_names(info: SignalInfo) -> bool:
+    """False if the channels are only numbered: ch0, ch1, ..."""
+    return info.channels != channel_names(len(info.channels))
+
+
+def _need_same_units(trained: SignalInfo, given: SignalInfo, places: list[int]) -> None:
+    """A unit that is unknown matches any."""
+    for name, expected, place in zip(trained.channels, trained.units, places, strict=True):
+        found = given.units[place]
+        if expected and found and expected != found:
+            raise SettingError(
+                f"model was trained on '{name}' in {expected}, but here it is in {found}.\n"
+                "Scale the input, or train again.",
+                setting="model",
+            )

@@ -16,8 +16,9 @@ _STALE = 2.0
 class Control(Sink, LeftOutOfReplay):
     """Obeys markers or MQTT messages as commands, at once.
 
-    They are `arm`, `disarm`, either with a trigger's id, `set ID.KEY=VALUE`, and `note TEXT`.
-    Other labels are passed over. A command older than 2 s is obeyed only if it disarms.
+    It takes events, whose labels are the commands: `arm`, `disarm`, either with a trigger's id,
+    `set ID.KEY=VALUE`, and `note TEXT`. Other labels are passed over. A command older than 2 s is
+    obeyed only if it disarms. It has no output.
     """
 
     class Settings(NodeSettings):
@@ -29,7 +30,7 @@ class Control(Sink, LeftOutOfReplay):
 
     def prepare(self, events: EventsInfo) -> None:
         for command in self.settings.commands.values():
-            if command.partition(" ")[0] not in VERBS:
+            if _verb(command) not in VERBS:
                 raise SettingError(
                     f"commands has '{command}'.\nStart each with {', '.join(VERBS)}.",
                     setting="commands",
@@ -39,10 +40,17 @@ class Control(Sink, LeftOutOfReplay):
         clock = self.timeline.clock
         for time, label in zip(events.times.tolist(), events.labels, strict=True):
             command = self.settings.commands.get(label, label).strip()
-            if (verb := command.partition(" ")[0]) not in VERBS:
+            verb = _verb(command)
+            if verb not in VERBS:
                 continue
-            if verb != "disarm" and clock is not None and (age := clock() - time) > _STALE:
-                self.log.warning("not obeying '%s', which is %.1f s old", command, age)
-                continue
+            if verb != "disarm" and clock is not None:
+                age = clock() - time
+                if age > _STALE:
+                    self.log.warning("not obeying '%s', which is %.1f s old", command, age)
+                    continue
             with contextlib.suppress(ConfigError):  # it has been logged, and changes nothing
                 self.steering.command(command, self.name)
+
+
+def _verb(command: str) -> str:
+    return command.partition(" ")[0]

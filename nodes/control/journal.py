@@ -8,27 +8,29 @@ from spectrode.engine import Events, EventsInfo, Output, Source
 from spectrode.engine.display import Display
 from spectrode.engine.steering import JournalEntry
 
+_VALUES = ("origin", "text", "node", "setting", "value")
+"""The fields of a `JournalEntry` that its event carries as values."""
+
 
 class Journal(Source):
     """What was done to the run, as events: `set`, `refused` and `note`.
 
-    Their values are `origin`, `text`, and for a change `node`, `setting` and `value`. Arming is a
-    change of a trigger's `armed`. It ends when the other sources do.
+    It takes no input. The events' values are `origin`, `text`, and for a change `node`, `setting`
+    and `value`. Arming is a change of a trigger's `armed`. It ends when the other sources do.
     """
 
     passive = True
-    _VALUES = ("origin", "text", "node", "setting", "value")
 
     def port_displays(self) -> dict[str, Display]:
         return {"out": Display(listed=False)}  # the monitor lists the journal of every run
 
     async def open(self) -> EventsInfo:
-        return EventsInfo(values=self._VALUES)
+        return EventsInfo(values=_VALUES)
 
     async def run(self, output: Output) -> None:
-        def note(entry: JournalEntry) -> None:
-            values = {key: np.array([getattr(entry, key)], object) for key in self._VALUES}
+        def send(entry: JournalEntry) -> None:
+            values = {key: np.array([getattr(entry, key)], object) for key in _VALUES}
             output.send(Events(np.array([entry.time]), np.array([entry.label]), values))
 
-        self.steering.listeners.append(note)
-        await asyncio.Event().wait()
+        self.steering.listeners.append(send)
+        await asyncio.Event().wait()  # until the run cancels this task

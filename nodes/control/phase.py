@@ -20,14 +20,23 @@ from spectrode.engine import (
     ports_of,
 )
 from spectrode.engine.display import MINOR, Display
+from spectrode.nodes._shared.channels import first_few
 from spectrode.nodes._shared.phase_band import check_band
+
+_LEAST_CYCLES = 20
+"""Cycles of the band's lowest frequency that the fit needs, besides the filter's own length."""
+_NOW = 0
+_AHEAD = 1
+"""Each channel has two filters: one for the phase now, and one for its forecast."""
+_QUARTER_CYCLE = np.pi / 2
 
 
 class Phase(Processor):
     """The causal phase and amplitude of a rhythm, and events ahead of a chosen phase.
 
-    Ports `phase` (radians, 0 at the peak), `amplitude` and `confidence` have a row per input
-    sample after the calibration. The confidence is the chance that the phase is right within 45°.
+    It takes a signal, time x channel. Ports `phase` (radians, 0 at the peak), `amplitude` (in the
+    signal's unit) and `confidence` are time x channel, with a row per input sample after the
+    calibration. The confidence is the chance that the phase is right within 45°.
     Port `events`, with a `target` and one channel: at most one per cycle, for a `trigger` to send
     at the time `due`, so that the stimulus lands on the target at `lands`.
     """
@@ -53,28 +62,43 @@ class Phase(Processor):
         phase=SignalInfo, amplitude=SignalInfo, confidence=SignalInfo, events=EventsInfo
     )
 
+    _input: SignalInfo
+    _samples_ahead: int
+    """How far the forecast reaches."""
+    _samples_missing: int
+    """How many the calibration still needs."""
+    _stretches: list[list[Array]]
+    """The calibration's chunks so far, in one list for each stretch between gaps."""
+    _bank: FilterBank
+    _taps: Doubles
+    """Channel x filter x tap: the real and imaginary part for now, then those for ahead."""
+    _squared_errors: Doubles
+    """Channel x (now, ahead): the mean squared error of each fit. NaN where it failed."""
+    _last_offset: float
+    """The latest forecast phase less the target, in radians. NaN if there is none."""
+    _in_new_cycle: bool
+    """Whether the forecast has been far from the target since it last crossed it."""
+
     def port_displays(self) -> dict[str, Display]:
         return {"amplitude": MINOR, "confidence": MINOR}
 
     def prepare(self, signal: SignalInfo) -> dict[str, SignalInfo | EventsInfo]:
-        s, self._input = self.settings, signal
-        check_band(s.band, signal)
-        self.check_settings(s)
-        half = reach(s.band, signal.rate)
+        settings = self.settings
+        self._input = signal
+        check_band(settings.band, signal)
+        self.check_settings(settings)
         # The forecast also makes up for the delay of the filters before this node.
-        self._ahead = round((s.notice + s.output_delay + signal.delay) * signal.rate)
-        self._missing = round(s.calibration * signal.rate)
-        least = (2 * half + self._ahead) / signal.rate + 20 / s.band[0]
-        if s.calibration < least:
-            raise SettingError(
-                f"calibration is too short for this band.\nUse {math.ceil(least)} s or more.",
-                setting="calibration",
-            )
-        self._stretches: list[list[Array]] = [[]]
-        self._bank = FilterBank(len(signal.channels), half + 1)
-        self._previous, self._cocked = np.nan, False
+        seconds_ahead = settings.notice + settings.output_delay + signal.delay
+        self._samples_ahead = round(seconds_ahead * signal.rate)
+        filter_reach = reach(settings.band, signal.rate)
+        self._check_calibration(filter_reach)
+
+        self._samples_missing = round(settings.calibration * signal.rate)
+        self._stretches = [[]]
+        self._bank = FilterBank(channels=len(signal.channels), length=filter_reach + 1)
+        self._forget_cycle()
         self.calibrating()
-        described = signal.noting("phase", band=list(s.band))
+        described = signal.noting("phase", band=list(settings.band))
         return {
             "phase": described.replace(unit="rad"),
             "amplitude": described,
@@ -82,77 +106,122 @@ class Phase(Processor):
             "events": EventsInfo(values=["due", "lands", "amplitude", "confidence"]),
         }
 
+    def _check_calibration(self, filter_reach: int) -> None:
+        low, _ = self.settings.band
+        margins = (2 * filter_reach + self._samples_ahead) / self._input.rate
+        least = margins + _LEAST_CYCLES / low
+        if self.settings.calibration < least:
+            raise SettingError(
+                f"calibration is too short for this band.\nUse {math.ceil(least)} s or more.",
+                setting="calibration",
+            )
+
     def check_settings(self, settings: Settings) -> None:
-        if settings.target is not None and len(self._input.channels) > 1:
+        if settings.target is None:
+            return
+        if len(self._input.channels) > 1:
             raise SettingError(
                 "target needs an input of one channel.\nPut a select node first.", setting="target"
             )
-        if settings.target is not None and abs(settings.target) > 2 * math.pi:
+        if abs(settings.target) > 2 * math.pi:
             raise SettingError(
                 "target is in radians.\nUse 0 for the peak, and 3.14 for the trough.",
                 setting="target",
             )
 
     def settings_changed(self) -> None:
-        self._previous, self._cocked = np.nan, False
+        self._forget_cycle()
 
     def process(self, signal: Signal) -> dict[str, Signal | Events] | None:
         samples = signal.data
-        if self._missing:
-            self._stretches[-1].append(samples[: self._missing])
-            samples, self._missing = samples[self._missing :], max(0, self._missing - len(samples))
-            if self._missing:
+        if self._samples_missing:
+            taken = samples[: self._samples_missing]
+            samples = samples[len(taken) :]
+            self._stretches[-1].append(taken)
+            self._samples_missing -= len(taken)
+            if self._samples_missing:
                 return None
             self._fit()
-        real, imaginary, *ahead = self._bank.push(samples, self._taps)
+
+        real, imaginary, real_ahead, imaginary_ahead = self._bank.push(samples, self._taps)
         amplitude = np.hypot(real, imaginary)
         phase = signal.with_data(np.arctan2(imaginary, real))
         self.calibrated(phase.times)
         results: dict[str, Signal | Events] = {
             "phase": phase,
             "amplitude": phase.with_data(amplitude),
+            "confidence": phase.with_data(confidence(amplitude, self._squared_errors[:, _NOW])),
         }
-        results["confidence"] = phase.with_data(confidence(amplitude, self._errors[:, 0]))
         if self.settings.target is not None and len(phase):
-            results["events"] = self._crossings(phase.times, ahead[0][:, 0], ahead[1][:, 0])
+            results["events"] = self._events(phase.times, real_ahead[:, 0], imaginary_ahead[:, 0])
         return results
 
     def _fit(self) -> None:
-        s, info = self.settings, self._input
-        empty = np.empty((0, len(info.channels)))
-        stretches = [np.concatenate([empty, *parts]) for parts in self._stretches]
-        fits = [
-            fit_filters([rows[:, c] for rows in stretches], s.band, info.rate, [0, self._ahead])
-            for c in range(len(info.channels))
-        ]
-        self._taps, self._errors = (np.array(part) for part in zip(*fits, strict=True))
-        if (failed := np.isnan(self._errors[:, 0])).any():
-            names = ", ".join(np.array(info.channels)[failed][:8])
-            self.log.warning("no phase for %s: flat or broken during the calibration", names)
-        self._bank.push(stretches[-1][1 - self._taps.shape[2] :], self._taps)
+        """End the calibration: fit each channel's filters, and fill them with its last samples."""
+        names = self._input.channels
+        no_samples = np.empty((0, len(names)))
+        stretches = [np.concatenate([no_samples, *chunks]) for chunks in self._stretches]
         self._stretches = []
+        fits = [
+            fit_filters(
+                stretches=[stretch[:, channel] for stretch in stretches],
+                band=self.settings.band,
+                rate=self._input.rate,
+                horizons=[0, self._samples_ahead],
+            )
+            for channel in range(len(names))
+        ]
+        self._taps = np.array([taps for taps, _ in fits])
+        self._squared_errors = np.array([errors for _, errors in fits])
 
-    def _crossings(self, times: Doubles, real: Doubles, imaginary: Doubles) -> Events:
-        s, rate = self.settings, self._input.rate
-        assert s.target is not None
-        beyond = (np.arctan2(imaginary, real) - s.target + np.pi) % (2 * np.pi) - np.pi
-        before, self._previous = np.concatenate([[self._previous], beyond[:-1]]), beyond[-1]
-        crossing = (before < 0) & (beyond >= 0) & (beyond - before < np.pi / 2)
-        rows = []
-        for row in np.flatnonzero(crossing | (np.abs(beyond) > np.pi / 2)).tolist():
-            if crossing[row] and self._cocked:
-                rows.append(row)
-            self._cocked = not crossing[row]  # once a cycle, however the estimate wavers
+        failed = np.flatnonzero(np.isnan(self._squared_errors[:, _NOW]))
+        if len(failed):
+            listed = first_few([names[channel] for channel in failed.tolist()])
+            self.log.warning("no phase for %s: flat or broken during the calibration", listed)
+        history = self._taps.shape[2] - 1
+        self._bank.push(stretches[-1][-history:], self._taps)
+
+    def _events(self, times: Doubles, real: Doubles, imaginary: Doubles) -> Events:
+        """An event wherever the forecast, given as an analytic signal, crosses the target."""
+        settings = self.settings
+        assert settings.target is not None
+        offsets = (np.arctan2(imaginary, real) - settings.target + np.pi) % (2 * np.pi) - np.pi
+        previous = np.concatenate([[self._last_offset], offsets[:-1]])
+        self._last_offset = offsets[-1]
+        rows = self._crossing_rows(previous, offsets)
+
         amplitude = np.hypot(real[rows], imaginary[rows])
-        sure = confidence(amplitude, self._errors[0, 1])
-        early = beyond[rows] / (beyond[rows] - before[rows])  # the crossing lies between two rows
-        lands = times[rows] + (self._ahead - early) / rate - self._input.delay
-        values = {"due": lands - s.output_delay, "lands": lands, "amplitude": amplitude}
-        events = Events(times[rows], np.full(len(rows), "phase"), values | {"confidence": sure})
-        return events.take((sure >= s.min_confidence) & (amplitude >= s.min_amplitude))
+        chance = confidence(amplitude, self._squared_errors[0, _AHEAD])
+        samples_since_crossing = offsets[rows] / (offsets[rows] - previous[rows])
+        seconds_ahead = (self._samples_ahead - samples_since_crossing) / self._input.rate
+        lands = times[rows] + seconds_ahead - self._input.delay
+        values = {
+            "due": lands - settings.output_delay,
+            "lands": lands,
+            "amplitude": amplitude,
+            "confidence": chance,
+        }
+        events = Events(times[rows], np.full(len(rows), "phase"), values)
+        is_clear = (chance >= settings.min_confidence) & (amplitude >= settings.min_amplitude)
+        return events.take(is_clear)
+
+    def _crossing_rows(self, previous: Doubles, offsets: Doubles) -> list[int]:
+        """Where the offset from the target rises through 0: once a cycle, however it wavers."""
+        is_crossing = (previous < 0) & (offsets >= 0) & (offsets - previous < _QUARTER_CYCLE)
+        is_far = np.abs(offsets) > _QUARTER_CYCLE
+        rows = []
+        for row in np.flatnonzero(is_crossing | is_far).tolist():
+            if is_crossing[row] and self._in_new_cycle:
+                rows.append(row)
+            self._in_new_cycle = not is_crossing[row]
+        return rows
+
+    def _forget_cycle(self) -> None:
+        self._last_offset = np.nan
+        self._in_new_cycle = False
 
     def reset(self) -> None:
         self._bank.reset()
-        self.settings_changed()
-        if self._missing:
+        self._forget_cycle()
+        if self._samples_missing:
             self._stretches.append([])

@@ -4,19 +4,24 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from spectrode.common.errors import SettingError
+from spectrode.dsp.arrays import Array
 from spectrode.dsp.filters.phase import zero_phase_taps
 from spectrode.engine import Band, Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes._shared.phase_band import check_band
 
 _LATE = 2.0
 """Seconds of signal kept for events that arrive late."""
+_BRACKET = 2
+"""A time is interpolated between two rows, so the filter needs this many beyond its reach."""
 
 
 class PhaseCheck(Processor):
     """The phase that each trigger really hit, measured afterwards with a zero-phase filter.
 
-    Its events come a few cycles later, with `lands`, `phase` and `amplitude`. The phase is NaN
-    where a gap or NaN is too near. A stimulation artefact in the signal will bias it.
+    It takes a `signal` of one channel, and the triggers as `events`. It gives each event again a
+    few cycles later, with `lands` (the stimulus's time), `phase` (radians, 0 at the peak) and
+    `amplitude` (in the signal's unit). The phase is NaN where a gap or NaN is too near. A
+    stimulation artefact in the signal will bias it.
     """
 
     class Settings(NodeSettings):
@@ -27,50 +32,80 @@ class PhaseCheck(Processor):
 
     settings: Settings
 
+    _input: SignalInfo
+    _taps: Array
+    """The zero-phase filter: complex, for the oldest sample first."""
+    _reach: int
+    """Its taps to either side of the centre."""
+    _recent: Signal
+    _waiting: Events
+    """The events for which not enough of the signal has come yet."""
+    _resultant: complex
+    """The sum of a unit vector for each phase that was hit."""
+    _hits: int
+
     def prepare(self, signal: SignalInfo, events: EventsInfo) -> EventsInfo:
         check_band(self.settings.band, signal)
         if len(signal.channels) > 1:
             raise SettingError(
                 "input `signal` must have one channel.\nPut a select node first.", setting="input"
             )
-        self._info, self._taps = signal, zero_phase_taps(self.settings.band, signal.rate)[::-1]
-        self._half = len(self._taps) // 2
-        self._recent, self._waiting = signal.empty(), Events(np.empty(0), np.empty(0))
-        self._resultant, self._count = 0j, 0
+        self._input = signal
+        self._taps = zero_phase_taps(self.settings.band, signal.rate)[::-1]
+        self._reach = len(self._taps) // 2
+        self._recent = signal.empty()
+        self._waiting = EventsInfo().empty()
+        self._resultant = 0j
+        self._hits = 0
         return EventsInfo(values=["lands", "phase", "amplitude"])
 
     def process(self, signal: Signal, events: Events) -> Events | None:
-        rate, delay = self._info.rate, self.settings.output_delay
-        self._recent = recent = Signal.join([self._recent, signal])
-        waiting = Events.join([self._waiting, Events(events.times, events.labels)])
-        decided = waiting.times + delay + self._info.delay + (self._half + 2) / rate
-        due = decided <= signal.until
-        self._waiting, ready = waiting.take(~due), waiting.take(due)
-        self._recent = recent.take(slice(-len(self._taps) - round(_LATE * rate), None))
-        if not len(ready):
-            return None
-        lands = ready.times + delay
-        found = np.array([self._at(recent, time + self._info.delay) for time in lands.tolist()])
-        for value in found[np.isfinite(found) & (found != 0)]:
-            self._resultant, self._count = self._resultant + value / abs(value), self._count + 1
-        values = {"lands": lands, "phase": np.angle(found), "amplitude": np.abs(found)}
-        return Events(decided[due], ready.labels, values)
+        rate = self._input.rate
+        recent = Signal.join([self._recent, signal])
+        samples_kept = len(self._taps) + round(_LATE * rate)
+        self._recent = recent.take(slice(-samples_kept, None))
 
-    def _at(self, recent: Signal, time: float) -> complex:
+        waiting = Events.join([self._waiting, Events(events.times, events.labels)])
+        lands = waiting.times + self.settings.output_delay
+        in_signal = lands + self._input.delay
+        measurable_at = in_signal + (self._reach + _BRACKET) / rate
+        ready = measurable_at <= signal.until
+        self._waiting = waiting.take(~ready)
+        if not ready.any():
+            return None
+
+        analytic = np.array([self._analytic_at(recent, time) for time in in_signal[ready].tolist()])
+        self._count_hits(analytic)
+        values = {"lands": lands[ready], "phase": np.angle(analytic), "amplitude": np.abs(analytic)}
+        return Events(measurable_at[ready], waiting.labels[ready], values)
+
+    def _analytic_at(self, recent: Signal, time: float) -> complex:
+        """The band's analytic signal at `time`; NaN if the filter would reach beyond `recent`."""
         row = int(np.searchsorted(recent.times, time, side="right")) - 1
-        if row < self._half or row + self._half + 2 > len(recent):
+        start = row - self._reach
+        stop = row + self._reach + _BRACKET
+        if start < 0 or stop > len(recent):
             return complex(np.nan, np.nan)
-        window = recent.data[row - self._half : row + self._half + 2, 0]
-        share = (time - recent.times[row]) * self._info.rate
-        return complex((((1 - share) * window[:-1] + share * window[1:]) * self._taps).sum())
+        window = recent.data[start:stop, 0]
+        share = (time - recent.times[row]) * self._input.rate
+        interpolated = (1 - share) * window[:-1] + share * window[1:]
+        return complex((interpolated * self._taps).sum())
+
+    def _count_hits(self, analytic: Array) -> None:
+        has_phase = np.isfinite(analytic) & (analytic != 0)
+        for value in analytic[has_phase]:
+            self._resultant += value / abs(value)
+            self._hits += 1
 
     def reset(self) -> None:
-        self._recent = self._info.empty()
+        self._recent = self._input.empty()
 
     def finish(self) -> None:
-        if self._count:
-            mean = self._resultant / self._count
+        if self._hits:
+            mean = self._resultant / self._hits
             self.log.info(
                 "%d triggers hit a mean phase of %+.2f rad, with a vector strength of %.2f",
-                *(self._count, np.angle(mean), abs(mean)),
+                self._hits,
+                np.angle(mean),
+                abs(mean),
             )

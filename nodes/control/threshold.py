@@ -22,14 +22,24 @@ from spectrode.engine import (
 from spectrode.engine.display import MINOR, Display
 from spectrode.nodes._shared.checks import need_unit
 
+_SIGNS = {"above": 1.0, "below": -1.0}
+"""For each direction, the factor that makes the far side of the level the greater one."""
+_LEAST_BASELINE_ROWS = 2
+"""Fewer have no deviation."""
+_ACTIVE, _ONSET, _BEYOND = range(3)
+"""The columns of what `Hysteresis.push` gives."""
+
 
 class Threshold(Processor):
     """An event each time that a signal goes beyond a level.
 
+    It takes any signal. Each band or other entry of a row counts as a channel. A channel must
+    first be seen on the near side of `release`, so a start, a gap or NaN is never taken for a
+    crossing.
+
     Port `events`: with the most extreme `value`, and how many `channels` were beyond the level.
-    Port `active`: 1 until it is released, as for a veto. Port `value`: what is compared with the
-    level. Each band or other entry of a row counts as a channel. A channel must first be seen on
-    the near side of `release`, so a start, a gap or NaN is never taken for a crossing.
+    Port `active`, time x 1: 1 until it is released, as for a veto. Port `value`, in the input's
+    shape: what is compared with the level.
     """
 
     class Settings(NodeSettings):
@@ -54,7 +64,7 @@ class Threshold(Processor):
 
         @model_validator(mode="after")
         def _releases_on_the_near_side(self) -> Self:
-            sign = 1 if self.direction == "above" else -1
+            sign = _SIGNS[self.direction]
             if self.release is not None and sign * self.release > sign * self.level:
                 raise SettingError(
                     f"release {self.release:g} is {self.direction} the level of {self.level:g}.\n"
@@ -66,25 +76,44 @@ class Threshold(Processor):
     settings: Settings
     ports = ports_of(events=EventsInfo, active=SignalInfo, value=SignalInfo)
 
+    _rate: float
+    _columns: int
+    """How many numbers a row has."""
+    _sign: float
+    _hysteresis: Hysteresis
+    _baseline: Baseline | None
+
     def port_displays(self) -> dict[str, Display]:
         return {"active": MINOR, "value": Display(levels=[self.settings.level])}
 
     def prepare(self, signal: SignalInfo) -> dict[str, EventsInfo | SignalInfo]:
-        s, self._rate, self._columns = self.settings, signal.rate, math.prod(signal.shape)
-        self.check_settings(s)
-        self._hysteresis, self._baseline = Hysteresis(self._columns), None
-        if s.baseline is None:
+        settings = self.settings
+        self._rate = signal.rate
+        self._columns = math.prod(signal.shape)
+        self.check_settings(settings)
+        self._sign = _SIGNS[settings.direction]
+        self._hysteresis = Hysteresis(self._columns)
+        if settings.baseline is None:
             need_unit("level", signal)
+            self._baseline = None
         else:
-            rows = sample_count("calibration", s.calibration, signal.rate, 2)
-            memory = max(2, s.time_constant * signal.rate) if s.baseline == "running" else 0
-            self._baseline = Baseline(self._columns, rows, memory)
+            self._baseline = self._new_baseline()
             self.calibrating()
         return {
             "events": EventsInfo(values=["value", "channels"]),
-            "active": signal.replace(channels=[s.label], axes={}, unit="1"),
-            "value": signal.replace(unit="SD") if s.baseline else signal,
+            "active": signal.replace(channels=[settings.label], axes={}, unit="1"),
+            "value": signal.replace(unit="SD") if settings.baseline else signal,
         }
+
+    def _new_baseline(self) -> Baseline:
+        settings = self.settings
+        calibration = sample_count(
+            "calibration", settings.calibration, self._rate, at_least=_LEAST_BASELINE_ROWS
+        )
+        memory = 0.0
+        if settings.baseline == "running":
+            memory = max(_LEAST_BASELINE_ROWS, settings.time_constant * self._rate)
+        return Baseline(self._columns, calibration, memory)
 
     def check_settings(self, settings: Settings) -> None:
         if settings.quorum > self._columns:
@@ -95,23 +124,33 @@ class Threshold(Processor):
             )
 
     def process(self, signal: Signal) -> dict[str, Events | Signal]:
-        s, values = self.settings, signal.data.reshape(len(signal), -1)
+        settings = self.settings
+        values = signal.data.reshape(len(signal), -1)
         if self._baseline is not None:
             values = self._baseline.push(values)
         compared = signal.with_data(values.reshape(-1, *signal.data.shape[1:]))
         self.calibrated(compared.times)
-        sign, least = (
-            1.0 if s.direction == "above" else -1.0,
-            round(s.min_duration * self._rate) + 1,
+
+        states = self._hysteresis.push(
+            values,
+            sign=self._sign,
+            level=settings.level,
+            release=settings.level if settings.release is None else settings.release,
+            quorum=settings.quorum,
+            least=round(settings.min_duration * self._rate) + 1,
         )
-        release = s.level if s.release is None else s.release
-        counts = self._hysteresis.push(values, sign, s.level, release, s.quorum, least)
-        results: dict[str, Events | Signal] = {"value": compared}
-        results["active"] = compared.with_data(counts[:, :1])
-        if len(rows := counts[:, 1].nonzero()[0]):
-            peaks = sign * np.nanmax(sign * values[rows].astype(float), axis=1)
-            found = {"value": peaks, "channels": counts[rows, 2]}
-            results["events"] = Events(compared.times[rows], np.full(len(rows), s.label), found)
+        results: dict[str, Events | Signal] = {
+            "value": compared,
+            "active": compared.with_data(states[:, _ACTIVE, np.newaxis]),
+        }
+        (onsets,) = states[:, _ONSET].nonzero()
+        if len(onsets):
+            extremes = self._sign * np.nanmax(self._sign * values[onsets].astype(float), axis=1)
+            results["events"] = Events(
+                times=compared.times[onsets],
+                labels=np.full(len(onsets), settings.label),
+                values={"value": extremes, "channels": states[onsets, _BEYOND]},
+            )
         return results
 
     def reset(self) -> None:

@@ -26,18 +26,22 @@ from spectrode.engine.errors import suggest
 from spectrode.formats.model import Model, read_model
 from spectrode.nodes._shared.checks import need_regular
 from spectrode.nodes._shared.facts import DetectorScores
-from spectrode.nodes._shared.model_matching import match_input
+from spectrode.nodes._shared.model_matching import RESTORE_OR_RETRAIN, match_input
 
 TUNING = ("false_alarm_rate", "attempt_frequency")
 """The settings that replace F1 as the aim of training."""
+_PEAK_COLUMNS = 4
+"""Of what `PeakPicker.push` gives: the row that showed it, its label, its time, its score."""
 
 
 class Detector(Processor):
     """Detects and labels events by the likelihood of their features. Train it first.
 
+    The input `features` takes a regular signal, made as for the training. The optional input
+    `stimulation` takes events, and only keeps those moments out of a running baseline.
+
     Port `events`: one per detection, dated when it was made, with `event_time` and `score`.
-    Port `score`: each label's log-likelihood over time. The input `stimulation` only keeps those
-    moments out of a running baseline.
+    Port `score`, time x label: each label's log-likelihood.
 
     The settings from `method` to `attempt_frequency` steer training. At run time they must be
     unset, or what the model was trained with.
@@ -83,8 +87,22 @@ class Detector(Processor):
             return self
 
     settings: Settings
-    model: Model
     ports = ports_of(events=EventsInfo, score=SignalInfo)
+
+    model: Model
+    places: list[int]
+    """For each of the model's channels, its index in the input."""
+    labels: list[str]
+    """Those of the model's labels that are to be detected."""
+    thresholds: Doubles
+    """For each of the model's labels, offset included. Infinite if it is not to be detected."""
+    _needs_reordering: bool
+    """Whether the input's channels are any other than the model's, in its order."""
+    _span: float
+    """Seconds of signal behind one row of features."""
+    _score: Scorer
+    _peaks: PeakPicker
+    _baseline: RunningBaseline | None
 
     def port_displays(self) -> dict[str, Display]:
         return {"score": Display(levels=self.thresholds.tolist())}
@@ -92,21 +110,35 @@ class Detector(Processor):
     def prepare(
         self, features: SignalInfo, stimulation: EventsInfo | None = None
     ) -> dict[str, EventsInfo | SignalInfo]:
+        time_constant = self.settings.running_baseline
         need_regular(features)
-        self.model = model = read_model(self.settings.model)
-        self._check_model(model, stimulation is not None)
+        model = read_model(self.settings.model)
+        self.model = model
+        self._check_trained_settings()
+        if stimulation is not None and time_constant is None:
+            raise SettingError(
+                "input `stimulation` has no effect without a running baseline.\n"
+                "Set `running_baseline`, or remove that input.",
+                setting="input",
+            )
         self.places = match_input(SignalInfo(**model.features), features, self.log)
-        self._order = None if self.places == list(range(len(features.channels))) else self.places
+        self._needs_reordering = self.places != list(range(len(features.channels)))
+
         templates = Templates(**model.arrays)
         self.labels = self.chosen_labels(model.labels)
         self.thresholds = np.empty(len(model.labels))
         self.settings_changed()
-        self._score, self._span = Scorer(templates), features.span
-        self._peaks = PeakPicker(self.thresholds, spacing(model.refractory, features.rate))
+        self._span = features.span
+        self._score = Scorer(templates)
+        self._peaks = PeakPicker(self.thresholds, apart=spacing(model.refractory, features.rate))
         self._baseline = None
-        if (time_constant := self.settings.running_baseline) is not None:
+        if time_constant is not None:
             self._baseline = RunningBaseline(
-                model.resting, templates.limits, time_constant, features.rate, features.span
+                resting=model.resting,
+                limits=templates.limits,
+                time_constant=time_constant,
+                rate=features.rate,
+                span=features.span,
             )
         score = features.replace(channels=model.labels, unit="1", axes={})
         return {
@@ -116,67 +148,81 @@ class Detector(Processor):
 
     def settings_changed(self) -> None:
         levels = self.model.arrays["thresholds"] + self.settings.threshold_offset
+        is_chosen = np.isin(self.model.labels, self.labels)
         # In place, since the peak picker holds this array.
-        self.thresholds[:] = np.where(np.isin(self.model.labels, self.labels), levels, np.inf)
+        self.thresholds[:] = np.where(is_chosen, levels, np.inf)
 
-    def _check_model(self, model: Model, stimulated: bool) -> None:
-        trained = {key: getattr(model, key) for key in ("method", "lead", "refractory")}
-        for key, value in (trained | {key: model.training.get(key) for key in TUNING}).items():
-            if (wanted := getattr(self.settings, key)) is not None and wanted != value:
+    def _check_trained_settings(self) -> None:
+        model = self.model
+        trained = {"method": model.method, "lead": model.lead, "refractory": model.refractory}
+        trained |= {key: model.training.get(key) for key in TUNING}
+        for key, value in trained.items():
+            wanted = getattr(self.settings, key)
+            if wanted is not None and wanted != value:
+                shown = "none" if value is None else value
                 raise SettingError(
-                    f"{key} is {wanted}, but the model was trained with "
-                    f"{'none' if value is None else value}.\nRestore the setting, or train again.",
+                    f"{key} is {wanted}, but the model was trained with {shown}.\n"
+                    f"{RESTORE_OR_RETRAIN}",
                     setting=key,
                 )
-        if stimulated and self.settings.running_baseline is None:
-            raise SettingError(
-                "input `stimulation` has no effect without a running baseline.\n"
-                "Set `running_baseline`, or remove that input.",
-                setting="input",
-            )
 
     def chosen_labels(self, known: list[str]) -> list[str]:
         """Those of the `known` labels that are to be detected."""
-        for label in self.settings.labels or ():
+        if not self.settings.labels:
+            return known
+        for label in self.settings.labels:
             if label not in known:
                 advice = suggest(label, known, "labels")
                 raise SettingError(
                     f"labels names '{label}', which training did not see.\n{advice}",
                     setting="labels",
                 )
-        return self.settings.labels or known
+        return self.settings.labels
 
     def process(
         self, features: Signal, stimulation: Events | None = None
     ) -> dict[str, Events | Signal]:
         times = features.times
-        data = features.data if self._order is None else features.data.take(self._order, axis=1)
+        data = features.data
+        if self._needs_reordering:
+            data = data.take(self.places, axis=1)
+
         if self._baseline is None:
             scores = self._score(data)
-            found = self._peaks.push(times, scores)
+            peaks = self._peaks.push(times, scores)
         else:
-            for start in () if stimulation is None else stimulation.times.tolist():
-                self._baseline.exclude(start, start + self.settings.stimulation_lasts)
-            scores, found = self._with_drift(self._baseline, times, data)
+            if stimulation is not None:
+                for start in stimulation.times.tolist():
+                    self._baseline.exclude(start, start + self.settings.stimulation_lasts)
+            scores, peaks = self._detect_with_drift(self._baseline, times, data)
+
         results: dict[str, Events | Signal] = {"score": Signal(times, scores)}
-        if len(found):
-            rows, labels = found[:, :2].T.astype(int)
-            values = {"event_time": found[:, 2] + self.model.lead, "score": found[:, 3]}
-            results["events"] = Events(times[rows], np.take(self.model.labels, labels), values)
+        if len(peaks):
+            results["events"] = self._as_events(peaks, times)
         return results
 
-    def _with_drift(
+    def _detect_with_drift(
         self, baseline: RunningBaseline, times: Array, data: Array
     ) -> tuple[Doubles, Doubles]:
-        """Row by row, since each detection decides what the baseline takes in next."""
-        scores, found = np.empty((len(times), len(self.thresholds))), [np.empty((0, 4))]
+        """Scores and peaks. Row by row, since each peak decides what the baseline takes in next."""
+        scores = np.empty((len(times), len(self.thresholds)))
+        peaks = []
         for row, time in enumerate(times.tolist()):
+            this_row = slice(row, row + 1)
             corrected = baseline.correct(time, data[row].reshape(self.model.resting.shape))
-            scores[row] = self._score(corrected[None])[0]
-            for peak in self._peaks.push(times[row : row + 1], scores[row : row + 1]):
-                baseline.exclude(peak[2] - self._span, peak[2])
-                found.append(np.array([[row, *peak[1:]]]))
-        return scores, np.concatenate(found)
+            scores[this_row] = self._score(corrected[np.newaxis])
+            for _, label, peak_time, score in self._peaks.push(times[this_row], scores[this_row]):
+                baseline.exclude(peak_time - self._span, peak_time)
+                peaks.append([row, label, peak_time, score])
+        return scores, np.array(peaks).reshape(-1, _PEAK_COLUMNS)
+
+    def _as_events(self, peaks: Doubles, times: Array) -> Events:
+        rows, labels, peak_times, scores = peaks.T
+        return Events(
+            times=times[rows.astype(int)],
+            labels=np.take(self.model.labels, labels.astype(int)),
+            values={"event_time": peak_times + self.model.lead, "score": scores},
+        )
 
     def reset(self) -> None:
         self._peaks.reset()

@@ -1,6 +1,7 @@
 """The `history` node."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import PositiveFloat, PositiveInt
 
 from spectrode.common.errors import SettingError
@@ -11,7 +12,9 @@ from spectrode.nodes._shared.checks import need_regular
 class History(Processor):
     """A signal's recent values as features: time x channel x ... x lag, oldest first.
 
-    After `spike_rate`, these are the spike features that Bokil et al. (2006) used.
+    It takes any regular signal, and keeps its unit. The lags are in seconds, up to 0. It gives a
+    row for each input row, once a whole span has come. After `spike_rate`, these are the spike
+    features that Bokil et al. (2006) used.
     """
 
     class Settings(NodeSettings):
@@ -22,31 +25,43 @@ class History(Processor):
 
     settings: Settings
 
+    _rows_back: int
+    """How many rows the oldest lag lies before the newest."""
+    _past: Signal
+    """The latest rows: so many, at most."""
+
     def prepare(self, signal: SignalInfo) -> SignalInfo:
         need_regular(signal)
-        span, every = self.settings.span, self.settings.every
+        span = self.settings.span
+        every = self.settings.every
         if span < signal.span:
             raise SettingError(
                 f"span {span:g} s is shorter than the input's window.\n"
                 f"Use at least {signal.span:g} s.",
                 setting="span",
             )
-        self._back = round((span - signal.span) * signal.rate) // every * every
+        rows_in_span = round((span - signal.span) * signal.rate)
+        self._rows_back = rows_in_span // every * every
         self._past = signal.empty()
-        reach = self._back / signal.rate
-        return signal.replace(
-            axes={**signal.axes, "lag": np.arange(-self._back, 1, every) / signal.rate},
-            delay=signal.delay + reach / 2,
-            span=signal.span + reach,
-        ).noting("history", span=signal.span + reach, every=every)
+
+        seconds_back = self._rows_back / signal.rate
+        lags = np.arange(-self._rows_back, 1, every) / signal.rate
+        described = signal.replace(
+            axes={**signal.axes, "lag": lags},
+            delay=signal.delay + seconds_back / 2,
+            span=signal.span + seconds_back,
+        )
+        return described.noting("history", span=described.span, every=every)
 
     def process(self, signal: Signal) -> Signal | None:
         known = Signal.join([self._past, signal])
-        self._past = known.take(slice(max(0, len(known) - self._back), None))
-        if len(known) <= self._back:
+        window_count = max(0, len(known) - self._rows_back)
+        self._past = known.take(slice(window_count, None))
+        if not window_count:
             return None
-        windows = np.lib.stride_tricks.sliding_window_view(known.data, self._back + 1, axis=0)
-        return known.with_data(windows[..., :: self.settings.every].astype(np.float32, order="C"))
+        windows = sliding_window_view(known.data, self._rows_back + 1, axis=0)
+        kept_lags = windows[..., :: self.settings.every]
+        return known.with_data(kept_lags.astype(np.float32, order="C"))
 
     def reset(self) -> None:
         self._past = self._past.take(slice(0))

@@ -1,61 +1,89 @@
 """The `join` node."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from spectrode.engine import Processor, Signal, SignalInfo
 from spectrode.nodes._shared.checks import need_regular
+from spectrode.nodes._shared.facts import JoinedFeatures
+
+_FRESH_PERIODS = 1.5
+"""An input's latest row serves for this many of its periods. Without one, no row is given."""
 
 
 class Join(Processor):
     """Puts several feature streams side by side, for one detector: time x channel x feature.
 
-    Rows follow the first input, and take the latest row of each other one. Channels are named
-    `input/channel`. Their features are flattened, and padded with zeros to the longest.
+    It takes regular signals, under names of your choice. Rows follow the first input, and take the
+    latest row of each other one. Channels are named `input/channel`, and keep their units. Their
+    features are flattened, and padded with zeros to the longest.
     """
+
+    _inputs: dict[str, SignalInfo]
+    _row_shape: tuple[int, ...]
+    """Of the output: channel x feature."""
+    _latest: dict[str, Signal]
+    """Each input's latest row, if it has had one since the last gap."""
 
     def prepare(self, **inputs: SignalInfo) -> SignalInfo:
         for info in inputs.values():
             need_regular(info)
+        described = _describe(inputs)
         self._inputs = inputs
-        self._width = max(math.prod(info.shape[1:]) for info in inputs.values())
+        self._row_shape = described.shape
         self.reset()
-        notes = {
-            f"{n}/{key}": value for n, i in inputs.items() for key, value in i.made_with.items()
-        }
-        axes = {name: {a: len(v) for a, v in info.axes.items()} for name, info in inputs.items()}
-        longest = max(inputs.values(), key=lambda info: info.span)
-        return SignalInfo(
-            rate=next(iter(inputs.values())).rate,
-            channels=[f"{name}/{c}" for name, info in inputs.items() for c in info.channels],
-            unit=[unit for info in inputs.values() for unit in info.units],
-            axes={"feature": range(self._width)},
-            delay=longest.delay,
-            span=longest.span,
-            made_with=notes,
-        ).noting("join", inputs=axes)
+        return described
 
     def process(self, **inputs: Signal) -> Signal:
         times = next(iter(inputs.values())).times
-        fresh, picked = np.ones(len(times), bool), []
+        all_fresh = np.ones(len(times), bool)
+        picks = []
         for name, message in inputs.items():
             known = Signal.join([self._latest[name], message])
             self._latest[name] = known.take(slice(-1, None))
             rows = np.searchsorted(known.times, times, side="right") - 1
+            # Before its first row the index is -1, which picks the -inf and so an infinite age.
             ages = times - np.append(known.times, -np.inf)[rows]
-            fresh &= ages < 1.5 / self._inputs[name].rate
-            picked.append((known.data, rows))
-        joined = np.zeros(
-            (fresh.sum(), sum(d.shape[1] for d, _ in picked), self._width), np.float32
-        )
-        first = 0
-        for data, rows in picked:
-            channels, features = data.shape[1], math.prod(data.shape[2:])
-            block = data[rows[fresh]].reshape(-1, channels, features)
-            joined[:, first : first + channels, :features] = block
-            first += channels
-        return Signal(times[fresh], joined)
+            all_fresh &= ages < _FRESH_PERIODS / self._inputs[name].rate
+            picks.append((known.data, rows))
+
+        joined = np.zeros((all_fresh.sum(), *self._row_shape), np.float32)
+        first_channel = 0
+        for data, rows in picks:
+            channels = data.shape[1]
+            features = math.prod(data.shape[2:])
+            block = data[rows[all_fresh]].reshape(-1, channels, features)
+            joined[:, first_channel : first_channel + channels, :features] = block
+            first_channel += channels
+        return Signal(times[all_fresh], joined)
 
     def reset(self) -> None:
         self._latest = {name: info.empty() for name, info in self._inputs.items()}
+
+
+def _describe(inputs: dict[str, SignalInfo]) -> SignalInfo:
+    channels = []
+    units: list[str] = []
+    made_with: dict[str, Any] = {}
+    axis_sizes = {}
+    for name, info in inputs.items():
+        channels += [f"{name}/{channel}" for channel in info.channels]
+        units += info.units
+        made_with |= {f"{name}/{key}": value for key, value in info.made_with.items()}
+        axis_sizes[name] = {axis: len(values) for axis, values in info.axes.items()}
+
+    first = next(iter(inputs.values()))
+    longest = max(inputs.values(), key=lambda info: info.span)
+    most_features = max(math.prod(info.shape[1:]) for info in inputs.values())
+    described = SignalInfo(
+        rate=first.rate,
+        channels=channels,
+        unit=units,
+        axes={"feature": range(most_features)},
+        delay=longest.delay,
+        span=longest.span,
+        made_with=made_with,
+    )
+    return JoinedFeatures(inputs=axis_sizes).declare(described)

@@ -2,23 +2,30 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat
 
+from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.filters.blanking import Blanker
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
+from spectrode.nodes._shared.channels import first_few
 from spectrode.nodes._shared.checks import need_samples, need_unit
 
 _REPORT_EVERY = 10.0
+"""Seconds between two warnings, at least."""
+_NEVER = sys.maxsize
+"""A number of unchanged samples that no channel reaches."""
 
 
 class Blank(Processor):
     """Blanks the signal around stimulation, artefacts, clipping and flat stretches.
 
-    Put it before any filter, which would otherwise ring. Each of the `events` blanks all channels.
+    It takes a `signal`, time x channel, and gives it in the same shape and unit. Each of the
+    optional `events` blanks all channels. Put it before any filter, which would otherwise ring.
     """
 
     class Settings(NodeSettings):
@@ -39,38 +46,58 @@ class Blank(Processor):
 
     settings: Settings
 
+    _blanker: Blanker
+    _channels: Sequence[str]
+    _waiting: Doubles
+    """The times of the events that the signal has not reached yet."""
+    _reported_at: float
+
     def prepare(self, signal: SignalInfo, events: EventsInfo | None = None) -> SignalInfo:
-        s, rate = self.settings, signal.rate
+        settings = self.settings
+        rate = signal.rate
         need_samples(signal)
-        if not (s.limit or s.jump or s.flat) and events is None:
+        if not (settings.limit or settings.jump or settings.flat) and events is None:
             raise ValueError("it would blank nothing.\nGive `limit`, `jump`, `flat` or `events`.")
-        if s.limit or s.jump:
-            need_unit("limit" if s.limit else "jump", signal)
-        before, flat = round(s.before * rate), s.flat and sample_count("flat", s.flat, rate)
+        if settings.limit:
+            need_unit("limit", signal)
+        if settings.jump:
+            need_unit("jump", signal)
+
+        samples_before = round(settings.before * rate)
+        samples_flat = sample_count("flat", settings.flat, rate) if settings.flat else _NEVER
         self._blanker = Blanker(
-            *(len(signal.channels), before, round(s.after * rate), s.limit or math.inf),
-            *(s.jump or math.inf, int(flat or sys.maxsize), s.together, s.fill == "hold"),
+            channels=len(signal.channels),
+            before=samples_before,
+            after=round(settings.after * rate),
+            limit=settings.limit or math.inf,
+            jump=settings.jump or math.inf,
+            flat=samples_flat,
+            together=settings.together,
+            hold=settings.fill == "hold",
         )
-        self._names, self._reported = signal.channels, -math.inf
+        self._channels = signal.channels
         self._waiting = np.empty(0)
-        return signal.replace(delay=signal.delay + before / rate)
+        self._reported_at = -math.inf
+        return signal.replace(delay=signal.delay + samples_before / rate)
 
     def process(self, signal: Signal, events: Events | None = None) -> Signal:
         marked = np.zeros(len(signal), bool)
         if events is not None:  # each marks the first sample that is not before it
-            self._waiting = np.concatenate([self._waiting, events.times])
-            rows = np.searchsorted(signal.times, self._waiting)
-            marked[rows[rows < len(signal)]] = True
-            self._waiting = self._waiting[rows == len(signal)]
+            event_times = np.concatenate([self._waiting, events.times])
+            rows = np.searchsorted(signal.times, event_times)
+            reached = rows < len(signal)
+            marked[rows[reached]] = True
+            self._waiting = event_times[~reached]
         result = signal.with_data(self._blanker.push(signal.data, marked))
-        if events is None and len(result) and signal.until > self._reported + _REPORT_EVERY:
-            self._report(signal.until, result.data[-1])
+        if events is None and len(result) and signal.until > self._reported_at + _REPORT_EVERY:
+            self._report_blanked(signal.until, result.data[-1])
         return result
 
-    def _report(self, now: float, row: np.ndarray) -> None:
-        if len(blanked := np.flatnonzero(np.isnan(row))):
-            self._reported = now
-            names = ", ".join(self._names[index] for index in blanked[:8])
+    def _report_blanked(self, now: float, row: Doubles) -> None:
+        blanked = np.flatnonzero(np.isnan(row))
+        if len(blanked):
+            self._reported_at = now
+            names = first_few([self._channels[index] for index in blanked.tolist()])
             self.log.warning("blanking %s: too large, jumping, flat or NaN", names)
 
     def reset(self) -> None:

@@ -1,5 +1,6 @@
 """The `combine` node."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -11,9 +12,16 @@ from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes._shared.checks import need_samples
 
+_LEAST_SAMPLES = 2
+"""Fewer have no covariance."""
+
 
 class Combine(Processor):
-    """Reduces groups of channels, such as tetrodes, to their mean or principal component."""
+    """Reduces groups of channels, such as tetrodes, to their mean or principal component.
+
+    It takes time x channel, and gives time x group in the same unit. A group is named
+    `first..last`, after its channels.
+    """
 
     class Settings(NodeSettings):
         method: Literal["mean", "pca"] = "mean"
@@ -25,55 +33,89 @@ class Combine(Processor):
 
     settings: Settings
 
+    _group_size: int
+    _weights: Doubles
+    """Group x member."""
+    _samples_missing: int
+    """How many the calibration still needs."""
+    _calibration: list[Array]
+    """Its chunks so far, each time x group x member."""
+
     def prepare(self, signal: SignalInfo) -> SignalInfo:
-        names, method = signal.channels, self.settings.method
-        self._size = size = self.settings.group or len(names)
+        settings = self.settings
+        size = settings.group or len(signal.channels)
         need_samples(signal)
-        if len(names) % size:
-            raise SettingError(
-                f"group {size} does not divide the {len(names)} channels.\nUse select before it.",
-                setting="group",
+        _check_groups(signal, size)
+        names = _group_names(signal.channels, size)
+
+        self._group_size = size
+        self._weights = np.full((len(names), size), 1 / size)
+        self._samples_missing = 0
+        self._calibration = []
+        if settings.method == "pca":
+            self._samples_missing = sample_count(
+                "calibration", settings.calibration, signal.rate, at_least=_LEAST_SAMPLES
             )
-        if any(
-            unit != signal.units[index // size * size] for index, unit in enumerate(signal.units)
-        ):
-            raise SettingError(
-                "input mixes units within a group.\nUse select before it.", setting="input"
-            )
-        self._weights = np.full((len(names) // size, size), 1 / size)
-        self._missing = 0
-        if method == "pca":
-            self._missing = sample_count("calibration", self.settings.calibration, signal.rate, 2)
             self.calibrating()
-        self._calibration: list[Array] = []
-        pairs = zip(names[::size], names[size - 1 :: size], strict=True)
-        channels = [first if size == 1 else f"{first}..{last}" for first, last in pairs]
-        described = signal.replace(channels=channels, unit=signal.units[::size])
-        return described.noting("combine", method=method, group=size)
+        described = signal.replace(channels=names, unit=signal.units[::size])
+        return described.noting("combine", method=settings.method, group=size)
 
     def process(self, signal: Signal) -> Signal:
-        rows = signal.data.reshape(len(signal), -1, self._size)
-        if self._missing:
-            self._calibration.append(rows[: self._missing])
-            rows, self._missing = rows[self._missing :], max(0, self._missing - len(rows))
-            if not self._missing:
-                groups = np.concatenate(self._calibration, dtype=float).swapaxes(0, 1)
-                self._weights, self._calibration = np.array(list(map(_component, groups))), []
-        total = np.zeros(rows.shape[:2])
+        samples = signal.data.reshape(len(signal), -1, self._group_size)
+        if self._samples_missing:
+            samples = self._calibrate(samples)
+        total = np.zeros(samples.shape[:2])
         for member, weights in enumerate(self._weights.T):
-            total += np.where(weights != 0, rows[:, :, member], 0) * weights
+            # A member without weight must not bring its NaN into the sum.
+            total += np.where(weights != 0, samples[:, :, member], 0) * weights
         result = signal.with_data(total)
         self.calibrated(result.times)
         return result
 
+    def _calibrate(self, samples: Array) -> Array:
+        """Take what the calibration still needs, and return the rest."""
+        taken = samples[: self._samples_missing]
+        self._calibration.append(taken)
+        self._samples_missing -= len(taken)
+        if not self._samples_missing:
+            groups = np.concatenate(self._calibration, dtype=float).swapaxes(0, 1)
+            self._weights = np.array([_principal_axis(group) for group in groups])
+            self._calibration = []
+        return samples[len(taken) :]
 
-def _component(samples: Doubles) -> Doubles:
+
+def _check_groups(signal: SignalInfo, size: int) -> None:
+    count = len(signal.channels)
+    if count % size:
+        raise SettingError(
+            f"group {size} does not divide the {count} channels.\nUse select before it.",
+            setting="group",
+        )
+    for start in range(0, count, size):
+        if len(set(signal.units[start : start + size])) > 1:
+            raise SettingError(
+                "input mixes units within a group.\nUse select before it.", setting="input"
+            )
+
+
+def _group_names(channels: Sequence[str], size: int) -> list[str]:
+    if size == 1:
+        return list(channels)
+    firsts = channels[::size]
+    lasts = channels[size - 1 :: size]
+    return [f"{first}..{last}" for first, last in zip(firsts, lasts, strict=True)]
+
+
+def _principal_axis(samples: Doubles) -> Doubles:
     """The first principal axis of time x channel. A channel that is mostly NaN gets no weight."""
+    channels = samples.shape[1]
     alive = np.isfinite(samples).mean(axis=0) > 0.5
-    usable = samples[np.isfinite(samples[:, alive]).all(axis=1)][:, alive]
-    weights = np.zeros(len(alive))
-    if len(usable) < 2 or not alive.any():
-        return np.full(len(alive), len(alive) ** -0.5)
+    complete = np.isfinite(samples[:, alive]).all(axis=1)
+    usable = samples[complete][:, alive]
+    if len(usable) < _LEAST_SAMPLES or not alive.any():
+        return np.full(channels, channels**-0.5)
     usable -= usable.mean(axis=0)
-    weights[alive] = np.linalg.eigh(usable.T @ usable)[1][:, -1]
+    _, axes = np.linalg.eigh(usable.T @ usable)  # in the order of rising variance
+    weights = np.zeros(channels)
+    weights[alive] = axes[:, -1]
     return -weights if weights.sum() < 0 else weights

@@ -6,18 +6,26 @@ from pydantic import PositiveFloat, PositiveInt, model_validator
 from scipy.signal import cheb2ord, cheby2, firwin, kaiserord
 
 from spectrode.common.errors import SettingError
+from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.iir import SectionFilter, group_delay
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes._shared.checks import need_samples
 
-_PASS, _STOP, _DECIBELS = 0.4, 0.6, 62
+_PASS_EDGE = 0.4
+_STOP_EDGE = 0.6
+"""The edges are shares of the new rate. What lies between them aliases only above the pass band."""
+_PASS_LOSS_DB = 0.1
+_ATTENUATION_DB = 62
+_RATE_TOLERANCE = 1e-3
+"""The share by which the new rate may miss the one that was asked for."""
 
 
 class Decimate(Processor):
     """Lowers the rate by a whole factor, after a causal anti-aliasing filter.
 
-    Up to 0.4 of the new rate the signal passes, and aliases are at least 60 dB down.
+    It takes time x channel, and gives the same channels and unit at the new rate. Up to 0.4 of the
+    new rate the signal passes, and aliases are at least 60 dB down.
     """
 
     class Settings(NodeSettings):
@@ -36,29 +44,45 @@ class Decimate(Processor):
 
     settings: Settings
 
+    _factor: int
+    _filter: SlidingSum | SectionFilter | None
+    """None if the factor is 1. A `SlidingSum` computes only the samples that are kept."""
+    _skip: int
+    """With a `SectionFilter`: how many samples to pass over before the next that is kept."""
+
     def prepare(self, signal: SignalInfo) -> SignalInfo:
-        s, channels = self.settings, len(signal.channels)
+        design = self.settings.design
         need_samples(signal)
-        self._factor = factor = s.factor or max(1, round(signal.rate / (s.rate or 1)))
-        rate = signal.rate / factor
-        if s.rate is not None and abs(rate / s.rate - 1) > 1e-3:
-            raise SettingError(
-                f"rate {s.rate:g} Hz does not divide {signal.rate:g} Hz.\nUse {rate:g}.",
-                setting="rate",
-            )
-        self._filter: SlidingSum | SectionFilter | None = None
-        self._skip, delay = 0, 0.0
-        if factor > 1 and s.design == "fir":
-            count, beta = kaiserord(_DECIBELS, 2 * (_STOP - _PASS) / factor)
-            taps = firwin(count | 1, 1 / factor, window=("kaiser", beta))
-            self._filter, delay = SlidingSum(taps, channels, factor), count // 2 / signal.rate
-        elif factor > 1:
-            order = cheb2ord(2 * _PASS / factor, 2 * _STOP / factor, 0.1, _DECIBELS)[0]
-            sections = cheby2(order, _DECIBELS, 2 * _STOP / factor, output="sos")
+        self._factor = self._factor_for(signal.rate)
+        self._skip = 0
+        channels = len(signal.channels)
+        if self._factor == 1:
+            self._filter = None
+            delay = 0.0
+        elif design == "fir":
+            taps = _fir_taps(self._factor)
+            self._filter = SlidingSum(taps, channels, step=self._factor)
+            delay = len(taps) // 2 / signal.rate
+        else:
+            sections = _iir_sections(self._factor)
             self._filter = SectionFilter(sections, channels)
             delay = group_delay(sections, 0, signal.rate)
-        described = signal.replace(rate=rate, delay=signal.delay + delay)
-        return described.noting("decimate", factor=factor, design=s.design)
+        described = signal.replace(rate=signal.rate / self._factor, delay=signal.delay + delay)
+        return described.noting("decimate", factor=self._factor, design=design)
+
+    def _factor_for(self, input_rate: float) -> int:
+        wanted = self.settings.rate
+        if wanted is None:
+            assert self.settings.factor is not None
+            return self.settings.factor
+        factor = max(1, round(input_rate / wanted))
+        nearest = input_rate / factor
+        if abs(nearest / wanted - 1) > _RATE_TOLERANCE:
+            raise SettingError(
+                f"rate {wanted:g} Hz does not divide {input_rate:g} Hz.\nUse {nearest:g}.",
+                setting="rate",
+            )
+        return factor
 
     def process(self, signal: Signal) -> Signal:
         if self._filter is None:
@@ -74,3 +98,24 @@ class Decimate(Processor):
         self._skip = 0
         if self._filter is not None:
             self._filter.reset()
+
+
+# SciPy takes frequencies as shares of the input's Nyquist frequency, hence each `2 * ... / factor`.
+
+
+def _fir_taps(factor: int) -> Doubles:
+    """A Kaiser-windowed sinc, of odd length."""
+    transition = 2 * (_STOP_EDGE - _PASS_EDGE) / factor
+    count, beta = kaiserord(_ATTENUATION_DB, transition)
+    odd_count = count // 2 * 2 + 1
+    taps: Doubles = firwin(odd_count, 1 / factor, window=("kaiser", beta))
+    return taps
+
+
+def _iir_sections(factor: int) -> Doubles:
+    """A Chebyshev filter of type II, as second-order sections."""
+    pass_edge = 2 * _PASS_EDGE / factor
+    stop_edge = 2 * _STOP_EDGE / factor
+    order, _ = cheb2ord(pass_edge, stop_edge, gpass=_PASS_LOSS_DB, gstop=_ATTENUATION_DB)
+    sections: Doubles = cheby2(order, _ATTENUATION_DB, stop_edge, output="sos")
+    return sections

@@ -11,7 +11,10 @@ from spectrode.nodes._shared.checks import need_samples
 
 
 class Envelope(Processor):
-    """The amplitude of a band-passed signal: √2 times its causal root mean square."""
+    """The amplitude of a band-passed signal: √2 times its causal root mean square.
+
+    It takes time x channel, and gives the same shape and unit, from the first full window on.
+    """
 
     class Settings(NodeSettings):
         window: PositiveFloat
@@ -21,21 +24,24 @@ class Envelope(Processor):
 
     settings: Settings
 
+    _squared_amplitude: SlidingSum
+    """Takes squared samples, and gives twice their weighted mean."""
+
     def prepare(self, signal: SignalInfo) -> SignalInfo:
+        kernel = self.settings.kernel
         need_samples(signal)
-        taps, kernel = (
-            sample_count("window", self.settings.window, signal.rate),
-            self.settings.kernel,
-        )
-        weights = smoothing_weights(kernel, taps)
-        self._sum = SlidingSum(2 * weights, len(signal.channels))
-        return signal.replace(
-            delay=signal.delay + float(weights[::-1] @ np.arange(taps)) / signal.rate,
-            span=signal.span + taps / signal.rate,
-        ).noting("envelope", window=taps / signal.rate, kernel=kernel)
+        length = sample_count("window", self.settings.window, signal.rate)
+        weights = smoothing_weights(kernel, length)
+        self._squared_amplitude = SlidingSum(2 * weights, len(signal.channels))
+
+        window = length / signal.rate
+        mean_lag = float(weights[::-1] @ np.arange(length)) / signal.rate
+        described = signal.replace(delay=signal.delay + mean_lag, span=signal.span + window)
+        return described.noting("envelope", window=window, kernel=kernel)
 
     def process(self, signal: Signal) -> Signal:
-        return signal.with_data(np.sqrt(self._sum.push(np.square(signal.data, dtype=np.float64))))
+        squares = np.square(signal.data, dtype=np.float64)
+        return signal.with_data(np.sqrt(self._squared_amplitude.push(squares)))
 
     def reset(self) -> None:
-        self._sum.reset()
+        self._squared_amplitude.reset()

@@ -16,13 +16,16 @@ from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
 from spectrode.nodes._shared.linear_filter import LinearFilter
 
 _MOST_TAPS = 20_000
+_JUST_BELOW_NYQUIST = 0.49
+"""As a share of the rate."""
 
 
 class Filter(LinearFilter):
     """A causal low-pass, high-pass or band-pass filter.
 
-    The delay that it reports is the group delay: at the centre of a band, at a tenth of a
-    low-pass's edge, or at twice a high-pass's. An FIR filter gives nothing until it is full.
+    It takes time x channel, and gives the same shape and unit. The delay that it reports is the
+    group delay: at the centre of a band, at a tenth of a low-pass's edge, or at twice a
+    high-pass's. An FIR filter gives nothing until it is full.
     """
 
     class Settings(NodeSettings):
@@ -48,23 +51,38 @@ class Filter(LinearFilter):
     settings: Settings
 
     def prepare(self, signal: SignalInfo) -> SignalInfo:
-        s, rate = self.settings, signal.rate
+        settings = self.settings
+        rate = signal.rate
         need_samples(signal)
-        edges, kind = band_edges(s.low, s.high)
-        need_below_nyquist("high" if s.high else "low", edges[-1], signal)
-        if s.design == "iir":
-            sections = butter(s.order, np.squeeze(edges), kind, fs=rate, output="sos")
-            self._filter, size = SectionFilter(sections, len(signal.channels)), s.order
-            middles = {"lowpass": edges[0] / 10, "highpass": min(2 * edges[0], 0.49 * rate)}
-            delay = group_delay(sections, middles.get(kind, math.prod(edges) ** 0.5), rate)
+        edges, kind = band_edges(settings.low, settings.high)
+        need_below_nyquist("high" if settings.high else "low", edges[-1], signal)
+        if settings.design == "iir":
+            size = settings.order
+            sections = butter(size, np.squeeze(edges), kind, fs=rate, output="sos")
+            self._filter = SectionFilter(sections, len(signal.channels))
+            delay = group_delay(sections, self._typical_frequency(edges, rate), rate)
         else:
-            size = tap_count(edges, s.length, rate)
-            if size > _MOST_TAPS:
-                raise SettingError(
-                    f"length is {size} taps.\nDecimate first, or use `design: iir`.",
-                    setting="length",
-                )
+            size = self._tap_count(edges, rate)
             taps = firwin(size, edges, pass_zero=kind, fs=rate)
-            self._filter, delay = SlidingSum(taps, len(signal.channels)), (size - 1) / 2 / rate
+            self._filter = SlidingSum(taps, len(signal.channels))
+            delay = (size - 1) / 2 / rate
         described = signal.replace(delay=signal.delay + delay)
-        return described.noting("filter", low=s.low, high=s.high, design=s.design, size=size)
+        return described.noting(
+            "filter", low=settings.low, high=settings.high, design=settings.design, size=size
+        )
+
+    def _typical_frequency(self, edges: list[float], rate: float) -> float:
+        """The frequency in the pass band whose delay is reported."""
+        if self.settings.low is None:
+            return edges[0] / 10
+        if self.settings.high is None:
+            return min(2 * edges[0], _JUST_BELOW_NYQUIST * rate)
+        return float(math.prod(edges) ** 0.5)
+
+    def _tap_count(self, edges: list[float], rate: float) -> int:
+        count = tap_count(edges, self.settings.length, rate)
+        if count > _MOST_TAPS:
+            raise SettingError(
+                f"length is {count} taps.\nDecimate first, or use `design: iir`.", setting="length"
+            )
+        return count

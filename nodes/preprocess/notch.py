@@ -5,6 +5,7 @@ from pydantic import PositiveFloat, PositiveInt
 from scipy.signal import iirnotch
 
 from spectrode.common.errors import SettingError
+from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.filters.iir import SectionFilter, group_delay
 from spectrode.engine import NodeSettings, SignalInfo
 from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
@@ -12,7 +13,10 @@ from spectrode.nodes._shared.linear_filter import LinearFilter
 
 
 class Notch(LinearFilter):
-    """Removes mains hum and its harmonics, with causal IIR notches."""
+    """Removes mains hum and its harmonics, with causal IIR notches.
+
+    It takes time x channel, and gives the same shape and unit.
+    """
 
     class Settings(NodeSettings):
         frequency: PositiveFloat
@@ -25,16 +29,24 @@ class Notch(LinearFilter):
     settings: Settings
 
     def prepare(self, signal: SignalInfo) -> SignalInfo:
-        s, rate = self.settings, signal.rate
+        frequency = self.settings.frequency
+        width = self.settings.width
         need_samples(signal)
-        need_below_nyquist("frequency", s.frequency, signal)
-        if s.width >= s.frequency / 2:
+        need_below_nyquist("frequency", frequency, signal)
+        if width >= frequency / 2:
             raise SettingError(
-                f"width {s.width:g} Hz is no notch.\nUse less than {s.frequency / 2:g}.",
+                f"width {width:g} Hz is no notch.\nUse less than {frequency / 2:g}.",
                 setting="width",
             )
-        lines = [f for f in s.frequency * np.arange(1, s.harmonics + 1) if f < rate / 2]
-        sections = np.array([np.concatenate(iirnotch(f, f / s.width, rate)) for f in lines])
+        multiples = frequency * np.arange(1, self.settings.harmonics + 1)
+        lines = multiples[multiples < signal.rate / 2]
+        sections = np.array([_section(line, width, signal.rate) for line in lines])
         self._filter = SectionFilter(sections, len(signal.channels))
-        described = signal.replace(delay=signal.delay + group_delay(sections, 0, rate))
-        return described.noting("notch", frequency=s.frequency, harmonics=len(lines), width=s.width)
+        described = signal.replace(delay=signal.delay + group_delay(sections, 0, signal.rate))
+        return described.noting("notch", frequency=frequency, harmonics=len(lines), width=width)
+
+
+def _section(frequency: float, width: float, rate: float) -> Doubles:
+    """One notch, as a second-order section."""
+    numerator, denominator = iirnotch(frequency, Q=frequency / width, fs=rate)
+    return np.concatenate([numerator, denominator])

@@ -1,6 +1,5 @@
 """The `remove_lines` node."""
 
-import numpy as np
 from pydantic import PositiveFloat, PositiveInt
 
 from spectrode.common.errors import SettingError
@@ -9,15 +8,20 @@ from spectrode.dsp.spectra.line_tracker import LineTracker
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, ports_of
 from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
 
-_LEAST_PRODUCT = 3.5
+_USUAL_TIME_BANDWIDTH = 4
+_LEAST_TIME_BANDWIDTH = 3.5
+_ROUNDING = 1e-9
+_LEAST_WINDOW_SAMPLES = 8
 
 
 class RemoveLines(Processor):
     """Subtracts drifting mains and its harmonics, causally and without delay.
 
-    It fits the lines to the last `window`, and carries them on for one `step`. Unlike a `notch`, it
-    follows the frequency. Port `out` begins after the first window, and is NaN for a window after
-    any NaN. Port `frequency`: the frequency that it has found.
+    It takes time x channel. It fits the lines to the last `window`, and carries them on for one
+    `step`. Unlike a `notch`, it follows the frequency.
+
+    Port `out`, in the input's shape and unit, begins after the first window, and is NaN for a
+    window after any NaN. Port `frequency`, time x 1: the frequency that it has found, in Hz.
     """
 
     class Settings(NodeSettings):
@@ -37,30 +41,55 @@ class RemoveLines(Processor):
     settings: Settings
     ports = ports_of(out=SignalInfo, frequency=SignalInfo)
 
+    _tracker: LineTracker
+
     def prepare(self, signal: SignalInfo) -> dict[str, SignalInfo]:
-        s, rate = self.settings, signal.rate
+        settings = self.settings
+        rate = signal.rate
         need_samples(signal)
-        width = s.half_bandwidth or 4 / s.window
-        need_below_nyquist("frequency", s.frequency + width, signal)
-        if width * s.window < _LEAST_PRODUCT - 1e-9 or width > s.frequency / 2:
-            raise SettingError(
-                f"half_bandwidth {width:g} Hz does not suit the window and the frequency.\nUse "
-                f"from {_LEAST_PRODUCT:g} / window up to half of the frequency.",
-                setting="half_bandwidth",
-            )
-        harmonics = min(s.harmonics, int((rate / 2 - width) / s.frequency))
-        sizes = sample_count("window", s.window, rate, 8), sample_count("step", s.step, rate)
+        half_bandwidth = self._half_bandwidth(signal)
+        harmonics_below_nyquist = int((rate / 2 - half_bandwidth) / settings.frequency)
+        harmonics = min(settings.harmonics, harmonics_below_nyquist)
         self._tracker = LineTracker(
-            rate, len(signal.channels), s.frequency, harmonics, *sizes, width * s.window, s.drift
+            rate=rate,
+            channels=len(signal.channels),
+            frequency=settings.frequency,
+            harmonics=harmonics,
+            length=sample_count("window", settings.window, rate, at_least=_LEAST_WINDOW_SAMPLES),
+            step=sample_count("step", settings.step, rate),
+            time_bandwidth=half_bandwidth * settings.window,
+            drift=settings.drift,
         )
         cleaned = signal.noting(
-            "remove_lines", frequency=s.frequency, harmonics=harmonics, window=s.window, width=width
+            "remove_lines",
+            frequency=settings.frequency,
+            harmonics=harmonics,
+            window=settings.window,
+            width=half_bandwidth,
         )
         return {"out": cleaned, "frequency": SignalInfo(rate=rate, channels=["line"], unit="Hz")}
 
+    def _half_bandwidth(self, signal: SignalInfo) -> float:
+        """The setting or its default, in Hz, once it is known to suit the others and the signal."""
+        settings = self.settings
+        half_bandwidth = settings.half_bandwidth or _USUAL_TIME_BANDWIDTH / settings.window
+        need_below_nyquist("frequency", settings.frequency + half_bandwidth, signal)
+        too_narrow = half_bandwidth * settings.window < _LEAST_TIME_BANDWIDTH - _ROUNDING
+        too_wide = half_bandwidth > settings.frequency / 2
+        if too_narrow or too_wide:
+            raise SettingError(
+                f"half_bandwidth {half_bandwidth:g} Hz does not suit the window and the frequency."
+                f"\nUse from {_LEAST_TIME_BANDWIDTH:g} / window up to half of the frequency.",
+                setting="half_bandwidth",
+            )
+        return half_bandwidth
+
     def process(self, signal: Signal) -> dict[str, Signal]:
         cleaned, frequencies = self._tracker.push(signal.data)
-        return {"out": signal.with_data(cleaned), "frequency": signal.with_data(np.c_[frequencies])}
+        return {
+            "out": signal.with_data(cleaned),
+            "frequency": signal.with_data(frequencies.reshape(-1, 1)),
+        }
 
     def reset(self) -> None:
         self._tracker.reset()

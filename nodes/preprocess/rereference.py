@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from spectrode.common.errors import SettingError
+from spectrode.dsp.arrays import Indices
 from spectrode.dsp.filters.reference import CommonReference
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes._shared.channels import Choice, find_channels
@@ -13,7 +14,11 @@ from spectrode.nodes._shared.checks import need_samples
 
 
 class Rereference(Processor):
-    """Takes a common reference off every channel, or forms bipolar pairs. It adds no delay."""
+    """Takes a common reference off every channel, or forms bipolar pairs. It adds no delay.
+
+    It takes time x channel, with two channels or more in one unit. It gives the same shape and
+    unit; with `bipolar`, time x pair.
+    """
 
     class Settings(NodeSettings):
         method: Literal["average", "median", "bipolar"] = "average"
@@ -25,37 +30,58 @@ class Rereference(Processor):
 
     settings: Settings
 
+    _common: CommonReference
+    """With `average` or `median`."""
+    _first: Indices
+    _second: Indices
+    """With `bipolar`: the two channels of each pair."""
+
     def prepare(self, signal: SignalInfo) -> SignalInfo:
-        s, names = self.settings, signal.channels
         need_samples(signal)
-        if len(names) < 2 or not isinstance(signal.unit, str):
+        if len(signal.channels) < 2 or not isinstance(signal.unit, str):
             raise SettingError(
                 f"input is {signal}.\nIt needs two channels or more, in one unit.", setting="input"
             )
-        if (s.reference if s.method == "bipolar" else s.pairs) is not None:
-            unused = "reference" if s.method == "bipolar" else "pairs"
-            raise SettingError(
-                f"{unused} has no meaning with `method: {s.method}`.\nRemove one.", setting=unused
-            )
-        if s.method != "bipolar":
-            members = find_channels(names, s.reference or range(len(names)), "reference")
-            self._common = CommonReference(
-                np.isin(range(len(names)), members), s.method == "median"
-            )
-            return signal.noting("rereference", method=s.method, reference=s.reference)
-        chosen = s.pairs or itertools.pairwise(range(len(names)))
+        if self.settings.method == "bipolar":
+            return self._prepare_pairs(signal)
+        return self._prepare_common(signal)
+
+    def _prepare_common(self, signal: SignalInfo) -> SignalInfo:
+        settings = self.settings
+        if settings.pairs is not None:
+            raise self._meaningless("pairs")
+        every_channel = range(len(signal.channels))
+        members = find_channels(signal.channels, settings.reference or every_channel, "reference")
+        self._common = CommonReference(
+            members=np.isin(every_channel, members), median=settings.method == "median"
+        )
+        return signal.noting("rereference", method=settings.method, reference=settings.reference)
+
+    def _prepare_pairs(self, signal: SignalInfo) -> SignalInfo:
+        settings = self.settings
+        if settings.reference is not None:
+            raise self._meaningless("reference")
+        names = signal.channels
+        chosen = settings.pairs or itertools.pairwise(range(len(names)))
         pairs = [find_channels(names, pair, "pairs") for pair in chosen]
         if any(len(pair) != 2 for pair in pairs):
             raise SettingError(
                 "pairs must each name two different channels.\nWrite [a, b].", setting="pairs"
             )
         self._first, self._second = np.array(pairs).T
-        described = signal.replace(channels=[f"{names[a]}-{names[b]}" for a, b in pairs])
-        return described.noting("rereference", method=s.method)
+        pair_names = [f"{names[first]}-{names[second]}" for first, second in pairs]
+        return signal.replace(channels=pair_names).noting("rereference", method=settings.method)
+
+    def _meaningless(self, setting: str) -> SettingError:
+        return SettingError(
+            f"{setting} has no meaning with `method: {self.settings.method}`.\nRemove one.",
+            setting=setting,
+        )
 
     def process(self, signal: Signal) -> Signal:
         if self.settings.method != "bipolar":
             return signal.with_data(self._common(signal.data))
-        first, second = (signal.data.take(side, axis=1) for side in (self._first, self._second))
+        first = signal.data.take(self._first, axis=1)
+        second = signal.data.take(self._second, axis=1)
         with np.errstate(invalid="ignore"):
             return signal.with_data(np.subtract(first, second, dtype=np.float64))
