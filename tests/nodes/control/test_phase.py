@@ -1,54 +1,12 @@
-"""Thresholds and phase."""
+"""The `phase` node, and `phase_check` on its events."""
 
 import numpy as np
 import pytest
 from scipy.signal import butter, hilbert, sosfiltfilt
 
 from spectrode.engine import Events, EventsInfo, Feed, Signal, SignalInfo
-from spectrode.nodes import Phase, PhaseCheck, Threshold
+from spectrode.nodes import Phase, PhaseCheck
 from support import shared
-
-
-def feed(channels=1, **settings):
-    return Feed(
-        Threshold(**settings), SignalInfo(rate=1, channels=list("abc"[:channels]), unit="uV")
-    )
-
-
-@pytest.mark.parametrize(
-    ("settings", "values", "times"),
-    [
-        ({}, [0, 6, 4, 6, 0, 6], [1, 3, 5]),
-        ({"release": 2}, [0, 6, 4, 6, 0, 6], [1, 5]),
-        ({"min_duration": 2}, [0, 6, 6, 0, 6, 6, 6, 6], [6]),
-        ({}, [9, 9, 0, np.nan, 9, 0, 9], [6]),
-        ({"direction": "below", "release": 7}, [9, 4, 6, 4, 8, 4], [1, 5]),
-    ],
-)
-def test_crossings(settings, values, times):
-    assert feed(level=5, **settings).push(np.array(values, float)).times.tolist() == times
-
-
-def test_a_quorum():
-    node = feed(3, level=5, quorum=2)
-    events = node.push(np.array([[0, 0, 0], [9, 0, 0], [9, np.nan, 7], [9, 9, 9], [0, 0, 9]]))
-    assert events.rows() == [{"time": 2, "label": "crossing", "value": 9, "channels": 2}]
-    assert node.latest["active"].data[:, 0].tolist() == [0, 0, 1, 1, 0]
-
-
-def test_a_calibrated_baseline_stays_and_a_running_one_follows():
-    values = np.random.default_rng(0).normal(10, 2, (3000, 2)) * [1, 0]
-    values[1000:, 0] *= 3
-    fixed, running = (
-        feed(2, level=4, baseline=kind, calibration=500, time_constant=200)
-        for kind in ("calibrated", "running")
-    )
-    fixed.push(values), running.push(values)
-    expected = (values[500:, 0] - values[:500, 0].mean()) / values[:500, 0].std()
-    np.testing.assert_allclose(fixed.latest["value"].data[:, 0], expected)
-    assert np.isnan(fixed.latest["value"].data[:, 1]).all()
-    late = running.latest["value"].data[-500:, 0]
-    assert (late.mean(), late.std()) == pytest.approx((0, 1), abs=0.15)
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +25,8 @@ def test_the_phase_of_real_theta(theta):
     errors = np.degrees(np.angle(np.exp(1j * phase.data[:, 0]) / truth[37_500:]))[:-1250]
     assert np.abs(errors).mean() < 14.5
     assert abs(errors.mean()) < 5
-    amplitude, sure = (node.latest[port].data[:-1250, 0] for port in ("amplitude", "confidence"))
+    amplitude = node.latest["amplitude"].data[:-1250, 0]
+    sure = node.latest["confidence"].data[:-1250, 0]
     assert np.median(amplitude / np.abs(truth[37_500:-1250])) == pytest.approx(1, abs=0.1)
     for rows in (sure < 0.9, sure >= 0.9):
         assert (np.abs(errors[rows]) < 45).mean() == pytest.approx(sure[rows].mean(), abs=0.08)
@@ -80,7 +39,8 @@ def test_events_land_on_the_target_and_the_check_says_where(theta, target):
     node.push(samples)
     events = node.latest["events"]
     events = events.take(events.times < 58)
-    due, lands = events.values["due"], events.values["lands"]
+    due = events.values["due"]
+    lands = events.values["lands"]
     assert 100 < len(events) < 28 * 11
     assert (due - events.times).min() > 0.014
     np.testing.assert_allclose(lands - due, 0.02)
@@ -103,6 +63,7 @@ def test_phase_is_causal_and_makes_up_for_filters_before_it():
         node = Feed(Phase(band=[5, 11], calibration=10, target=0), info)
         return node.push(Signal(time[: len(samples)], samples[:, None])), node.latest["events"]
 
-    (whole, events), (part, _) = run(wave), run(wave[:15_000])
+    whole, events = run(wave)
+    part, _ = run(wave[:15_000])
     np.testing.assert_array_equal(part.data, whole.data[:5000])
     assert np.cos(2 * np.pi * 8 * events.values["lands"]).min() > 0.99
