@@ -3,12 +3,21 @@
 import ctypes
 import os
 import sys
+from pathlib import Path
 
 from spectrode.configs import keep_lsl_on_loopback
 
 keep_lsl_on_loopback()
 for _pool in ("OMP", "OPENBLAS", "MKL"):
     os.environ[f"{_pool}_NUM_THREADS"] = "1"
+
+
+def data_folder() -> Path:
+    """The public recordings: the first argument, or `SPECTRODE_DATA`, or beside the clone."""
+    if sys.argv[1:]:
+        return Path(sys.argv[1]).resolve()
+    clone = Path(__file__).parents[1]
+    return (clone / (os.environ.get("SPECTRODE_DATA") or "../shared/data")).resolve()
 
 
 def keep_freed_memory() -> None:

@@ -1,13 +1,12 @@
 """The wide-band chain against SciPy, and phase against ecHT: `python -m benchmarks.closed_loop`."""
 
-import sys
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 from scipy import signal
 
-from benchmarks import keep_freed_memory
+from benchmarks import data_folder, keep_freed_memory
 from benchmarks.report import conditions, seconds_per_call, table, verdict
 from spectrode.dsp.arrays import Array
 from spectrode.engine import Feed, SignalInfo
@@ -125,11 +124,11 @@ def main() -> None:
     conditions("meegkit")
     headings = ["Decimation", "Share of one core", "SciPy's share", "Speed over SciPy"]
     table(headings, map(wide_band, ("fir", "iir")))
-    path = Path(sys.argv[1] if sys.argv[1:] else "../shared/data") / "hippocampus_theta/ca1.npy"
+    path = data_folder() / "hippocampus_theta/ca1.npy"
     if path.exists():
         phase(path)
     else:
-        print(f"Skipping the phase: {path} is not there.")
+        print(f"Skipping the phase: {path} is not there. Set SPECTRODE_DATA.")
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ Each recording's first part is for training and all tuning, and the rest is scor
 
 import contextlib
 import logging
-import sys
 import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import band_threshold
+from benchmarks import band_threshold, data_folder
 from benchmarks.report import table
 from spectrode.app.detection.evaluation import Evaluation, evaluate
 from spectrode.app.detection.offline import Tap, run_offline
@@ -160,14 +159,14 @@ def hard_cases() -> Iterator[list[str]]:
 
 
 def main() -> None:
-    data = Path(sys.argv[1] if sys.argv[1:] else "../shared/data").resolve()
+    data = data_folder()
     logging.getLogger("spectrode").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         if data.is_dir():
             headings = ["Recording", "Events", "`gaussian`", "`paper`", "Band threshold"]
             table([*headings, "True / null positives", "Shuffled"], map(compare, recordings(data)))
         else:
-            print(f"Skipping the public recordings: {data} is not there.")
+            print(f"Skipping the public recordings: {data} is not there. Set SPECTRODE_DATA.")
         table(
             ["Features", "`gaussian`", "`paper`", "Timing SD", "At known times"],
             fields_and_spikes(),
