@@ -17,6 +17,8 @@ from support import eventually, spectrode
 from support.lsl import outlet, unique
 from support.rig import Rig, table
 
+pytestmark = pytest.mark.waits
+
 
 def test_bad_samples_from_an_amplifier_whose_rate_is_off():
     with Rig(rate=1001) as rig:
@@ -105,7 +107,8 @@ def test_slow_processing_a_failing_branch_and_a_consumer_that_stops_reading():
 
 
 def test_arming_and_changes_from_the_command_line_and_from_markers():
-    markers = outlet(name := unique(), 1, 0, "int32")
+    name = unique()
+    markers = outlet(name, 1, 0, "int32")
     obey = ["obey={type: control, input: codes, commands: {1: arm, 2: disarm}}"]
     with Rig("gate.armed=false", f"codes={{type: lsl_in, name: {name}}}", *obey) as rig:
         eventually(lambda: rig.decision() == "disarmed")

@@ -1,32 +1,34 @@
-"""Rule 3 for every registered node: the same samples give the same bits, however they are cut."""
+"""Rule 3 for every registered node: the same samples give the same bits, however they are cut.
 
-import functools
-from pathlib import Path
+A node that is not in `CASES` gets a case of its own accord; see `automatic_case`.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
+from pydantic import Field
 
-from spectrode.app.detection.training import train
-from spectrode.app.running.pipelines import open_config
-from spectrode.engine import Feed, Graph, Processor, Signal, Source, Spikes
+from spectrode.engine import (
+    Feed,
+    Graph,
+    NodeSettings,
+    Processor,
+    Signal,
+    SignalInfo,
+    Source,
+    Spikes,
+)
 from spectrode.engine.config.registry import Registry
 from spectrode.nodes import (
-    BandPower,
-    Cepstrum,
     FileIn,
-    Filter,
-    Select,
-    Simulator,
-    Spectrogram,
-    SpikeRate,
-    Threshold,
 )
 from spectrode.nodes._shared.analysis.base import Analysis
 from support import Scripted, collect, same_content
+from support.simulated_streams import BANDS, DURATION, fed_in_pieces, fitting_inputs, pieces, stream
 
-BANDS = {"bands": {"beta": [13, 30], "gamma": [30, 90]}}
 FIELD_TRIALS = {"signal": "lfp", "events": "events"}
 BOOTSTRAP = {"interval": "bootstrap", "resamples": 19}
 TERMS = {
@@ -35,10 +37,10 @@ TERMS = {
     "past": {"basis": "history", "span": 0.02},
 }
 
-# Node type: (input, settings). A new node must be listed here.
+# Node type: (input, settings). List a node here to try more than its defaults.
 CASES = {
     "band_power": [
-        ("spectra", {**BANDS, "scale": scale, "calibration": 1})
+        ("spectra", {"bands": BANDS, "scale": scale, "calibration": 1})
         for scale in ("absolute", "relative", "log", "zscore")
     ],
     "blank": [
@@ -149,138 +151,210 @@ CASES = {
     ],
     "spike_rate": [("spikes", {"kernel": kernel}) for kernel in ("gaussian", "boxcar")],
 }
-# These only carry rows, unchanged, and their own tests hold them to that on real connections.
-TRANSPORTS = {
-    "lsl_in",
-    "lsl_out",
-    "mqtt_in",
-    "mqtt_out",
-    "serial_out",
-    "control",
-    "journal",
-    "xdf_out",
-}
-ANALYSES = {name for name in CASES if issubclass(Registry().get(name), Analysis)}
-ANALYSES |= {"svd", "remove_lines", "bursts", "thin"}
+REGISTRY = Registry()
 
 
-def test_every_node_is_covered():
-    assert {*CASES, *TRANSPORTS} == set(Registry().names)
+def only_carries_rows(node_class):
+    """Sinks, and sources that are live or have no `chunk`: their own tests hold them to that."""
+    if issubclass(node_class, Source):
+        return node_class.live or "chunk" not in node_class.Settings.model_fields
+    return not issubclass(node_class, Processor)
 
 
-@pytest.fixture(scope="module")
-def model(tmp_path_factory):
-    path = tmp_path_factory.mktemp("model") / "model.npz"
-    train(open_config("simulated_detector", [f"detector.model={path}"]), "task.events", 60, None)
-    return path
+UNLISTED = [
+    name
+    for name in REGISTRY.names
+    if name not in CASES and not only_carries_rows(REGISTRY.get(name))
+]
+ANALYSES = [name for name in [*CASES, *UNLISTED] if issubclass(REGISTRY.get(name), Analysis)]
+ANALYSES += ["svd", "remove_lines", "bursts", "thin"]
 
 
-@functools.cache
-def stream(name):
-    """The description and the whole content of 12 simulated seconds."""
-    chain = {"spectra": [Spectrogram(fmax=200)], "cepstra": [Spectrogram(fmax=200), Cepstrum()]}
-    chain |= {"rates": [SpikeRate()], "scores": [Spectrogram(), BandPower(**BANDS)]}
-    chain |= {"one": [Select(channels=[1])], "ticks": [Threshold(level=100)]}
-    chain |= {"delayed": [Filter(high=200, design="fir")]}
-    port = ".spikes" if name == "rates" else "" if name in chain else f".{name}"
-    sink = collect(Simulator(duration=12, seed=5), *chain.get(name, []), port=port)
-    whole = sink.whole
-    if name == "lfp":
-        whole.data[3000, 0] = np.nan
-    if name == "scores":  # any traces will do
-        return sink.info.replace(axes={}).noting("detector", lead=-0.3), whole.with_data(
-            whole.data[..., 1]
-        )
-    return sink.info, whole
+class Case(NamedTuple):
+    node_class: type
+    inputs: dict | str | None
+    """The streams' names by role; for a source, its port; for a sink, its one stream."""
+    options: dict
+    filled_ports: int = 7
+    """So many ports must give rows. Only a GLM has an eighth, for its problems."""
+
+    def node(self, **more):
+        return self.node_class(**self.options, **more)
 
 
-def pieces(name, cuts):
-    """The stream cut at `cuts`, with nothing from 6 s to 6.5 s."""
-    whole, since, previous = stream(name)[1], 0.0, -1.0
-    for until in sorted({*cuts, 6.0, 12.0} - {cut for cut in cuts if 6 < cut <= 6.5}):
-        if gap := previous == 6.0:
-            since = previous = 6.5
-        piece = whole.take((whole.times > previous) & (whole.times <= until))
-        yield piece.stamped(since, until, gap, 0.0)
-        previous = until
-
-
-def results(node, name, cuts):
-    if isinstance(node, Processor):
-        names = name if isinstance(name, dict) else {next(iter(node.roles())): name}
-        feed, sent = Feed(node, **{role: stream(name)[0] for role, name in names.items()}), []
-        # Each input is cut in its own places, and they arrive in an order that the cuts decide.
-        arrivals = [
-            (piece.until + index * (len(cuts) % 5 - 2), role, piece)
-            for index, (role, name) in enumerate(names.items())
-            for piece in pieces(name, cuts[index :: index + 1])
-        ]
-        for _, role, piece in sorted(arrivals, key=lambda arrival: arrival[0]):
-            feed.push(**{role: piece})
-            sent.append(list(feed.latest.values()))
-        feed.finish()
-        sent.append(list(feed.latest.values()))
-        return [type(parts[0]).join(parts) for parts in zip(*sent, strict=True)]
-    if isinstance(node, Source):
-        return [collect(node, port=f".{name}" if name else "").whole]
-    graph = Graph()
-    graph.add("source", Scripted(stream(name)[0], list(pieces(name, cuts))))
-    graph.add("sink", node, "source")
-    graph.run()
-    return [collect(FileIn(path=node.settings.path, kind=stream(name)[0].kind)).whole]
-
-
-@pytest.mark.parametrize(
-    ("node_type", "name", "options"), [(key, *case) for key in CASES for case in CASES[key]]
-)
-@settings(max_examples=8)
-@given(
-    cuts=st.lists(st.floats(0, 12) | st.integers(0, 240).map(lambda n: n / 20), max_size=30),
-    even=st.sampled_from([0.013, 0.05, 1, 12]),
-    chunk=st.integers(3, 5000),
-)
-def test_chunking_never_shows(node_type, name, options, model, cuts, even, chunk):
-    node = Registry().get(node_type)
+def listed_case(node_type, inputs, options, model=None):
+    node_class = REGISTRY.get(node_type)
+    if issubclass(node_class, Processor) and isinstance(inputs, str):
+        inputs = {next(iter(node_class.roles())): inputs}
     options = {key: model if value == "MODEL" else value for key, value in options.items()}
-    if not Path("lfp.npy").exists():
-        np.save("lfp.npy", stream("lfp")[1].data)
-        np.save("t.npy", stream("spikes")[1].times)
-    chunked = {"chunk": chunk} if issubclass(node, Source) else {}
-    expected = results(node(**options), name, [])
-    got = results(node(**options, **chunked), name, [*cuts, *np.arange(0, 12, even).tolist()])
-    for a, b in zip(got, expected, strict=True):
-        same_content(a, b)
-    assert all(map(len, expected[:7]))  # only a GLM has an eighth port, for its problems
+    return Case(node_class, inputs, options)
+
+
+def automatic_case(node_class):
+    """Its defaults, with each required setting's first example, on the first streams that fit.
+
+    If that gives no rows, as during a long calibration, it tries the other settings' examples too.
+    """
+    fields = node_class.Settings.model_fields
+    examples = {name: field.examples[0] for name, field in fields.items() if field.examples}
+    required = [name for name, field in fields.items() if field.is_required()]
+    otherwise = "or list a case in CASES, in tests/nodes/test_chunking.py."
+    if lacking := [name for name in required if name not in examples]:
+        pytest.fail(
+            f"{node_class.__name__} cannot be tried without {', '.join(lacking)}.\n"
+            f"Give each a `Field(examples=[...])`, {otherwise}"
+        )
+    if issubclass(node_class, Source):
+        ending = {"duration": 4} if "duration" in fields else {}
+        return Case(node_class, None, ending | examples, filled_ports=1)
+    for options in ({name: examples[name] for name in required}, examples):
+        if inputs := fitting_inputs(node_class, options):
+            return Case(node_class, inputs, options, filled_ports=1)
+    pytest.fail(
+        f"{node_class.__name__} refuses every stream of tests/support/simulated_streams.py, or "
+        f"gives no row for it in {DURATION:g} s.\n"
+        f"Give its settings `Field(examples=[...])` that suit one, {otherwise}"
+    )
+
+
+def cases_of(node_type):
+    if node_type in UNLISTED:
+        return [automatic_case(REGISTRY.get(node_type))]
+    return [listed_case(node_type, *listed) for listed in CASES[node_type]]
+
+
+@pytest.fixture(
+    params=[
+        *(
+            pytest.param((node_type, listed), id=f"{node_type}-{index}")
+            for node_type in CASES
+            for index, listed in enumerate(CASES[node_type])
+        ),
+        *(pytest.param((node_type, None), id=f"{node_type}-automatic") for node_type in UNLISTED),
+    ]
+)
+def case(request, saccade_model):
+    node_type, listed = request.param
+    if listed is None:
+        return automatic_case(REGISTRY.get(node_type))
+    return listed_case(node_type, *listed, model=saccade_model)
+
+
+def results(case, cuts, chunk=None):
+    """A message for each port. A source sends `chunk` samples at a time, whatever the `cuts`."""
+    if issubclass(case.node_class, Processor):
+        return fed_in_pieces(case.node(), case.inputs, cuts)
+    if issubclass(case.node_class, Source):
+        source = case.node(chunk=chunk) if chunk else case.node()
+        return [collect(source, port=f".{case.inputs}" if case.inputs else "").whole]
+    info = stream(case.inputs).info
+    graph = Graph()
+    graph.add("source", Scripted(info, list(pieces(case.inputs, cuts))))
+    sink = graph.add("sink", case.node(), "source")
+    graph.run()
+    return [collect(FileIn(path=sink.settings.path, kind=info.kind)).whole]
+
+
+def check_chunking(case, phases=tuple(Phase)):
+    expected = results(case, [])
+    assert all(map(len, expected[: case.filled_ports]))
+
+    @seed(f"{case.node_class.__name__} {case.inputs} {list(case.options)}")  # cuts of its own
+    @settings(max_examples=8, phases=phases)
+    @given(
+        cuts=st.lists(st.floats(0, 12) | st.integers(0, 240).map(lambda n: n / 20), max_size=30),
+        even=st.sampled_from([0.013, 0.05, 1, 12]),
+        chunk=st.integers(3, 5000),
+    )
+    def gives_the_same(cuts, even, chunk):
+        got = results(case, [*cuts, *np.arange(0, DURATION, even).tolist()], chunk)
+        for a, b in zip(got, expected, strict=True):
+            same_content(a, b)
+
+    gives_the_same()
+
+
+def test_chunking_never_shows(case):
+    np.save("lfp.npy", stream("lfp").whole.data)
+    np.save("t.npy", stream("spikes").whole.times)
+    check_chunking(case)
 
 
 @pytest.mark.parametrize("value", [0, np.nan, np.inf])
 def test_analyses_survive_dead_channels_and_silent_units(value):
-    for node_type, cases in CASES.items():
-        for name, options in cases if node_type in ANALYSES else ():
-            node = Registry().get(node_type)(**options)
-            names = name if isinstance(name, dict) else {next(iter(node.roles())): name}
-            given = {role: stream(one)[1] for role, one in names.items()}
-            for role, whole in given.items():
-                if isinstance(whole, Signal):
-                    given[role] = whole.with_data(np.full_like(whole.data, value))
-                elif isinstance(whole, Spikes):
-                    given[role] = whole.take(slice(1)).stamped(0, 12, False, 0)
-            feed = Feed(node, **{role: stream(one)[0] for role, one in names.items()})
-            assert feed.finish(**given).until >= 11, node_type
+    def dead(whole):
+        if isinstance(whole, Signal):
+            return whole.with_data(np.full_like(whole.data, value))
+        if isinstance(whole, Spikes):
+            return whole.take(slice(1)).stamped(0, DURATION, False, 0)
+        return whole
+
+    for node_type in ANALYSES:
+        for case in cases_of(node_type):
+            streams = {role: stream(name) for role, name in case.inputs.items()}
+            feed = Feed(case.node(), **{role: streams[role].info for role in streams})
+            result = feed.finish(**{role: dead(streams[role].whole) for role in streams})
+            assert result.until >= 11, node_type
 
 
-@pytest.mark.parametrize(
-    ("node_type", "name", "options"), [(key, *case) for key in CASES for case in CASES[key]]
-)
-def test_irregular_rows_are_taken_or_refused_in_words(node_type, name, options, model):
-    options = {key: model if value == "MODEL" else value for key, value in options.items()}
-    node = Registry().get(node_type)(**options)
-    names = name if isinstance(name, dict) else {next(iter(node.roles()), ""): name}
-    infos = {role: stream(one)[0] for role, one in names.items() if isinstance(node, Processor)}
-    if signals := {r: info.replace(rate=0.0) for r, info in infos.items() if info.kind == "signal"}:
-        try:
-            feed = Feed(node, **infos | signals)
-        except ValueError as error:
-            assert "regular rows" in str(error)
-        else:
-            assert len(feed.finish(**{role: stream(one)[1] for role, one in names.items()}))
+def test_irregular_rows_are_taken_or_refused_in_words(case):
+    node = case.node()
+    if not isinstance(node, Processor):
+        return
+    infos = {role: stream(name).info for role, name in case.inputs.items()}
+    signals = {
+        role: info.replace(rate=0.0) for role, info in infos.items() if info.kind == "signal"
+    }
+    if not signals:
+        return
+    try:
+        feed = Feed(node, **infos | signals)
+    except ValueError as error:
+        assert "regular rows" in str(error)
+    else:
+        assert len(feed.finish(**{role: stream(name).whole for role, name in case.inputs.items()}))
+
+
+class Louder(Processor):
+    """A node that nobody has listed. It takes only spectra."""
+
+    class Settings(NodeSettings):
+        gain: float = Field(examples=[2.0])
+
+    def prepare(self, spectra: SignalInfo):
+        if "frequency" not in spectra.axes:
+            raise ValueError("the input has no frequencies.")
+        return spectra
+
+    def process(self, spectra):
+        return spectra.with_data(self.settings.gain * spectra.data)
+
+
+def test_an_unlisted_node_is_tried_on_the_first_stream_that_fits():
+    case = automatic_case(Louder)
+    assert (case.inputs, case.options) == ({"spectra": "spectra"}, {"gain": 2.0})
+    check_chunking(case)
+
+
+def test_an_unlisted_node_that_shows_its_chunks_fails():
+    class Counting(Louder):
+        def process(self, spectra):
+            return spectra.with_data(len(spectra) * spectra.data)
+
+    with pytest.raises(AssertionError, match="not equal"):
+        check_chunking(automatic_case(Counting), phases=[Phase.generate])
+
+
+def test_a_node_that_cannot_be_tried_is_told_what_to_do():
+    class Demanding(Louder):
+        class Settings(NodeSettings):
+            gain: float
+
+    class Mute(Louder):
+        def process(self, spectra):
+            return None
+
+    with pytest.raises(pytest.fail.Exception, match=r"without gain.\nGive each a `Field"):
+        automatic_case(Demanding)
+    with pytest.raises(pytest.fail.Exception, match="gives no row"):
+        automatic_case(Mute)

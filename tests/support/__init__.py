@@ -2,9 +2,8 @@
 
 import asyncio
 import contextlib
+import os
 import queue
-import subprocess
-import sys
 import threading
 import time
 from pathlib import Path
@@ -14,40 +13,20 @@ import pytest
 
 from spectrode.engine import Events, EventsInfo, Graph, Source
 from spectrode.nodes import Callback
+from support.commands import background as background
+from support.commands import spectrode as spectrode
 
 ROOT = Path(__file__).resolve().parents[2]
-COMMAND = [sys.executable, "-m", "spectrode.app"]
 
 
 def shared(name):
     """A public recording. They are not part of the project, so tests skip without them."""
-    path = ROOT.parent / "shared" / "data" / name
+    # From the clone, since each test has a working directory of its own.
+    folder = ROOT / (os.environ.get("SPECTRODE_DATA") or "../shared/data")
+    path = folder.resolve() / name
     if not path.exists():
-        pytest.skip(f"the public recording {name} is not in ../shared/data")
+        pytest.skip(f"there is no {path}. Set SPECTRODE_DATA; see docs/test-data.md.")
     return path
-
-
-def spectrode(*arguments, status=0, env=None):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, timeout=150, env=env
-    )
-    assert done.returncode == status, done.stdout + done.stderr
-    assert "Traceback" not in done.stderr
-    return done
-
-
-@contextlib.contextmanager
-def background(*arguments):
-    """A command in a second process, whose output goes to the file `process.log`."""
-    log = Path(f"{arguments[0]}-{time.monotonic_ns()}.log")
-    with log.open("w") as file:
-        process = subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=file, stderr=file)
-    process.log = log
-    try:
-        yield process
-    finally:
-        process.kill()
-        process.wait()
 
 
 def eventually(condition, timeout=60):
@@ -103,7 +82,9 @@ class Scripted(Source):
 
     def __init__(self, info, messages, live=False):
         super().__init__()
-        self.info, self.messages, self.live = info, messages, live
+        self.info = info
+        self.messages = messages
+        self.live = live
 
     async def open(self):
         return self.info

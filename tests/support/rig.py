@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 from support import ROOT, background, eventually
+from support.commands import set_options
 from support.lsl import inlet, unique
 
 CONFIG = """
@@ -55,13 +56,13 @@ def table(path):
 class Rig(contextlib.ExitStack):
     def __init__(self, *changes, rate=1000.0, flags=(), config=CONFIG):
         super().__init__()
-        self.name, self.bursts, self.triggers = unique("rig"), [], []
+        self.name = unique("rig")
+        self.bursts = []
         Path("trouble.py").write_text(TROUBLE)
         Path("rig.yaml").write_text(config.format(name=self.name))
         self.plug_in(rate=rate)
-        options = [word for change in changes for word in ("--set", change)]
         self.run = self.enter_context(
-            background("run", "rig.yaml", *options, *flags, "--duration", 160)
+            background("run", "rig.yaml", *set_options(*changes), *flags, "--duration", 160)
         )
         self.inlet = inlet(f"{self.name}-triggers")
         self.logs("lfp: running")
@@ -69,8 +70,11 @@ class Rig(contextlib.ExitStack):
     def plug_in(self, channels=4, rate=1000.0):
         script = ROOT / "tests/support/amplifier.py"
         command = [sys.executable, "-P", script, self.name, str(channels), str(rate)]
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
-        self.amplifier = self.enter_context(subprocess.Popen(command, **pipes))
+        self.amplifier = self.enter_context(
+            subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1
+            )
+        )
         self.callback(self.amplifier.kill)
 
     def order(self, order):
@@ -86,7 +90,8 @@ class Rig(contextlib.ExitStack):
     def decision(self, order="burst"):
         """What the gate makes of one more burst; nothing, if it never sees it."""
         earlier = len(table("decisions.csv"))
-        start, deadline = self.order(order), time.monotonic() + 4
+        start = self.order(order)
+        deadline = time.monotonic() + 4
         while time.monotonic() < deadline:
             time.sleep(0.1)
             for row in table("decisions.csv")[earlier:]:

@@ -57,15 +57,19 @@ def test_the_python_examples(capsys):
     assert "(95, 2, 61)" in capsys.readouterr().out
 
 
+@pytest.mark.waits
 def test_the_tutorial():
-    text = page("tutorial.md").replace("name: LFP", f"name: {(name := unique())}")
+    name = unique()
+    text = (
+        page("tutorial.md")
+        .replace("name: LFP", f"name: {name}")
+        .replace("--name LFP", f"--name {name}")
+    )
     for block in blocks(text, "yaml"):
         if named := re.match(r"# (\S+)", block):
             Path(named[1]).write_text(block)
     with contextlib.ExitStack() as stack:
-        for line in "".join(
-            blocks(text.replace("--name LFP", f"--name {name}"), "sh")
-        ).splitlines():
+        for line in "".join(blocks(text, "sh")).splitlines():
             arguments = shlex.split(line)[1:]
             if arguments[0] == "play":
                 player = stack.enter_context(background(*arguments))

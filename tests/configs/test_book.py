@@ -28,9 +28,8 @@ class Study:
         (self.file,) = shared("book").glob(f"Ch{chapter}-*")
         Path(self.file.name).write_bytes(self.file.read_bytes())
         sources = [n for n, node in open_config(name).nodes.items() if isinstance(node, FileIn)]
-        self.graph = graph = open_config(
-            name, [*overrides, *(f"{n}.chunk={chunk}" for n in sources)]
-        )
+        graph = open_config(name, [*overrides, *(f"{n}.chunk={chunk}" for n in sources)])
+        self.graph = graph
         self.sinks = {}
         for id_, node in list(graph.nodes.items()):
             for index, port in enumerate(node.ports):

@@ -10,17 +10,21 @@ from spectrode.app.detection.evaluation import evaluate
 from spectrode.app.detection.training import train
 from spectrode.app.running.pipelines import open_config
 from spectrode.dsp.detection.drift import RunningBaseline
+from spectrode.engine import Graph
 from spectrode.nodes import Simulator
-from support import collect
+from support import Collected
 
 SOURCE = ["task={type: file_in, path: lfp.npy, rate: 1000}", "spec.input=task"]
 
 
 def simulate(**settings):
-    lfp, events = (
-        collect(Simulator(directions=1, **settings), port=p).whole for p in (".lfp", ".events")
-    )
-    return lfp.data, events.times
+    """The samples, and the times of the events."""
+    simulation = Graph()
+    simulation.add("task", Simulator(directions=1, **settings))
+    lfp = simulation.add("lfp", Collected(), "task.lfp")
+    events = simulation.add("events", Collected(), "task.events")
+    simulation.run()
+    return lfp.whole.data, events.whole.times
 
 
 def save(lfp, events):
@@ -43,8 +47,8 @@ def test_six_events_and_256_channels_of_which_four_carry_anything():
     common = simulate(duration=100, channels=1, strength=0, seed=2)[0]
     save(np.c_[silent[:, :100], lfp, silent[:, 100:]] + 0.5 * common, events)
     split = events[5] + 1
-    assert scored(split)["f1"] > 0.8
     shares = train(graph(), "events.csv", split).arrays["shares"]
+    assert evaluate(graph(), "events.csv", split).figures()["f1"] > 0.8
     assert sorted(np.argsort(shares[0])[-4:]) == [100, 101, 102, 103]
 
 

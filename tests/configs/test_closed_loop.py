@@ -15,10 +15,8 @@ FLAT_OUT = ["lfp.speed=null", "lfp.duration=120"]
 def run(name):
     """The times of the true events, and of the decisions that passed the gate."""
     graph = open_config(name, FLAT_OUT)
-    truth, log = (
-        graph.add("truth", Collected(), "lfp.events"),
-        graph.add("all", Collected(), "gate.decisions"),
-    )
+    truth = graph.add("truth", Collected(), "lfp.events")
+    log = graph.add("all", Collected(), "gate.decisions")
     graph.run()
     return truth.whole, log.whole.times[log.whole.labels != "suppressed"]
 
@@ -47,6 +45,7 @@ def test_cepstral_triggers_meet_the_saccades():
     np.testing.assert_allclose(passed, truth.times[truth.labels == "right"], atol=0.25)
 
 
+@pytest.mark.waits
 @pytest.mark.parametrize("thread", ["false", "true"])
 def test_a_change_keeps_the_baseline(thread):
     def start():
@@ -70,12 +69,11 @@ def test_a_change_keeps_the_baseline(thread):
     unchanged.run()
     np.testing.assert_array_equal(scores.whole.data, expected.whole.data)
     assert events.rows < all_events.rows
-    assert (graph.nodes["ripple"].settings.level, graph.nodes["ripple"].settings.quorum) == (
-        1000,
-        2,
-    )
+    settings = graph.nodes["ripple"].settings
+    assert (settings.level, settings.quorum) == (1000, 2)
 
 
+@pytest.mark.waits
 def test_the_pair_of_configs_in_two_processes():
     lfp, gamma, triggers = unique(), unique(), unique()
     first = [f"--set=lfp.name={lfp}", f"--set=out.name={gamma}"]

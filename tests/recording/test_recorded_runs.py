@@ -1,6 +1,5 @@
-"""Recording, and exact replay."""
+"""What a recording holds, even of a run that goes badly."""
 
-import json
 import re
 import sys
 import time
@@ -10,43 +9,22 @@ import numpy as np
 import psutil
 import pylsl
 import pytest
-import pyxdf
 
 from spectrode.app.detection.training import train
 from spectrode.app.replay.command import Replay
 from spectrode.app.running.pipelines import open_config
-from spectrode.engine import ConfigError, RunError
-from spectrode.nodes import FileIn, Simulator, XdfOut
-from spectrode.recording.manifest import this_computer
-from support import background, collect, eventually, same_content, shared, spectrode
-from support.lsl import inlet, outlet, pull, unique
+from spectrode.engine import ConfigError
+from spectrode.nodes import FileIn, Simulator
+from support import collect, eventually, same_content, spectrode
+from support.lsl import outlet, unique
+from support.recorded_runs import record, streams
 from support.rig import CONFIG, Rig, table
 
-QUIET = ["lfp.speed=null", "lfp.duration=20", "lfp.chunk=10"]
 
-
-def record(config="ripple_disruption", *changes, keep=None):
-    graph = open_config(config, [*QUIET, "triggers.wait=false", *changes])
-    graph.add("recording", XdfOut(path="run.xdf"), keep)
-    graph.run()
-    return Path("run.xdf")
-
-
-def streams(**options):
-    found = pyxdf.load_xdf("run.xdf", dejitter_timestamps=False, **options)[0]
-    return {stream["info"]["name"][0]: stream for stream in found}
-
-
-def edit(old, new):
-    """Change the recording's config, which is in a header, and keep every length."""
-    content = Path("run.xdf").read_bytes()
-    assert len(new) <= len(old)
-    assert old.encode() in content
-    Path("run.xdf").write_bytes(content.replace(old.encode(), new.ljust(len(old)).encode()))
-
-
+@pytest.mark.waits
 def test_a_live_run_with_a_dropout_a_stall_and_changes_replays_exactly():
-    markers = outlet(name := unique(), 1, 0, "string")
+    name = unique()
+    markers = outlet(name, 1, 0, "string")
     gate = "input: {{events: ripple, veto: blinks}}, delay: 0.03, jitter: 0.02"
     config = CONFIG.replace("input: ripple, armed: true", gate)
     config += "  blinks: {{type: lsl_in, lateness: 0.01, name: " + name + "}}\n"
@@ -91,6 +69,7 @@ def test_a_live_run_with_a_dropout_a_stall_and_changes_replays_exactly():
     ]
 
 
+@pytest.mark.waits
 def test_after_a_kill_at_most_a_second_is_missing():
     with Rig("slow={type: select, input: lfp}", flags=["--record", "run.xdf"]) as rig:
         rig.recovers()
@@ -104,6 +83,7 @@ def test_after_a_kill_at_most_a_second_is_missing():
     )
 
 
+@pytest.mark.waits
 @pytest.mark.skipif(sys.platform != "linux", reason="it limits another process's file size")
 def test_a_full_disk_is_loud_and_the_triggers_go_on():
     with Rig(flags=["--record", "run.xdf"]) as rig:
@@ -141,60 +121,3 @@ def test_a_recording_holds_its_model_and_no_secret(broker, monkeypatch, capsys):
     Path("cepstral.npz").unlink()
     Replay(Path("run.xdf"), verify=True).run()
     assert "bit-identical" in capsys.readouterr().out
-
-
-def test_the_first_difference_is_named():
-    path = record()
-    with pytest.raises(RunError, match=r"first difference is in band.out: the values from 0.0000"):
-        Replay(path, overrides=["band.low=130.001"], verify=True).run()
-    with pytest.raises(RunError, match=r"first difference is in ripple.events: 'ripple' at"):
-        Replay(path, overrides=["ripple.min_duration=0.005"], verify=True).run()
-
-
-def test_another_processor_is_compared_within_a_tolerance(capsys):
-    path = record()
-    edit(json.dumps(this_computer()["processor"]), '"other"')
-    Replay(path, overrides=["band.low=130.00001"], verify=True).run()
-    assert "equal within 0.0001" in capsys.readouterr().out
-    with pytest.raises(RunError, match=r"band\.out"):
-        Replay(path, overrides=["band.low=131"], verify=True).run()
-
-
-def test_a_recorded_config_writes_and_sends_nothing_by_itself():
-    name = unique()
-    path = record("ripple_disruption", f"triggers.name={name}")
-    live = table("decisions.csv")
-    Path("decisions.csv").unlink()
-    with background("replay", path, "--speed", 5) as process:
-        assert not pylsl.resolve_byprop("name", name, timeout=5)
-        assert process.wait(60) == 0
-    assert [file.suffix for file in sorted(Path().iterdir())] == [".log", ".xdf"]
-
-    Replay(path, overrides=["log.path=mine.csv"], start=8, stop=15).run()
-    assert table("mine.csv") == [row for row in live if 8 <= float(row["time"]) < 15]
-    with background("replay", path, "--outputs", "--speed", 5, "--start", 3, "--loop"):
-        assert pull(inlet(name), 1)[0][0][0] == "ripple"
-
-
-def test_another_programs_recording_through_a_live_config():
-    path = shared("xdf_labrecorder/sub-099_ses-001_task-freeviewing_run-002_eeg.xdf")
-    changes = ["lfp.name=eegosport", "table={type: npz_out, input: power, path: power.npz}"]
-    Replay(path, "live_band_power", changes, start=1, stop=3).run()
-    with np.load("power.npz") as file:
-        assert file["data"].shape[1:] == (129, 3)
-        assert len(file["data"]) in (30, 31)
-    with pytest.raises(ConfigError, match="holds no config"):
-        Replay(path).run()
-
-
-def test_fits_and_resampling_on_worker_threads_replay_exactly():
-    changes = ["task.speed=20", "rates.interval=bootstrap", "rates.resamples=50"]
-    changes += ["grid={type: comodulogram, input: task.lfp, resamples: 19, step: 12}"]
-    options = [word for change in changes for word in ("--set", change)]
-    recording = ["--duration", 20, "--record", "trials.xdf", "--keep", "rates"]
-    spectrode("run", "simulated_trials", *options, *recording)
-    assert "bit-identical" in spectrode("replay", "trials.xdf", "--verify").stdout
-    kept = collect(FileIn(path="trials.xdf", variable="rates.mean"))
-    with np.load("psth.npz") as written:
-        np.testing.assert_array_equal(kept.whole.data, written["data"].reshape(kept.rows, -1))
-    assert (kept.rows, kept.info.rate) == (6, 0)

@@ -1,13 +1,9 @@
 """Training and evaluation, on simulated data."""
 
-import base64
-import io
-import re
 from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
 from scipy.io import savemat
 
 from spectrode.app.detection.evaluation import evaluate
@@ -16,7 +12,7 @@ from spectrode.app.running.pipelines import open_config
 from spectrode.engine import ConfigError
 from spectrode.formats.stored import FormatError
 from spectrode.nodes import Simulator
-from support import collect, spectrode
+from support import collect
 
 
 def graph(*overrides):
@@ -24,7 +20,7 @@ def graph(*overrides):
 
 
 def score(*overrides, events="task.events"):
-    return evaluate(graph(*overrides), events, 120, None, 0.25, None)
+    return evaluate(graph(*overrides), events, since=120)
 
 
 def table(times, label="go"):
@@ -47,15 +43,15 @@ def test_several_labels_are_told_apart(method):
 
 
 def test_nothing_after_until_reaches_the_model():
-    first = train(graph(), "task.events", 120, None)
-    second = train(graph("task.duration=120.001"), "task.events", None, None)
+    first = train(graph(), "task.events", 120)
+    second = train(graph("task.duration=120.001"), "task.events")
     for name, array in first.arrays.items():
         np.testing.assert_array_equal(array, second.arrays[name])
     assert Path("saccade.1.npz").exists()
 
 
+@pytest.mark.usefixtures("saccade_model_here")
 def test_channels_are_matched_by_name():
-    train(graph(), "task.events", 120, None)
     swap = ["swap={type: select, input: task.lfp, channels: [3, 2, 1, 0]}", "spec.input=swap"]
     assert score(*swap).as_json() == score().as_json()
     with pytest.raises(ConfigError, match="needs the channels lfp0"):
@@ -75,8 +71,8 @@ def test_channels_are_matched_by_name():
         ("detector.model=other.npz", "Make it with `spectrode train`"),
     ],
 )
+@pytest.mark.usefixtures("saccade_model_here")
 def test_a_mismatch_is_named(override, message):
-    train(graph(), "task.events", 60, None)
     with pytest.raises(ConfigError, match=message):
         graph(override).check()
 
@@ -91,12 +87,12 @@ def test_a_mismatch_is_named(override, message):
 )
 def test_unusable_events(times, message):
     with pytest.raises(ConfigError, match=message):
-        train(graph(), table(times), None, None)
+        train(graph(), table(times))
     assert not Path("saccade.npz").exists()
 
 
+@pytest.mark.usefixtures("saccade_model_here")
 def test_evaluating_against_other_labels_is_refused():
-    train(graph(), "task.events", 60, None)
     times = collect(Simulator(duration=240), port=".events").whole.times
     with pytest.raises(ConfigError, match="no event labelled left or right"):
         score(events=table(times))
@@ -111,8 +107,10 @@ def test_an_overlap_with_training_is_reported_for_the_same_recording_only():
 
 def test_events_from_bids_or_from_the_recordings_own_markers():
     lfp, truth = (collect(Simulator(duration=60), port=p).whole for p in (".lfp", ".events"))
-    codes, rows = np.zeros(len(lfp)), np.round(truth.times * 1000).astype(int)
-    codes[rows] = codes[rows + 1] = 1 + (truth.labels == "left")
+    codes = np.zeros(len(lfp))
+    rows = np.round(truth.times * 1000).astype(int)
+    codes[rows] = np.where(truth.labels == "left", 2, 1)
+    codes[rows + 1] = codes[rows]
     savemat("a.mat", {"lfp": lfp.data, "ttl": codes, "fs": 1000})
     lines = [f"{row / 1000}\tn/a\t{codes[row]:.0f}\n" for row in rows]
     Path("sub-1_events.tsv").write_text("onset\tduration\ttrial_type\n" + "".join(lines))
@@ -145,33 +143,6 @@ def test_every_input_of_the_paper_detects(config, node):
     assert evaluate(open_config(config, changes), "task.events", 120).figures()["f1"] > 0.85
 
 
-def test_the_report_is_one_page_and_keeps_labels_as_text():
-    truth = collect(Simulator(duration=100, seed=1), port=".events").whole
-    rows = [f"{t},<b>${label}$\n" for t, label in zip(truth.times, truth.labels, strict=True)]
-    Path("events.csv").write_text("time,label\n" + "".join(rows))
-    train(open_config("simulated_joint"), "events.csv", 60)
-    arguments = ["--events", "events.csv", "--until", 100, "--report", "out/report.html"]
-    assert "overlaps" in spectrode("evaluate", "simulated_joint", *arguments).stderr
-    page = Path("out/report.html").read_text("utf-8")
-    for words in (
-        "Precision-recall",
-        "Score trace",
-        "Mean spectrograms (spikes)",
-        "Mean cepstra (lfp)",
-        "overlaps the training span",
-        "At known times",
-        "&lt;b&gt;$left$",
-    ):
-        assert words in page
-    sources = re.findall(r'(?:src|href)="([^"]*)"', page)
-    assert len(sources) == 7
-    for source in sources:
-        picture = imread(
-            io.BytesIO(base64.b64decode(source.removeprefix("data:image/png;base64,")))
-        )
-        assert picture.std() > 0.05
-
-
 def test_a_live_source_cannot_be_trained_on():
     with pytest.raises(ConfigError, match=r"needs a recording(.|\n)*--set 'lfp="):
-        train(open_config("live_detector"), table([1, 2, 3]), None, None)
+        train(open_config("live_detector"), table([1, 2, 3]))

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from spectrode.app.detection.evaluation import evaluate
 from spectrode.app.detection.training import train
 from spectrode.engine import load_config
 from support import background, eventually, shared, spectrode
+from support.commands import set_options
 from support.lsl import inlet, pull, unique
 
 CONFIG = """
@@ -22,15 +24,18 @@ nodes:
 """
 
 
-def options(*assignments):
-    return [word for assignment in assignments for word in ("--set", assignment)]
-
-
-@pytest.fixture(scope="module")
-def trained(tmp_path_factory):
-    config = tmp_path_factory.mktemp("ecog") / "ecog.yaml"
+@pytest.fixture
+def trained(made_once):
+    """The path of the config, with its model beside it."""
+    config = Path("ecog.yaml")
     config.write_text(CONFIG.format(recording=shared("ecog_fingerflex/ECoG_human.mat")))
-    spectrode("train", config, "--events", shared("ecog_fingerflex/onsets.csv"), "--until", 305)
+
+    def make(path):
+        events = shared("ecog_fingerflex/onsets.csv")
+        spectrode("train", config, "--events", events, "--until", 305)
+        Path("move.npz").replace(path)
+
+    shutil.copy(made_once("move.npz", make), "move.npz")
     return config
 
 
@@ -52,16 +57,17 @@ def test_the_default_method_on_held_out_data(trained, lead, least):
     assert evaluate(load_config(trained, changes), events, 305).figures()["f1"] >= least
 
 
+@pytest.mark.waits
 def test_live_over_lsl_and_mqtt_equals_the_file(trained, broker):
     table = "table={type: csv_out, input: detector, path: file.csv}"
-    spectrode("run", trained, *options("lfp.start=400", "lfp.stop=440", table))
+    spectrode("run", trained, *set_options("lfp.start=400", "lfp.stop=440", table))
     with Path("file.csv").open() as file:
         expected = list(csv.DictReader(file))
     assert len(expected) >= 8
 
     broker.start()
     signal, markers = unique("ECoG"), unique("Detections")
-    live = options(
+    live = set_options(
         f"lfp={{type: lsl_in, name: {signal}, reconnect: false}}",
         f"markers={{type: lsl_out, input: detector, name: {markers}, values: true, wait: true}}",
         f"broker={{type: mqtt_out, input: detector, url: '{broker.url}', topic: rig/found}}",

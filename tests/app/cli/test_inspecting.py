@@ -1,0 +1,27 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from support import spectrode
+from support.lsl import outlet, unique
+
+
+def test_check_says_what_it_could_not_check():
+    done = spectrode("check", "live_band_power", "--set", f"lfp.name={unique()}", "--wait", 0.1)
+    assert "not checked against its rate and channels: lfp, spec, power, out" in done.stdout
+    assert (
+        "20 Hz signal of 4 channels x 51 frequency" in spectrode("check", "simulated_spikes").stdout
+    )
+    assert not list(Path().iterdir())
+
+
+@pytest.mark.waits
+def test_streams_and_nodes():
+    name = unique()
+    sender = outlet(name, 7, 250)
+    (found,) = [s for s in json.loads(spectrode("streams", "--json").stdout) if s["name"] == name]
+    assert (found["channels"], found["rate"]) == (7, 250)
+    assert found["source_id"] == sender.get_info().source_id()
+    assert "band_power" in spectrode("nodes").stdout
+    assert "half_bandwidth" in spectrode("nodes", "spectrogram").stdout
