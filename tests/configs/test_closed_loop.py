@@ -48,9 +48,10 @@ def test_cepstral_triggers_meet_the_saccades():
 @pytest.mark.waits
 @pytest.mark.parametrize("thread", ["false", "true"])
 def test_a_change_keeps_the_baseline(thread):
-    def start():
+    def start(speed):
         graph = open_config(
-            "ripple_disruption", ["lfp.speed=8", "lfp.duration=24", f"ripple.thread={thread}"]
+            "ripple_disruption",
+            [f"lfp.speed={speed}", "lfp.duration=24", f"ripple.thread={thread}"],
         )
         return (
             graph,
@@ -58,14 +59,14 @@ def test_a_change_keeps_the_baseline(thread):
             graph.add("e", Collected(), "ripple"),
         )
 
-    graph, scores, events = start()
+    graph, scores, events = start(speed=8)
     with running(graph) as thread_:
         eventually(lambda: events.rows)
         graph.change("ripple", "level", 1000)
         with pytest.raises(ConfigError, match="quorum 9 can never be met"):
             graph.change("ripple", "quorum", 9)
         thread_.join()
-    unchanged, expected, all_events = start()
+    unchanged, expected, all_events = start(speed="null")
     unchanged.run()
     np.testing.assert_array_equal(scores.whole.data, expected.whole.data)
     assert events.rows < all_events.rows

@@ -1,6 +1,6 @@
 """A pytest plugin that keeps the cores busy, with no work done twice.
 
-There is a worker for each core, and one or two more for the tests that are marked `waits`.
+There is a worker for each core, and up to three more for the tests that are marked `waits`.
 """
 
 import gc
@@ -12,7 +12,7 @@ from support.kernels import all_kernels
 
 _MOST_CORES = 6
 """Each worker imports and collects everything, so that more of them gain little."""
-_MOST_WAITING_WORKERS = 2
+_WAITING_WORKERS = 3
 _MOST_COMPILING_WORKERS = 2
 """Numba's first compilation in a process costs seconds more than the others."""
 
@@ -25,7 +25,8 @@ def usable_cores():
 
 
 def _waiting_workers():
-    return min(usable_cores(), _MOST_WAITING_WORKERS)
+    """On one core, several would start their processes at once, and keep each other late."""
+    return _WAITING_WORKERS if usable_cores() > 1 else 1
 
 
 def pytest_xdist_auto_num_workers():
@@ -71,7 +72,7 @@ def pytest_collection_modifyitems(config, items):
     waiting = [item for item in items if item.get_closest_marker("waits")]
     computing = [item for item in items if not item.get_closest_marker("waits")]
     stretch = len(items) // workers
-    turns = _waiting_workers()
+    turns = min(_waiting_workers(), workers - 1)
     items.clear()
     for turn in range(turns):
         first = waiting[turn::turns]

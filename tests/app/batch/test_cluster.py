@@ -15,6 +15,7 @@ def _files():
     write_batch_files()
 
 
+@pytest.mark.waits
 def test_a_file_that_kills_every_worker_fails_alone():
     # Every restart takes longer than dask is told to wait, as some do on a slow computer.
     with forked_workers(lost_worker_timeout="1ms"):

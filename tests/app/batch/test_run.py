@@ -17,6 +17,7 @@ def _files():
     write_batch_files()
 
 
+@pytest.mark.waits
 @forked_workers()
 def test_a_sweep_outlives_a_bad_file_and_a_killed_worker_and_resumes():
     Path("bad.npz").write_text("x")
@@ -39,6 +40,7 @@ def test_a_sweep_outlives_a_bad_file_and_a_killed_worker_and_resumes():
     assert result.stat().st_mtime_ns == written
 
 
+@pytest.mark.waits
 @pytest.mark.parametrize(("number", "fresh"), [(signal.SIGINT, True), (signal.SIGTERM, False)])
 def test_it_listens_on_loopback_and_a_signal_leaves_a_summary(number, fresh):
     without_kernels = ["--set", "spec={type: select, input: fault}"]  # it is never reached

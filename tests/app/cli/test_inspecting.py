@@ -1,8 +1,6 @@
 import json
 from pathlib import Path
 
-import pytest
-
 from support import spectrode
 from support.lsl import outlet, unique
 
@@ -16,7 +14,6 @@ def test_check_says_what_it_could_not_check():
     assert not list(Path().iterdir())
 
 
-@pytest.mark.waits
 def test_streams_and_nodes():
     name = unique()
     sender = outlet(name, 7, 250)

@@ -10,6 +10,7 @@ from support.lsl import inlet, pull, unique
 from support.pipelines import SIMULATOR_TO_FILE
 
 
+@pytest.mark.waits
 @pytest.mark.skipif(sys.platform == "win32", reason="signals cannot be sent to one process there")
 @pytest.mark.parametrize(("name", "fresh"), [("SIGINT", True), ("SIGTERM", False)])
 def test_a_signal_stops_cleanly(name, fresh):

@@ -3,8 +3,6 @@ import io
 import re
 from pathlib import Path
 
-from matplotlib.image import imread
-
 from spectrode.app.detection.training import train
 from spectrode.app.running.pipelines import open_config
 from spectrode.nodes import Simulator
@@ -12,6 +10,8 @@ from support import collect, spectrode
 
 
 def test_the_report_is_one_page_and_keeps_labels_as_text():
+    from matplotlib.image import imread  # here, or every worker would import it
+
     truth = collect(Simulator(duration=100, seed=1), port=".events").whole
     rows = [f"{t},<b>${label}$\n" for t, label in zip(truth.times, truth.labels, strict=True)]
     Path("events.csv").write_text("time,label\n" + "".join(rows))

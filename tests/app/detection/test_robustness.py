@@ -1,5 +1,6 @@
 """The default method under hard conditions. All signals are simulated."""
 
+import functools
 from pathlib import Path
 
 import numpy as np
@@ -17,14 +18,17 @@ from support import Collected
 SOURCE = ["task={type: file_in, path: lfp.npy, rate: 1000}", "spec.input=task"]
 
 
+@functools.lru_cache(maxsize=1)  # the cases of one test follow each other
 def simulate(**settings):
-    """The samples, and the times of the events."""
+    """The samples and the times of the events, read-only."""
     simulation = Graph()
-    simulation.add("task", Simulator(directions=1, **settings))
+    simulation.add("task", Simulator(directions=1, chunk=4000, **settings))
     lfp = simulation.add("lfp", Collected(), "task.lfp")
     events = simulation.add("events", Collected(), "task.events")
     simulation.run()
-    return lfp.whole.data, events.whole.times
+    samples = lfp.whole.data
+    samples.setflags(write=False)
+    return samples, events.whole.times
 
 
 def save(lfp, events):
@@ -55,8 +59,11 @@ def test_six_events_and_256_channels_of_which_four_carry_anything():
 @pytest.mark.parametrize("since", [0, 60, 160])
 def test_flat_noisy_and_nan_channels(since):
     lfp, events = simulate(duration=300, channels=8)
-    later, random = slice(1000 * since, None), np.random.default_rng(0)
-    lfp[later, 0], lfp[later, 1] = 0, np.nan
+    lfp = lfp.copy()
+    later = slice(1000 * since, None)
+    random = np.random.default_rng(0)
+    lfp[later, 0] = 0
+    lfp[later, 1] = np.nan
     bursts = np.repeat(random.random(300) < 0.3, 1000) * random.normal(0, 5000, len(lfp))
     lfp[later, 2] += bursts[later]
     save(lfp, events)
@@ -65,6 +72,7 @@ def test_flat_noisy_and_nan_channels(since):
 
 def test_a_recording_that_goes_flat_detects_nothing():
     lfp, events = simulate(duration=150)
+    lfp = lfp.copy()
     lfp[100_000:] = 0
     save(lfp, events)
     assert scored(101)["detections"] == 0
@@ -72,7 +80,7 @@ def test_a_recording_that_goes_flat_detects_nothing():
 
 def test_short_narrow_band_events_at_another_rate():
     random = np.random.default_rng(0)
-    lfp = simulate(duration=120, channels=2, strength=0, rate=1250)[0]
+    lfp = simulate(duration=120, channels=2, strength=0, rate=1250)[0].copy()
     events = np.cumsum(random.uniform(0.4, 1.5, 110))
     for start in np.round(events * 1250).astype(int):
         wave = np.sin(2 * np.pi * random.uniform(150, 170) * np.arange(75) / 1250)

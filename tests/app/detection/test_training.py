@@ -16,7 +16,7 @@ from support import collect
 
 
 def graph(*overrides):
-    return open_config("simulated_detector", ["task.duration=240", *overrides])
+    return open_config("simulated_detector", ["task.duration=240", "task.chunk=4000", *overrides])
 
 
 def score(*overrides, events="task.events"):
