@@ -1,7 +1,7 @@
 # Kramer and Eden, chapter 10: a subthalamic neuron is rhythmic while a movement is planned.
 nodes:
   cell:     {type: file_in, path: Ch10-spikes-1.mat, kind: spikes, variable: train, rate: 1000, trials: true,
-             onset: 1, labels: direction}
+             onset: 1, label_variable: direction}
   psth:     {type: psth, input: {spikes: cell, events: cell.events}, start: -1, stop: 1, labels: [0, 1], bin_width: 0.1}
   planning: {type: spectrum, input: {signal: cell, events: cell.events}, start: -1, window: 1, time_bandwidth: 4, nfft: 1024}
   moving:   {type: spectrum, input: {signal: cell, events: cell.events}, window: 1, time_bandwidth: 4, nfft: 1024}

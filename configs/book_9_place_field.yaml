@@ -1,6 +1,6 @@
 # Kramer and Eden, chapter 9: a place cell that fires in one direction of travel.
 nodes:
-  track:  {type: file_in, path: Ch9-spikes-1.mat, variable: X, clock: t, channels: [position], unit: cm}
+  track:  {type: file_in, path: Ch9-spikes-1.mat, variable: X, clock: t, channel_names: [position], unit: cm}
   cell:   {type: file_in, path: Ch9-spikes-1.mat, kind: spikes, variable: spiketimes, start: 0.001, stop: 177.762}
   map:    {type: rate_map, input: {spikes: cell, position: track}, ranges: [[-5, 105]], bin_width: 10}
   place:

@@ -6,27 +6,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from spectrode.formats.errors import FormatError
-from spectrode.formats.labels import as_label, number_or_text
-from spectrode.formats.request import Kind, Request
+from spectrode.formats.labels import as_label
 from spectrode.formats.rows import Array, Rows
-from spectrode.formats.sampled import are_counts, each_spike, onsets
-
-# Beside its own types, what the layers above take from here.
-__all__ = [
-    "FormatError",
-    "Kind",
-    "Request",
-    "Stored",
-    "StoredEvents",
-    "StoredSignal",
-    "StoredSpikes",
-    "are_counts",
-    "as_label",
-    "each_spike",
-    "number_or_text",
-    "onsets",
-]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from spectrode.formats.stored import Kind
+from spectrode.formats.request import Kind
 
 
 class LeftOutOfReplay:

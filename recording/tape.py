@@ -9,7 +9,7 @@ from spectrode.engine import SignalInfo
 from spectrode.engine.messages import Message
 from spectrode.engine.streams import Info
 from spectrode.formats import xdf_chunks as xdf
-from spectrode.formats.stored import FormatError
+from spectrode.formats.errors import FormatError
 from spectrode.recording.contents import Content, SignalContent, signal_from
 from spectrode.recording.manifest import Manifest
 from spectrode.recording.pages import TAPE_STREAM, Page

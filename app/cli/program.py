@@ -84,7 +84,7 @@ def main() -> None:
         app(prog_name="spectrode")
     except (ValueError, OSError, RuntimeError) as error:
         from spectrode.engine.errors import ConfigError, RunError, explain
-        from spectrode.formats.stored import FormatError
+        from spectrode.formats.errors import FormatError
 
         if not isinstance(error, ConfigError | FormatError | RunError | OSError):
             raise

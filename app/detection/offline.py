@@ -11,8 +11,9 @@ from spectrode.engine import ConfigError, Events, EventsInfo, Graph, RunError
 from spectrode.engine.config.wiring import assign_roles, input_nodes, unused_id
 from spectrode.engine.errors import suggest
 from spectrode.engine.messages import Message
+from spectrode.formats.errors import FormatError
 from spectrode.formats.reading import read_events
-from spectrode.formats.stored import FormatError, StoredEvents
+from spectrode.formats.stored import StoredEvents
 from spectrode.nodes import Callback, Detector, FileIn
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")

@@ -1,7 +1,7 @@
 """`spectrode nodes --schema`: a JSON Schema for configs, by which editors complete and check them.
 
 It is draft-07, which yaml-language-server understands. That server also reads the keywords
-`enumDescriptions`, `deprecationMessage` and `doNotSuggest`.
+`enumDescriptions` and `doNotSuggest`.
 
 The schema checks each value by itself. Whether the settings suit each other, and the inputs exist,
 is for `spectrode check`. It wants types, keys and choices in lower case, as the reference has them.
@@ -165,7 +165,6 @@ def _alias(keys: list[str], values: Mapping[str, Schema]) -> Schema:
     return {
         "description": f"An older name, which still works. {advice}",
         "deprecated": True,
-        "deprecationMessage": advice,
         "doNotSuggest": True,
         **as_written(*(values[key] for key in keys)),
     }

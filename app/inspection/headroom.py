@@ -127,7 +127,7 @@ def as_text(result: Measurement) -> Group:
     if result["headroom"] >= _ENOUGH_HEADROOM:
         advice = "Sources and sinks are not counted. Live, expect up to three times the load."
     else:
-        advice = "Use a longer step or fewer channels, or give the costliest node `threads`."
+        advice = "Use a longer step or fewer channels, or give the costliest node `cores`."
     return Group(
         table,
         f"\nHeadroom: {result['headroom']:.1f} times real time ({result['load']:.1%} of one core).",

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from spectrode.app.monitor.tap import Tap
+from spectrode.app.monitor.tap import MonitorTap
 from spectrode.engine import Graph
 from spectrode.engine.config.registry import type_name
 from spectrode.engine.config.wiring import input_nodes
@@ -48,7 +48,7 @@ class _Reading(NamedTuple):
 class Health:
     """Makes the reports on one graph."""
 
-    def __init__(self, graph: Graph, tap: Tap) -> None:
+    def __init__(self, graph: Graph, tap: MonitorTap) -> None:
         self._graph = graph
         self._tap = tap
         self._readings: dict[str, _Reading] = {}

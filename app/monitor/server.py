@@ -18,7 +18,7 @@ from spectrode.app.monitor.health import Health
 from spectrode.app.monitor.page import Page
 from spectrode.app.monitor.prometheus import exposition
 from spectrode.app.monitor.static_files import StaticFiles
-from spectrode.app.monitor.tap import Tap
+from spectrode.app.monitor.tap import MonitorTap
 from spectrode.engine import Graph, Source
 from spectrode.engine.config.wiring import unused_id
 
@@ -49,12 +49,12 @@ class Monitor:
         self.url = f"http://{host_in_link(host)}:{port}/?token={self._token}"
         self._pages: set[Page] = set()
         self._graph = Graph()
-        self._tap = Tap()
+        self._tap = MonitorTap()
         self._health = Health(self._graph, self._tap)
 
     def watch(self, graph: Graph) -> None:
         """Call this before the graph runs."""
-        self._tap = graph.add(unused_id("the-monitor", graph.nodes), Tap())
+        self._tap = graph.add(unused_id("the-monitor", graph.nodes), MonitorTap())
         self._health = Health(graph, self._tap)
         self._graph = graph
 
@@ -115,7 +115,7 @@ class Monitor:
             if health:
                 page.send({"health": health})
 
-    def _hello(self, page: Page, tap: Tap) -> dict[str, Any]:
+    def _hello(self, page: Page, tap: MonitorTap) -> dict[str, Any]:
         nodes = self._graph.nodes.values()
         return {
             "title": self._title,

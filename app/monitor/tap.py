@@ -32,7 +32,7 @@ class News:
     events: list[dict[str, Any]]
 
 
-class Tap(Sink, WatchesRun):
+class MonitorTap(Sink, WatchesRun):
     """Listens to every port. While no page is open, it only holds on to the latest results.
 
     Its listeners run on the graph's threads, and only append. The server's thread does the rest.

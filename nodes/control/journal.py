@@ -5,7 +5,6 @@ import asyncio
 import numpy as np
 
 from spectrode.engine import Events, EventsInfo, Output, Source
-from spectrode.engine.display import Display
 from spectrode.engine.steering import JournalEntry
 
 _VALUES = ("origin", "text", "node", "setting", "value")
@@ -20,9 +19,6 @@ class Journal(Source):
     """
 
     passive = True
-
-    def port_displays(self) -> dict[str, Display]:
-        return {"out": Display(listed=False)}  # the monitor lists the journal of every run
 
     async def open(self) -> EventsInfo:
         return EventsInfo(values=_VALUES)

@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from spectrode.common.errors import SettingError
-from spectrode.dsp.detection.crossings import Baseline, Hysteresis
+from spectrode.dsp.detection.baseline import Baseline
+from spectrode.dsp.detection.hysteresis import Hysteresis
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import (
     Events,

@@ -64,10 +64,10 @@ class Trigger(Processor):
     _warned_at: dict[Reason, float]
 
     def port_displays(self) -> dict[str, Display]:
-        outcomes = {
-            "fired": Emphasis.STRONG,
-            "sham": Emphasis.DISTINCT,
-            "suppressed": Emphasis.FAINT,
+        outcomes: dict[str, Emphasis] = {
+            Outcome.FIRED: Emphasis.STRONG,
+            Outcome.SHAM: Emphasis.DISTINCT,
+            Outcome.SUPPRESSED: Emphasis.FAINT,
         }
         # A trigger shows once, as its decision.
         return {"triggers": Display(listed=False), "decisions": Display(emphasis=outcomes)}

@@ -7,7 +7,7 @@ from pydantic import Field, PositiveFloat
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
-from spectrode.dsp.detection.crossings import Baseline
+from spectrode.dsp.detection.baseline import Baseline
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.bands import BandIntegrator
 from spectrode.engine import Band, NodeSettings, Processor, Signal, SignalInfo

@@ -17,7 +17,7 @@ from pydantic import (
 from spectrode.common.errors import SettingError
 from spectrode.engine import NodeSettings
 from spectrode.engine.settings import Alias
-from spectrode.formats.stored import Kind, Request
+from spectrode.formats.request import Kind, Request
 
 _FLAG = TypeAdapter(bool)
 

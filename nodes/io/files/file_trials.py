@@ -7,7 +7,7 @@ import numpy as np
 from spectrode.common.errors import SettingError
 from spectrode.engine import Events, Signal, Spikes
 from spectrode.engine.messages import Message
-from spectrode.formats.stored import are_counts, each_spike
+from spectrode.formats.sampled import are_counts, each_spike
 from spectrode.formats.trials import TrialRows
 
 _JUST_BEFORE = 1e-8

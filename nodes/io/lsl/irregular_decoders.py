@@ -9,7 +9,8 @@ import numpy as np
 from spectrode.engine import Events, EventsInfo, Spikes, SpikesInfo
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import Info, channel_names
-from spectrode.formats.stored import as_label, number_or_text, onsets
+from spectrode.formats.labels import as_label, number_or_text
+from spectrode.formats.sampled import onsets
 from spectrode.nodes.io.lsl.clock_offset import ClockOffset
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.metadata import Header

@@ -16,7 +16,7 @@ from spectrode.engine import NodeSettings, Output, Source
 from spectrode.engine.metrics import State
 from spectrode.engine.settings import Alias
 from spectrode.engine.streams import KINDS, Info
-from spectrode.formats.stored import Kind
+from spectrode.formats.request import Kind
 from spectrode.nodes._shared.units import short_unit
 from spectrode.nodes.io.lsl.clock_offset import ClockOffset
 from spectrode.nodes.io.lsl.connecting import Connection, Connector, StreamQuery

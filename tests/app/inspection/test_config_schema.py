@@ -75,7 +75,7 @@ def test_every_type_and_setting_is_described(schema):
         for key in node.Settings.model_fields:
             assert properties[key].get("doNotSuggest") or properties[key]["description"]
         for key, alias in aliases(node.Settings).items():
-            assert f"`{key}`" in properties[alias.name]["deprecationMessage"]
+            assert f"`{key}`" in properties[alias.name]["description"]
 
     order = schema["definitions"]["filter"]["properties"]["order"]
     assert order["default"] == registry.get("filter").Settings.model_fields["order"].default
@@ -218,7 +218,7 @@ def test_aliases_are_taken_and_marked():
     assert fits("level: 1, items: 2") and fits("level: 1, items: [a], table: b.csv")
     items = schema["definitions"]["foreign"]["properties"]["items"]
     assert items["deprecated"]
-    assert items["deprecationMessage"] == "Use `count` or `names` instead."
+    assert items["description"].endswith("Use `count` or `names` instead.")
 
     page = node_page("foreign", Foreign)
     assert "| `level` | required | How high. Also `height`. |" in page

@@ -6,7 +6,7 @@ import struct
 import pytest
 
 from spectrode.app.monitor.health import Health
-from spectrode.app.monitor.tap import Tap
+from spectrode.app.monitor.tap import MonitorTap
 from spectrode.app.monitor.view import View
 from spectrode.app.running.pipelines import open_config
 from spectrode.engine import Events, EventsInfo, Graph
@@ -14,7 +14,7 @@ from support import Scripted
 
 
 def tapped(graph, duration=None):
-    tap = graph.add("tap", Tap())
+    tap = graph.add("tap", MonitorTap())
     tap.set_watched(True)
     graph.run(duration)
     return tap
