@@ -23,6 +23,7 @@ def data_folder() -> Path:
 def keep_freed_memory() -> None:
     """Have glibc reuse large temporaries, instead of faulting them in afresh on every call."""
     if sys.platform == "linux":
-        trim_threshold, mmap_max = -1, -4
+        trim_threshold = -1
+        mmap_max = -4
         ctypes.CDLL(None).mallopt(trim_threshold, 2**30)
         ctypes.CDLL(None).mallopt(mmap_max, 0)

@@ -48,8 +48,10 @@ def detect(
     bands = [band for band in BANDS if band[1] <= frequencies[-1]]
     power = np.log(BandIntegrator(frequencies, bands, np.inf)(spectra.data) + 1e-30)
     step = spectra.times[1] - spectra.times[0]
-    times, known = spectra.times[spectra.times < split], events[events < split]
-    best, chosen = -1.0, None
+    times = spectra.times[spectra.times < split]
+    known = events[events < split]
+    best = -1.0
+    chosen = None
     for choice in itertools.product(*map(range, power.shape[1:]), (1, -1), (1, 5, 10)):
         trace = _trace(power[: len(times)], *choice)
         for level in np.quantile(trace, [0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98]):
@@ -62,7 +64,8 @@ def detect(
                         / (len(known) + len(found))
                     )
                     if f1 > best:
-                        best, chosen = f1, Threshold(*choice, level, refractory, lag)
+                        best = f1
+                        chosen = Threshold(*choice, level, refractory, lag)
     assert chosen is not None
     trace = _trace(power, chosen.channel, chosen.band, chosen.sign, chosen.smoothing)
     decided = _crossings(spectra.times, trace, chosen.level, chosen.refractory)

@@ -15,7 +15,10 @@ from spectrode.dsp.spectra.tapered import TaperedTransform
 from spectrode.engine import Feed, Signal, SignalInfo
 from spectrode.nodes import Bursts
 
-RATE, TRIALS, SAMPLES, RUNS = 200, 300, 201, 9
+RATE = 200
+TRIALS = 300
+SAMPLES = 201
+RUNS = 9
 PAPER = {150: (130, 80), 100: (90, 50), 75: (75, 35), 50: (50, "none")}
 FREQUENCIES = np.arange(101.0)
 
@@ -39,7 +42,8 @@ def first_column(random: np.random.Generator) -> np.ndarray:
             for _ in range(1000):
                 dx += step * (-(a + b) * dx - a * b * x - 0.4 * _pulses(y)) + kick * random.normal()
                 dy += step * (-(a + b) * dy - a * b * y + 0.1 * _pulses(x)) + kick * random.normal()
-                x, y = x + step * dx, y + step * dy
+                x = x + step * dx
+                y = y + step * dy
     return found
 
 
@@ -47,14 +51,14 @@ def embedded(
     signal: np.ndarray, burst: int, jitter: int, sigma: float, random: np.random.Generator
 ) -> np.ndarray:
     """A sine-windowed piece of each trial at 500 ms, in Ornstein-Uhlenbeck noise."""
-    decay, variance, steps = math.exp(-0.1 * 5), sigma**2 / 0.2, burst // 5
+    decay = math.exp(-0.1 * 5)
+    variance = sigma**2 / 0.2
+    steps = burst // 5
     kicks = random.normal(0, math.sqrt(variance * (1 - decay**2)), (TRIALS, SAMPLES + 50))
     trials = lfilter([1], [1, -decay], kicks)[:, 50:]
     for trial, source in zip(trials, signal, strict=True):
-        cut, at = (
-            random.integers(40, SAMPLES - steps),
-            100 + round(jitter / 5 * random.uniform(-0.5, 0.5)),
-        )
+        cut = random.integers(40, SAMPLES - steps)
+        at = 100 + round(jitter / 5 * random.uniform(-0.5, 0.5))
         trial[at : at + steps + 1] += (
             np.sin(np.linspace(0, np.pi, steps + 1)) * source[cut:][: steps + 1]
         )
@@ -97,7 +101,8 @@ def main() -> None:
     random = np.random.default_rng(0)
     signal = first_column(random)
     grid, power = welch(signal[:, 40:], RATE, nperseg=161, nfft=1000)
-    peak, size = grid[power.mean(axis=0).argmax()], signal[:, 40:].std()
+    peak = grid[power.mean(axis=0).argmax()]
+    size = signal[:, 40:].std()
     print(f"The signal peaks at {peak:.1f} Hz, and its SD is {size:.2f}.")
     rows = []
     for burst, jitter in [*((burst, 0) for burst in PAPER), (100, 30), (100, 70)]:

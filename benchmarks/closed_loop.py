@@ -12,7 +12,12 @@ from spectrode.dsp.arrays import Array
 from spectrode.engine import Feed, SignalInfo
 from spectrode.nodes import Decimate, Filter, Phase, Rereference, SpikeDetector
 
-CHANNELS, RATE, CHUNK, FACTOR, LEVEL, DEAD = 384, 30_000, 300, 30, 60.0, 30
+CHANNELS = 384
+RATE = 30_000
+CHUNK = 300
+FACTOR = 30
+LEVEL = 60.0
+DEAD = 30
 Chain = Callable[[Array], tuple[Array, Array]]
 """From a chunk of int16 to LFP (time x channel) and the channels of its threshold crossings."""
 
@@ -20,10 +25,8 @@ Chain = Callable[[Array], tuple[Array, Array]]
 def ours(design: str) -> Chain:
     raw = SignalInfo(rate=RATE, channels=list(map(str, range(CHANNELS))), unit="uV")
     common = Feed(Rereference(), raw)
-    lfp, band = (
-        Feed(Decimate(factor=FACTOR, design=design), raw),
-        Feed(Filter(low=300, high=6000), raw),
-    )
+    lfp = Feed(Decimate(factor=FACTOR, design=design), raw)
+    band = Feed(Filter(low=300, high=6000), raw)
     crossings = Feed(SpikeDetector(level=LEVEL, absolute=True), band.info)
 
     def push(chunk: Array) -> tuple[Array, Array]:
@@ -43,8 +46,10 @@ class ScipyChain:
         self.low = signal.cheby2(order, 62, 1.2 / FACTOR, output="sos").astype(np.float32)
         self.band = signal.butter(2, [300, 6000], "band", fs=RATE, output="sos").astype(np.float32)
         self.states = [np.zeros((len(s), CHANNELS, 2), np.float32) for s in (self.low, self.band)]
-        self.design, self.past = design, np.empty((CHANNELS, 0), np.float32)
-        self.last, self.seen = np.full(CHANNELS, -1), 0
+        self.design = design
+        self.past = np.empty((CHANNELS, 0), np.float32)
+        self.last = np.full(CHANNELS, -1)
+        self.seen = 0
 
     def __call__(self, chunk: Array) -> tuple[Array, Array]:
         samples = chunk.T.astype(np.float32, order="C")
@@ -53,14 +58,16 @@ class ScipyChain:
             lfp, self.states[0] = signal.sosfilt(self.low, samples, zi=self.states[0])
             lfp = lfp[:, ::FACTOR]
         else:  # a strided product is several times as fast as `upfirdn` on such short chunks
-            known, lfp = np.concatenate([self.past, samples], axis=1), samples[:, :0]
+            known = np.concatenate([self.past, samples], axis=1)
+            lfp = samples[:, :0]
             if known.shape[1] >= len(self.taps):
                 windows = np.lib.stride_tricks.sliding_window_view(known, len(self.taps), axis=1)
                 lfp = np.einsum("cnk,k->cn", windows[:, ::FACTOR], self.taps)
             self.past = known[:, lfp.shape[1] * FACTOR :]
         band, self.states[1] = signal.sosfilt(self.band, samples, zi=self.states[1])
         channels, rows = np.divmod(np.flatnonzero(band < -LEVEL), len(chunk))
-        rows, self.seen = rows + self.seen, self.seen + len(chunk)
+        rows = rows + self.seen
+        self.seen = self.seen + len(chunk)
         before = np.where(np.diff(channels, prepend=-1) == 0, np.roll(rows, 1), self.last[channels])
         self.last[channels] = rows
         return lfp.T, channels[rows - before > DEAD]
@@ -95,10 +102,12 @@ def wide_band(design: str) -> list[str]:
 def phase(path: Path) -> None:
     from meegkit.phase import ECHT
 
-    samples, rate = np.load(path).astype(float), 1250
+    samples = np.load(path).astype(float)
+    rate = 1250
     sections = signal.butter(2, [5, 11], "band", fs=rate, output="sos")
     truth = signal.hilbert(signal.sosfiltfilt(sections, samples))
-    training, scored = np.arange(2 * rate, 30 * rate, 25), np.arange(30 * rate, 59 * rate, 5)
+    training = np.arange(2 * rate, 30 * rate, 25)
+    scored = np.arange(30 * rate, 59 * rate, 5)
 
     def errors(estimate: Array, rows: Array) -> Array:
         return np.degrees(np.angle(estimate / truth[rows]))
@@ -113,7 +122,8 @@ def phase(path: Path) -> None:
     feed = Feed(Phase(band=[5, 11], calibration=30), SignalInfo(rate=rate, channels=["ca1"]))
     own = errors(np.exp(1j * feed.push(samples).data[scored - 30 * rate, 0]), scored)
     rows = [["`phase`", f"{np.abs(own).mean():.1f}°", verdict(abs(own.mean()), 5, True, "°"), ""]]
-    name, peer = f"ecHT over {best} samples, its best in training", echt(best, scored)
+    name = f"ecHT over {best} samples, its best in training"
+    peer = echt(best, scored)
     ratio = verdict(np.abs(own).mean() / np.abs(peer).mean(), 0.6, at_most=True)
     rows.append([name, f"{np.abs(peer).mean():.1f}°", f"{abs(peer.mean()):.1f}°", ratio])
     table(["Method", "Mean error", "Bias", "`phase` / ecHT"], rows)

@@ -78,11 +78,13 @@ def shown(result: Evaluation) -> str:
 
 
 def compare(case: Case) -> list[str]:
-    result, paper = case.score(), case.score("detector.method=paper")
+    result = case.score()
+    paper = case.score("detector.method=paper")
     parts: list[Signal] = []
     tap = Tap("spec", parts.append)
     truth = run_offline(case.graph(), [tap], case.events, None, "spectra")
-    spectra, outcomes = Signal.join(parts), []
+    spectra = Signal.join(parts)
+    outcomes = []
     for label in result.outcomes:
         events = truth.times[truth.labels == label]
         lead = result.detector.model.lead
@@ -117,7 +119,7 @@ def compare(case: Case) -> list[str]:
 
 def fields_and_spikes() -> Iterator[list[str]]:
     """One LFP channel and one unit, with two directions, of which the preferred is detected."""
-    site = ("task.channels=1", "task.units=1", "detector.labels=[right]")
+    site = ("task.channel_count=1", "task.unit_count=1", "detector.labels=[right]")
     inputs = {
         "LFP, 2d cepstrum": "lfp",
         "Spike rate": "rates",
@@ -130,7 +132,8 @@ def fields_and_spikes() -> Iterator[list[str]]:
         case = replace(
             case, changes=(*case.changes, "rates={type: history, input: rate, every: 5}")
         )
-        result, paper = case.score(), case.score("detector.method=paper")
+        result = case.score()
+        paper = case.score("detector.method=paper")
         spread = result.figures()["timing_error_sd"]
         yield [
             name,

@@ -13,7 +13,9 @@ from benchmarks import keep_freed_memory
 from benchmarks.peers import Scipy, Shape
 from benchmarks.relay import CHUNK, connect
 
-FRAMES, N_PHI, N_TAU = 71, 5, 10
+FRAMES = 71
+N_PHI = 5
+N_TAU = 10
 Stamped = tuple[float, np.ndarray]
 
 
@@ -31,7 +33,8 @@ class Inlet(ez.Unit):
 
 
 class Multitaper(ez.Unit):
-    INPUT, OUTPUT = ez.InputStream(tuple), ez.OutputStream(tuple)
+    INPUT = ez.InputStream(tuple)
+    OUTPUT = ez.OutputStream(tuple)
     peer: Scipy
 
     @ez.subscriber(INPUT)
@@ -41,7 +44,8 @@ class Multitaper(ez.Unit):
 
 
 class Cepstrum(ez.Unit):
-    INPUT, OUTPUT = ez.InputStream(tuple), ez.OutputStream(tuple)
+    INPUT = ez.InputStream(tuple)
+    OUTPUT = ez.OutputStream(tuple)
 
     def plan(self, shape: Shape) -> None:
         points = 2 * (shape.bins - 1)
@@ -53,7 +57,8 @@ class Cepstrum(ez.Unit):
         over_time = np.concatenate([waves.real, waves.imag]).astype(np.float32) / FRAMES
         self.over_frequency = cosines.astype(np.float32)
         self.over_time = [np.roll(over_time, oldest, axis=1) for oldest in range(FRAMES)]
-        self.ring, self.head = np.zeros((FRAMES, shape.channels * N_TAU), np.float32), 0
+        self.ring = np.zeros((FRAMES, shape.channels * N_TAU), np.float32)
+        self.head = 0
 
     @ez.subscriber(INPUT)
     @ez.publisher(OUTPUT)
@@ -72,7 +77,8 @@ class Score(ez.Unit):
             return values.reshape(-1, 2 * N_PHI, N_TAU).swapaxes(0, 1).astype(np.float32).ravel()
 
         with np.load(path) as model:
-            self.baseline, self.weights = arranged(model["baseline"]), arranged(model["weights"])
+            self.baseline = arranged(model["baseline"])
+            self.weights = arranged(model["weights"])
             self.bias = float(model["bias"][0])
 
     @ez.subscriber(INPUT)
@@ -83,7 +89,10 @@ class Score(ez.Unit):
 
 def main() -> None:
     keep_freed_memory()
-    source, spectra, cepstra, score = Inlet(), Multitaper(), Cepstrum(), Score()
+    source = Inlet()
+    spectra = Multitaper()
+    cepstra = Cepstrum()
+    score = Score()
     source.inlet, score.outlet = connect(*sys.argv[1:3])
     shape = Shape(source.inlet.channel_count, 1000, 300, 5, 200)
     spectra.peer = Scipy(shape)

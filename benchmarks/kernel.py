@@ -34,7 +34,9 @@ def compare(shape: Shape) -> list[str]:
     contestants = {name: peer(shape) for name, peer in PEERS.items()}
     for name in ("pyFFTW", "scipy.fft"):  # each gets the better of two memory layouts
         contestants[f"{name} transposed"] = PEERS[name](shape, channels_last=True)
-    ours, history, chunk = shape.spectrode(), noise(shape, shape.window), noise(shape, shape.step)
+    ours = shape.spectrode()
+    history = noise(shape, shape.window)
+    chunk = noise(shape, shape.step)
     ours.push(history)
     expected = ours.push(chunk)[0]
     for name, peer in contestants.items():
@@ -60,7 +62,8 @@ def compare(shape: Shape) -> list[str]:
 def threads() -> Iterator[list[str]]:
     counts = [count for count in (1, 2, 4, 8) if count <= (os.cpu_count() or 1)]
     for shape in [*list(TARGETS)[:3], Shape(1024, 1000, 300, 5, 200)]:
-        chunk, kernels = noise(shape, shape.step), {n: shape.spectrode(n) for n in counts}
+        chunk = noise(shape, shape.step)
+        kernels = {n: shape.spectrode(n) for n in counts}
         frames = [kernel.push(noise(shape, shape.window)) for kernel in kernels.values()]
         assert all(np.array_equal(frame, frames[0]) for frame in frames)
         times = seconds_per_call({str(n): partial(k.push, chunk) for n, k in kernels.items()})

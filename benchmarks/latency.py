@@ -100,13 +100,15 @@ def mosquitto(folder: Path) -> Iterator[int]:
 
 
 def measure(channels: int, count: int, folder: Path, port: int) -> dict[str, Contestant]:
-    config, model = trained_config(folder, channels), folder / f"model{channels}.npz"
+    config = trained_config(folder, channels)
+    model = folder / f"model{channels}.npz"
     task = SaccadeTask(rate=1000, channels=channels, units=1, directions=1, strength=1, seed=9)
     samples = task.take(10_000).lfp.astype(np.float32)
     contestants = {}
     with contextlib.ExitStack() as stack:
         for name in ("relay", "Spectrode", "ezmsg", "Spectrode to MQTT"):
-            source, result = f"in-{uuid.uuid4()}", f"out-{uuid.uuid4()}"
+            source = f"in-{uuid.uuid4()}"
+            result = f"out-{uuid.uuid4()}"
             outlet = pylsl.StreamOutlet(
                 pylsl.StreamInfo(source, "LFP", channels, 1000, "float32", source)
             )
@@ -151,7 +153,8 @@ def measure(channels: int, count: int, folder: Path, port: int) -> dict[str, Con
 
 def garbage(contestant: Contestant) -> list[object]:
     """Collections during the run, the longest, and how many of the slowest 1% of chunks met one."""
-    starts, latencies = np.array(contestant.starts), np.array(contestant.latencies)
+    starts = np.array(contestant.starts)
+    latencies = np.array(contestant.latencies)
     pauses = [(a, b) for a, b in contestant.collections if starts[0] < a < starts[-1]]
     slow = latencies >= np.percentile(latencies, 99)
     ends = starts + latencies

@@ -24,8 +24,12 @@ from benchmarks.pipeline import SPECTRODE, process, trained_config
 from benchmarks.report import conditions, table, verdict
 from spectrode.dsp.simulation.saccade_task import SaccadeTask
 
-CHANNELS, TURN, SETTLING = 256, 600, 100
-PLAIN, UNWATCHED, WATCHED = "no monitor", "monitor, no page", "monitor, one page drawing"
+CHANNELS = 256
+TURN = 600
+SETTLING = 100
+PLAIN = "no monitor"
+UNWATCHED = "monitor, no page"
+WATCHED = "monitor, one page drawing"
 ANALYSED = "no monitor, three analyses"
 ANALYSES = [
     "some={type: select, input: lfp, channels: [0, 1, 2, 3]}",
@@ -36,7 +40,8 @@ ANALYSES = [
 
 
 def start(name: str, config: Path, stack: contextlib.ExitStack) -> Contestant:
-    source, result = f"in-{uuid.uuid4()}", f"out-{uuid.uuid4()}"
+    source = f"in-{uuid.uuid4()}"
+    result = f"out-{uuid.uuid4()}"
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(source, "LFP", CHANNELS, 1000, "float32", source))
     command = [*SPECTRODE, "run", config, "--set", f"lfp={{type: lsl_in, name: {source}}}"]
     command += ["--set", f"out={{type: lsl_out, input: detector.score, name: {result}}}"]

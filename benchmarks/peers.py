@@ -48,7 +48,8 @@ class Peer:
     """`push` takes one step of time x channel, and gives channel x frequency."""
 
     def __init__(self, shape: Shape, channels_last: bool = False) -> None:
-        self.shape, self._channels_last = shape, channels_last
+        self.shape = shape
+        self._channels_last = channels_last
         self._history = self._zeros(np.float32, 8 * shape.window)
         self._end = shape.window
         self.tapers = dpss(shape.window, shape.time_bandwidth, shape.tapers)
@@ -72,7 +73,8 @@ class Peer:
         raise NotImplementedError
 
     def push(self, samples: Array) -> Array:
-        history, length = self._history, self.shape.window
+        history = self._history
+        length = self.shape.window
         if self._end + len(samples) > history.shape[1]:  # seldom, so the window is a plain view
             history[:, :length], self._end = history[:, self._end - length : self._end], length
         history[:, self._end : self._end + len(samples)] = samples.T

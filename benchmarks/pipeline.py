@@ -13,7 +13,7 @@ SPECTRODE = [sys.executable, "-m", "spectrode.app"]
 
 _CONFIG = """
 nodes:
-  lfp: {{type: simulator, channels: {channels}, directions: 1, duration: 26}}
+  lfp: {{type: simulator, channel_count: {channels}, directions: 1, duration: 26}}
   spec: {{type: spectrogram, input: lfp, window: 0.3, step: 0.01, half_bandwidth: 10, fmax: 200}}
   features: {{type: cepstrum, input: spec, span: 1.0}}
   detector: {{type: detector, input: features, model: model{channels}.npz, method: paper}}

@@ -17,12 +17,13 @@ from spectrode.app.running.pipelines import open_config
 from spectrode.dsp.simulation.saccade_task import SaccadeTask
 from spectrode.nodes import XdfOut
 
-SHORT, LONG = 180, 1800
+SHORT = 180
+LONG = 1800
 
 
 def record(folder: Path, seconds: int) -> Path:
     """64 channels at 1 kHz in 10 ms chunks, through the detector at a 50 ms step."""
-    changes = ["task.channels=64", "table=null", f"detector.model={folder / 'model.npz'}"]
+    changes = ["task.channel_count=64", "table=null", f"detector.model={folder / 'model.npz'}"]
     if not (folder / "model.npz").exists():
         train(open_config("simulated_detector", changes), "task.events", 60)
     source = [
@@ -45,9 +46,11 @@ def record(folder: Path, seconds: int) -> Path:
 
 def replay(path: Path, *flags: str) -> tuple[float, float]:
     """The whole command's seconds, start-up included, and its peak memory."""
-    began, log = time.perf_counter(), path.with_suffix(".log")
+    began = time.perf_counter()
+    log = path.with_suffix(".log")
     with process([*SPECTRODE, "replay", path, *flags], log) as child:
-        watched, peak = psutil.Process(child.pid), 0
+        watched = psutil.Process(child.pid)
+        peak = 0
         while child.poll() is None:
             time.sleep(0.05)
             with contextlib.suppress(psutil.Error):
@@ -63,7 +66,8 @@ def main() -> None:
         short, long = (record(Path(folder), seconds) for seconds in (SHORT, LONG))
         rows = []
         for flags in ([], ["--verify"]):
-            (_, small), (seconds, large) = replay(short, *flags), replay(long, *flags)
+            (_, small) = replay(short, *flags)
+            (seconds, large) = replay(long, *flags)
             title = " ".join(["replay", *flags])
             rows.append(
                 [f"`{title}`", verdict(LONG / seconds, 200), verdict(large / small, 1.2, True)]

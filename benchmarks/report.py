@@ -17,7 +17,8 @@ def seconds_per_call(
     for _ in range(rounds):
         for name, call in calls.items():
             call()
-            count, began = 0, time.perf_counter()
+            count = 0
+            began = time.perf_counter()
             while (elapsed := time.perf_counter() - began) < 0.03:
                 call()
                 count += 1

@@ -58,7 +58,9 @@ class Live:
         assert self.outlet.wait_for_consumers(60), self.log.read_text()
         self.inlet = pylsl.StreamInlet(pylsl.resolve_byprop("name", self._result, timeout=30)[0])
         self.inlet.open_stream(10)
-        self._start, self._chunks, self._scores = pylsl.local_clock(), 0, 0
+        self._start = pylsl.local_clock()
+        self._chunks = 0
+        self._scores = 0
 
     def send(self, seconds: int, paced: bool) -> None:
         """In 10 ms chunks. Each second waits for its scores, so that nothing is lost."""
@@ -103,7 +105,8 @@ def memory(folder: Path) -> list[Row]:
 
 def start_up(folder: Path) -> list[Row]:
     """From starting the process until it subscribes to a stream that is there."""
-    live, seconds = Live(folder, 256), []
+    live = Live(folder, 256)
+    seconds = []
     os.environ["NUMBA_CACHE_DIR"] = str(folder / "empty-cache")
     for _ in range(6):
         began = time.perf_counter()

@@ -13,7 +13,8 @@ from spectrode.nodes import Coherence
 
 
 def row(name: str, seconds: dict[str, float], target: float) -> list[object]:
-    ours, peer = seconds["ours"], seconds["peer"]
+    ours = seconds["ours"]
+    peer = seconds["peer"]
     return [name, f"{1e6 * ours:.0f}", f"{1e6 * peer:.0f}", verdict(peer / ours, target)]
 
 

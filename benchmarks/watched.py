@@ -10,7 +10,8 @@ from pathlib import Path
 
 
 def main() -> None:
-    report, moments = Path(sys.argv.pop(1)), list[float]()
+    report = Path(sys.argv.pop(1))
+    moments = list[float]()
     os.environ.update(TTY_COMPATIBLE="1", TERM="xterm")
     gc.callbacks.append(lambda phase, info: moments.append(time.perf_counter()))
     atexit.register(
