@@ -10,7 +10,7 @@ from spectrode.app.detection.evaluation import evaluate
 from spectrode.app.detection.training import train
 from spectrode.app.running.pipelines import open_config
 from spectrode.engine import ConfigError
-from spectrode.formats.stored import FormatError
+from spectrode.formats.errors import FormatError
 from spectrode.nodes import Simulator
 from support import collect
 
