@@ -37,6 +37,13 @@ NOT_RECORDED = "is left out of a recording's config"
 NotRecorded = Annotated[Value, NOT_RECORDED]
 """Marks a sink's setting that JSON cannot hold, such as bytes."""
 
+LIMIT = "is a limit, which only null removes"
+Limit = Annotated[Value, LIMIT]
+"""Marks a setting that an empty value must not unset: `max_total: Limit[int | None] = None`."""
+
+BYTE_CODES = "holds bytes for a device"
+"""In a setting's type, at any depth: a config may write them as a device's manual does."""
+
 ARMED = "armed"
 """The live setting that `arm` and `disarm` change. Any node that has it is a gate."""
 
@@ -138,6 +145,10 @@ def marked(settings: type[NodeSettings], mark: str) -> list[str]:
     return [key for key, field in settings.model_fields.items() if mark in field.metadata]
 
 
+def is_empty_text(value: object) -> bool:
+    return isinstance(value, str) and not value.strip()
+
+
 def is_gate(settings: type[NodeSettings]) -> bool:
     """Whether a node with these settings obeys `arm` and `disarm`."""
     return ARMED in settings.live()
@@ -181,7 +192,9 @@ def _in_words(
     written = next((name for name in values if current_name(settings, name, values) == key), key)
     description = " ".join((settings.model_fields[key].description or "?").split())
     nested_in = ".".join(map(str, path[:-1]))
-    if kind == "value_error":
+    if key in marked(settings, LIMIT) and is_empty_text(values.get(written)):
+        message = f"{written} is empty.\nGive it a value, or write null for no limit."
+    elif kind == "value_error":
         message = f"{written}: {problem['ctx']['error']}"
     elif kind == "extra_forbidden" and nested_in:
         message = f"{nested_in} has no key '{path[-1]}'.\nCheck its spelling."
