@@ -10,13 +10,15 @@ import pylsl
 
 _JUMP = 0.5
 """An offset that changes by this many seconds has been reset; it has not drifted."""
-_IN_STEP = 2.0
+IN_STEP = 2.0
 """Seconds by which believable stamps may differ from the local clock."""
 _MEASURE_EVERY = 2.0
 _FIRST_TIMEOUT = 5.0
 """Seconds to wait for the first measurement. Later ones are never waited for."""
-_MEASUREMENT_NOISE = 1e-3
-"""Seconds. A smaller offset to a sender on this computer is none."""
+_NOISE_UNDER_LOAD = 0.1
+"""Seconds. A smaller offset to a sender with this computer's name is none."""
+_NOISE_AT_REST = 1e-3
+"""Seconds. A smaller one proves that it shares this clock, whatever is measured later."""
 
 
 class ClockOffset:
@@ -29,9 +31,11 @@ class ClockOffset:
     def __init__(
         self, inlet: Any, *, host: str, local_clock: Callable[[], float], log: logging.Logger
     ) -> None:
-        self._inlet = inlet
+        self.inlet = inlet
+        """None once it has been released."""
         self._log = log
-        self._same_computer = host == socket.gethostname()
+        self._same_name = host == socket.gethostname()
+        self._same_clock = False
         self._measured = self._measure(timeout=_FIRST_TIMEOUT)
         self._measured_at = local_clock()
         self._correction = 0.0
@@ -43,18 +47,26 @@ class ClockOffset:
         """Whether the newest stamp was believable."""
 
     def _measure(self, timeout: float) -> float:
-        offset: float = self._inlet.time_correction(timeout)
+        offset: float = self.inlet.time_correction(timeout)
+        if not self._same_name:
+            return offset
         # On one computer both clocks are the same, and a measurement would only add its noise.
-        return 0.0 if self._same_computer and abs(offset) < _MEASUREMENT_NOISE else offset
+        self._same_clock |= abs(offset) < _NOISE_AT_REST
+        return 0.0 if self._same_clock or abs(offset) < _NOISE_UNDER_LOAD else offset
 
-    def follow(self, newest: float, now: float, most: float) -> None:
-        """Move by at most `most` towards the measured offset, and judge the `newest` stamp."""
+    def adjust(self, now: float, most: float) -> None:
+        """Move by at most `most` towards the measured offset."""
         if now > self._measured_at + _MEASURE_EVERY:
             self._measured_at = now
-            with contextlib.suppress(pylsl.util.TimeoutError):
+            # The next pull reports a loss. The samples in hand must still be passed on.
+            with contextlib.suppress(pylsl.util.TimeoutError, pylsl.util.LostError):
                 self._take_measurement(self._measure(timeout=0.0))
         error = self._measured + self._correction - self.value
         self.value += max(-most, min(error, most))
+
+    def follow(self, newest: float, now: float, most: float) -> None:
+        """Adjust, and judge the `newest` stamp."""
+        self.adjust(now, most)
         self.in_step = self.believable(newest, now)
         if not self._first_stamp_judged and not self.in_step:
             self._log.warning(
@@ -73,7 +85,7 @@ class ClockOffset:
 
     def believable(self, stamp: float, now: float) -> bool:
         """Whether a sample with this `stamp` can have been taken about `now`."""
-        return abs(stamp + self.value - now) < _IN_STEP
+        return abs(stamp + self.value - now) < IN_STEP
 
     def anchor(self, stamp: float, time: float) -> None:
         """After a reset of the sender's clock: from now on `stamp` means `time`."""

@@ -1,6 +1,7 @@
 """Waiting for the one LSL stream that was asked for, and making an inlet for it."""
 
 import asyncio
+import functools
 import logging
 import math
 from collections.abc import Callable
@@ -13,6 +14,7 @@ from spectrode.common.errors import SettingError
 from spectrode.engine.clock import Clock
 from spectrode.nodes.io.lsl.clock_offset import ClockOffset
 from spectrode.nodes.io.lsl.metadata import Header, find_streams
+from spectrode.nodes.io.lsl.sender_watch import OutletProbe
 
 NO_ANSWER = (pylsl.util.LostError, pylsl.util.TimeoutError)
 """What an inlet raises when its sender is gone or out of reach."""
@@ -44,14 +46,28 @@ class StreamQuery:
         return ", ".join(f"{field} '{value}'" for field, value in self._conditions().items())
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(kw_only=True)
 class Connection:
     """A stream that has answered. Its inlet has not subscribed to the samples yet."""
 
     inlet: Any
+    """None once it has been released."""
+    new_inlet: Callable[[], Any]
+    """Makes another inlet for the same outlet."""
+    uid: str
+    """The outlet's. A sender that restarts has another."""
+    probe: OutletProbe
     header: Header
     header_xml: str
     offset: ClockOffset
+
+    def replace_inlet(self, inlet: Any) -> None:
+        """pylsl closes an inlet when the last reference to it goes, so only these two hold one."""
+        self.inlet = inlet
+        self.offset.inlet = inlet
+
+    def release(self) -> None:
+        self.replace_inlet(None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,9 +125,20 @@ class Connector:
         if not stream.nominal_srate():
             buffer_length *= _IRREGULAR_BUFFER_FACTOR
         # liblsl's own recovery would hide the loss, and accept a sender with another rate.
-        inlet = pylsl.StreamInlet(stream, max_buflen=buffer_length, recover=False, as_numpy=True)
+        new_inlet = functools.partial(
+            pylsl.StreamInlet, stream, max_buflen=buffer_length, recover=False, as_numpy=True
+        )
+        inlet = new_inlet()
         described = inlet.info(ANSWER_TIMEOUT)
         header = Header.of(described)
         offset = ClockOffset(inlet, host=header.host, local_clock=self.local_clock, log=self.log)
         self.log.info("found %s", header)
-        return Connection(inlet=inlet, header=header, header_xml=described.as_xml(), offset=offset)
+        return Connection(
+            inlet=inlet,
+            new_inlet=new_inlet,
+            uid=stream.uid(),
+            probe=OutletProbe(stream),
+            header=header,
+            header_xml=described.as_xml(),
+            offset=offset,
+        )

@@ -43,8 +43,11 @@ class Decoder(ABC):
         self._interrupted = False
         """Whether the connection was lost since the last message."""
 
-    def reconnected(self, offset: ClockOffset) -> None:
-        """Go on with a new inlet. What was sent since the last one is lost."""
+    def reconnected(self, offset: ClockOffset, *, restarted: bool) -> None:
+        """Go on with a new inlet. What was sent since the last one is lost.
+
+        If the sender has `restarted`, the outlet is new too.
+        """
         self._offset = offset
         self._interrupted = self._until > -math.inf
 

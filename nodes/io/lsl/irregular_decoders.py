@@ -6,14 +6,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from spectrode.dsp.timing.sample_clock import SampleClock
 from spectrode.engine import Events, EventsInfo, Spikes, SpikesInfo
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import Info, channel_names
 from spectrode.formats.labels import as_label, number_or_text
 from spectrode.formats.sampled import onsets
-from spectrode.nodes.io.lsl.clock_offset import ClockOffset
+from spectrode.nodes.io.lsl.clock_offset import IN_STEP, ClockOffset
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.metadata import Header
+from spectrode.nodes.io.lsl.sender_watch import EVIDENCE_SECONDS
 
 _UNKNOWN_UNIT = -1
 
@@ -21,42 +23,84 @@ _UNKNOWN_UNIT = -1
 class IrregularDecoder(Decoder):
     """Stream time follows the clock, less the `lateness` that is allowed, in seconds.
 
-    Each call of `decode` gives one message, even without samples.
+    Only stamps that run far ahead of the clock, as in a fast replay, take it further.
     """
 
     def __init__(
         self, info: Info, offset: ClockOffset, reporter: Reporter, *, lateness: float
     ) -> None:
         super().__init__(info, offset, reporter)
+        self.in_contact = False
+        """Whether silence means that nothing was sent. The inlet's reader keeps it up to date."""
         self._lateness = lateness
+        self._unknown_through = -math.inf
+        """Up to this time something may have been missed."""
+        self._empty_at = -math.inf
+        """When the inlet was last found empty, while in contact."""
+        self._on_foreign_clock = False
+        """Whether the stamp that came last was not believable."""
+
+    def subscribed(self, now: float) -> None:
+        """An inlet gets what is sent from `now` on."""
+        self._unknown_through = now
+        self._empty_at = now
+
+    def reconnected(self, offset: ClockOffset, *, restarted: bool) -> None:
+        super().reconnected(offset, restarted=restarted)
+        if restarted:
+            self._on_foreign_clock = False
+
+    def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
+        content: Message
+        if len(stamps):
+            self._offset.adjust(now, most=math.inf)
+            times = stamps + self._offset.value
+            self._judge(times, now)
+            order = np.argsort(times, kind="stable")
+            content = self._content(rows[order], times[order])
+            if late := int((content.times <= self._until).sum()):
+                self._report_late(late, earliest=content.times[0])
+            newest = float(times[np.isfinite(times)].max(initial=-math.inf))
+            if newest > now + IN_STEP:
+                present = newest
+            else:  # a backlog says nothing about the present
+                present = now if final and self.in_contact else min(newest, now)
+        else:
+            content = self.info.empty()
+            present = now
+        if final and self.in_contact:
+            self._empty_at = now
+        return self._messages(content, until=present - self._lateness, now=now)
 
     @abstractmethod
     def _content(self, rows: Array, times: Array) -> Message:
         """The spikes or events in samples that are in order, and on the local clock."""
 
-    def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
-        message: Message
-        if len(stamps):
-            order = np.argsort(stamps, kind="stable")
-            self._offset.follow(float(stamps[order[-1]]), now, most=math.inf)
-            times = stamps[order] + self._offset.value
-            message = self._content(rows[order], times)
-            if late := int((message.times <= self._until).sum()):
-                self._report_late(late, earliest=times[0])
-            newest = float(times[-1])
-            # A backlog says nothing about the present, and a fast replay runs ahead of it.
-            present = max(now, newest) if final else newest
-        else:
-            message = self.info.empty()
-            present = now
-        self._until = max(self._until, present - self._lateness)
-        message.until = self._until
-        message.gap = self._interrupted
-        self._interrupted = False
-        return [message]
+    @abstractmethod
+    def _messages(self, content: Message, until: float, now: float) -> Sequence[Message]:
+        """What to send of `content`, with which the clock and the stamps have reached `until`."""
+
+    def _judge(self, times: Array, now: float) -> None:
+        """Whether samples that have just been pulled can have these `times`, in this order."""
+        believable = (times >= self._empty_at - IN_STEP) & (times <= now + IN_STEP)
+        if not believable.all():
+            self._unknown_through = now
+            if not self._on_foreign_clock:
+                self._reporter.log.warning(
+                    "its stamps are %+.1f s from the LSL clock, so it will not line up with other "
+                    "streams, and no trigger can rely on it; the sender should stamp with "
+                    "local_clock()",
+                    times[believable.argmin()] - now,
+                )
+        elif self._on_foreign_clock:
+            self._unknown_through = now
+            self._reporter.log.info("its stamps are on the LSL clock again")
+        self._on_foreign_clock = not believable[-1]
 
     def _report_late(self, count: int, earliest: float) -> None:
         self._reporter.metrics.late += count
+        if self._on_foreign_clock:  # no `lateness` would help, and the user has been told
+            return
         behind = self._until + self._lateness - earliest
         self._reporter.warn_sparingly(
             "%d came up to %.3f s late; raise `lateness` to wait", count, behind
@@ -66,7 +110,7 @@ class IrregularDecoder(Decoder):
 class MarkerDecoder(IrregularDecoder):
     """The first channel is the label, and any others are values.
 
-    A trigger channel that is sampled all the time marks an event by changing to a code.
+    Time passes even while the markers are unknown. The messages then have an infinite `since`.
     """
 
     def __init__(
@@ -74,19 +118,43 @@ class MarkerDecoder(IrregularDecoder):
     ) -> None:
         self._value_names = channel_names(header.count, header.labels)[1:]
         super().__init__(EventsInfo(values=self._value_names), offset, reporter, lateness=lateness)
-        self._is_trigger_channel = header.has_regular_numbers
-        self._last_code = 0.0
+        self._was_known = False
+        """As the last message said."""
 
-    def reconnected(self, offset: ClockOffset) -> None:
-        self._offset = offset  # no window spans markers, so a break must not reset other nodes
+    def subscribed(self, now: float) -> None:
+        super().subscribed(now)
+        self._take_back_lead(now)
+
+    def _judge(self, times: Array, now: float) -> None:
+        super()._judge(times, now)
+        self._take_back_lead(now)
+
+    def _take_back_lead(self, now: float) -> None:
+        """Stream time returns to the clock once the stamps that led it ahead have stopped."""
+        if not self._on_foreign_clock:
+            self._until = min(self._until, now - self._lateness)
+
+    def _is_known(self, now: float) -> bool:
+        heard_all = self.in_contact and self._until >= self._unknown_through
+        return heard_all and not self._on_foreign_clock
+
+    def _messages(self, content: Message, until: float, now: float) -> Sequence[Message]:
+        # There is never a gap: no window spans markers, so a break must not reset other nodes.
+        self._until = max(self._until, until)
+        content.until = self._until
+        was_known = self._was_known
+        self._was_known = self._is_known(now)
+        if was_known and self._was_known:
+            return [content]
+        content.since = math.inf
+        if not self._was_known:
+            return [content]
+        # A message of its own ends the spell, or a late marker's time would count as that end.
+        resumed = self.info.empty()
+        resumed.until = self._until
+        return [content, resumed]
 
     def _content(self, rows: Array, times: Array) -> Message:
-        if self._is_trigger_channel:
-            codes = rows[:, 0]
-            changed = onsets(codes, self._last_code)
-            self._last_code = codes[-1]
-            rows = rows[changed]
-            times = times[changed]
         labels = [as_label(code) for code in rows[:, 0].tolist()]
         values = {}
         for channel, name in enumerate(self._value_names, start=1):
@@ -97,8 +165,69 @@ class MarkerDecoder(IrregularDecoder):
         return Events(times, np.array(labels, object), values)
 
 
+class TriggerChannelDecoder(MarkerDecoder):
+    """A channel that is sampled all the time marks an event by changing to a code.
+
+    Its events are unknown where its samples are overdue, NaN or lost.
+    """
+
+    def __init__(
+        self, header: Header, offset: ClockOffset, reporter: Reporter, *, lateness: float
+    ) -> None:
+        super().__init__(header, offset, reporter, lateness=lateness)
+        self._rate = header.rate
+        self._sample_clock = SampleClock(self._rate)
+        """Only finds the losses. Events keep the sender's stamps."""
+        self._last_code = 0.0
+        self._sampled_through = -math.inf
+
+    @property
+    def longest_silence(self) -> float:
+        """Seconds after a sample at which the next is overdue."""
+        return EVIDENCE_SECONDS + 1 / self._rate
+
+    def reconnected(self, offset: ClockOffset, *, restarted: bool) -> None:
+        super().reconnected(offset, restarted=restarted)
+        self._sample_clock = SampleClock(self._rate)
+        self._sampled_through = -math.inf
+
+    def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
+        if len(stamps):
+            overdue = now > self._sampled_through + self.longest_silence
+            self._sampled_through = min(now, float(stamps[-1]) + self._offset.value)
+            lost = self._follows_a_loss(stamps)
+            if overdue or lost or np.isnan(rows[:, 0]).any():
+                self._unknown_through = max(self._unknown_through, self._sampled_through)
+                self._was_known = False
+        return super().decode(rows, stamps, now, final)
+
+    def _follows_a_loss(self, stamps: Array) -> bool:
+        """Whether samples are missing before any of these, or may yet turn out to be."""
+        stretches = self._sample_clock.push(stamps, rows=stamps)
+        if lost := sum(stretch.lost for stretch in stretches):
+            self._reporter.metrics.dropped += lost
+            self._reporter.warn_sparingly("lost %d samples (%.3f s)", lost, lost / self._rate)
+        jumped_back = any(stretch.jumped_back for stretch in stretches)
+        return bool(lost) or jumped_back or self._sample_clock.holding
+
+    def _is_known(self, now: float) -> bool:
+        current = now <= self._sampled_through + self.longest_silence
+        readable = not (math.isnan(self._last_code) or self._sample_clock.holding)
+        return current and readable and super()._is_known(now)
+
+    def _content(self, rows: Array, times: Array) -> Message:
+        codes = rows[:, 0]
+        changed = onsets(codes, self._last_code)
+        self._last_code = codes[-1]
+        return super()._content(rows[changed], times[changed])
+
+
 class SpikeDecoder(IrregularDecoder):
-    """A sample per spike. The channels in `unit_columns` make its unit's code, such as `3/1`."""
+    """A sample per spike. The channels in `unit_columns` make its unit's code, such as `3/1`.
+
+    Without contact its time stands still, like a stalled signal's, so that nothing counts a rate
+    of zero. It carries on where it stopped, or after a gap if the inlet is new.
+    """
 
     def __init__(
         self,
@@ -113,6 +242,16 @@ class SpikeDecoder(IrregularDecoder):
         super().__init__(info, offset, reporter, lateness=lateness)
         self._unit_of_code = {code: unit for unit, code in enumerate(names_by_code)}
         self._unit_columns = unit_columns
+
+    def _messages(self, content: Message, until: float, now: float) -> Sequence[Message]:
+        silence_counts = self.in_contact and until >= self._unknown_through
+        if not (len(content) or silence_counts):
+            return []
+        self._until = max(self._until, until)
+        content.until = self._until
+        content.gap = self._interrupted
+        self._interrupted = False
+        return [content]
 
     def _content(self, rows: Array, times: Array) -> Message:
         codes = ["/".join(map(as_label, row)) for row in rows[:, self._unit_columns].tolist()]

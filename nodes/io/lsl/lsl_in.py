@@ -2,7 +2,6 @@
 
 import asyncio
 import dataclasses
-import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, Any, Self
@@ -19,10 +18,20 @@ from spectrode.engine.streams import KINDS, Info
 from spectrode.formats.request import Kind
 from spectrode.nodes._shared.units import short_unit
 from spectrode.nodes.io.lsl.clock_offset import ClockOffset
-from spectrode.nodes.io.lsl.connecting import Connection, Connector, StreamQuery
+from spectrode.nodes.io.lsl.connecting import (
+    ANSWER_TIMEOUT,
+    NO_ANSWER,
+    Connection,
+    Connector,
+    StreamQuery,
+)
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.inlet_reader import TICK, InletReader
-from spectrode.nodes.io.lsl.irregular_decoders import MarkerDecoder, SpikeDecoder
+from spectrode.nodes.io.lsl.irregular_decoders import (
+    MarkerDecoder,
+    SpikeDecoder,
+    TriggerChannelDecoder,
+)
 from spectrode.nodes.io.lsl.metadata import Header
 from spectrode.nodes.io.lsl.regular_decoders import CountsDecoder, SignalDecoder
 from spectrode.recording.declarations import ReplaceableByFile, WantedStream
@@ -42,6 +51,8 @@ class LslIn(Source, ReplaceableByFile):
 
     It waits for a stream that is missing or lost, and refuses to choose between two that match.
     Jitter in a signal's stamps is smoothed; lost samples are counted and marked as a gap.
+    Markers are unknown, and hold fire, while their sender gives no sign of life or stamps them
+    with another clock.
     """
 
     class Settings(NodeSettings):
@@ -108,6 +119,11 @@ class LslIn(Source, ReplaceableByFile):
         return self._decoder.info
 
     async def close(self) -> None:
+        self._disconnect()
+
+    def _disconnect(self) -> None:
+        if self._connection is not None:
+            self._connection.release()
         self._connection = None
 
     async def _connect(self, timeout: float | None) -> Connection:
@@ -131,6 +147,8 @@ class LslIn(Source, ReplaceableByFile):
     def _new_decoder(self, header: Header, offset: ClockOffset) -> Decoder:
         settings = self.settings
         kind = settings.kind or _natural_kind(header)
+        if kind == "events" and header.has_regular_numbers:
+            return TriggerChannelDecoder(header, offset, self._reporter, lateness=settings.lateness)
         if kind == "events":
             return MarkerDecoder(header, offset, self._reporter, lateness=settings.lateness)
         if kind == "spikes" and header.has_regular_numbers:
@@ -179,23 +197,24 @@ class LslIn(Source, ReplaceableByFile):
 
     async def run(self, output: Output) -> None:
         while True:
-            await self._read_until_lost(output)
-            self._connection = None
+            assert self._connection is not None
+            uid = self._connection.uid
+            await self._read_until_lost(self._connection, output)
+            self._disconnect()
             if not self.settings.reconnect:
                 self.log.info("the stream has ended")
                 return
             self.log.warning("lost the stream %s", self._header)
             ticking = asyncio.create_task(self._tick_while_away(output))
             try:
-                await self._reconnect()
+                await self._reconnect(lost_uid=uid)
             finally:
                 ticking.cancel()
 
-    async def _read_until_lost(self, output: Output) -> None:
+    async def _read_until_lost(self, connection: Connection, output: Output) -> None:
         """If cancelled, it first lets the reader send what has arrived."""
-        assert self._connection is not None
         reader = InletReader(
-            self._connection,
+            connection,
             decoder=self._decoder,
             reporter=self._reporter,
             local_clock=self.clock,
@@ -210,7 +229,8 @@ class LslIn(Source, ReplaceableByFile):
                 reader.stop()
                 await reading
 
-    async def _reconnect(self) -> None:
+    async def _reconnect(self, lost_uid: str) -> None:
+        """It subscribes too, so that markers' time does not stand still while that takes."""
         while True:
             try:
                 connection = await self._connect(timeout=None)
@@ -218,13 +238,18 @@ class LslIn(Source, ReplaceableByFile):
                 self.log.error("%s", error)
                 continue
             difference = connection.header.difference_from(self._header)
-            if difference is None:
-                self._connection = connection
-                self._decoder.reconnected(connection.offset)
-                return
-            self.log.error(
-                "%s differs in its %s from before; not using it", connection.header, difference
-            )
+            if difference is not None:
+                self.log.error(
+                    "%s differs in its %s from before; not using it", connection.header, difference
+                )
+                continue
+            try:
+                await asyncio.to_thread(connection.inlet.open_stream, ANSWER_TIMEOUT)
+            except NO_ANSWER:
+                continue
+            self._connection = connection
+            self._decoder.reconnected(connection.offset, restarted=connection.uid != lost_uid)
+            return
 
     async def _tick_while_away(self, output: Output) -> None:
         """While markers are away, time goes on for the nodes that merge them; triggers hold."""
@@ -232,7 +257,6 @@ class LslIn(Source, ReplaceableByFile):
             return
         nothing = np.empty(0)
         while True:
-            (message,) = self._decoder.decode(nothing, nothing, now=self.clock(), final=True)
-            message.since = math.inf
-            output.send(message)
+            for message in self._decoder.decode(nothing, nothing, now=self.clock(), final=True):
+                output.send(message)
             await self.timeline.wall_clock.sleep(TICK)

@@ -34,8 +34,8 @@ class SignalDecoder(Decoder):
         self._usual_age = 0.0
         """Seconds from a chunk's first sample to its arrival."""
 
-    def reconnected(self, offset: ClockOffset) -> None:
-        super().reconnected(offset)
+    def reconnected(self, offset: ClockOffset, *, restarted: bool) -> None:
+        super().reconnected(offset, restarted=restarted)
         self._sample_clock = SampleClock(self._rate)
 
     def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
