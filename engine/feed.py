@@ -11,7 +11,7 @@ from spectrode.engine.messages import Message, Signal
 from spectrode.engine.node import Processor
 from spectrode.engine.runtime.driver import Driver, Result
 from spectrode.engine.runtime.port_checks import PortCheck
-from spectrode.engine.streams import Info, SignalInfo
+from spectrode.engine.streams import EventsInfo, Info, SignalInfo
 
 
 class Feed:
@@ -49,8 +49,8 @@ class Feed:
     def finish(self, data: ArrayLike | Message | None = None, /, **inputs: Any) -> Any:
         """Like `push`, for the last piece, if any. It adds what was waiting for more input."""
         results = self._push(data, inputs)
-        for role in self._inputs:
-            results += self._driver.end(role)
+        for role, info in self._inputs.items():
+            results += self._driver.end(role, is_table=isinstance(info, EventsInfo))
         return self._gather(results)
 
     def _push(self, data: Any, inputs: dict[str, Any]) -> list[Result]:

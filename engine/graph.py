@@ -11,6 +11,7 @@ from spectrode.engine.clock import SYSTEM_CLOCK, Clock
 from spectrode.engine.config.wiring import Input, wire
 from spectrode.engine.errors import ConfigError, RunError, as_config_error
 from spectrode.engine.node import Node
+from spectrode.engine.runtime.commands import Change, changes_of, is_disarming, split_command
 from spectrode.engine.runtime.preparation import PreparedGraph
 from spectrode.engine.runtime.process import promptness, run_main
 from spectrode.engine.runtime.scheduler import Scheduler
@@ -124,8 +125,13 @@ class Graph:
         scheduler.raise_failures()
 
     def stop(self) -> None:
-        """Ask for a clean stop: what has arrived is processed and written. Any thread may call."""
+        """Ask for a clean stop: what has arrived is processed and written, but no trigger leaves.
+
+        Any thread may call it.
+        """
         self.interrupted = True
+        for node in list(self.nodes.values()):
+            node.interlock.stopping = True
         if (switch := self._stop_switch) is not None:
             with contextlib.suppress(RuntimeError):  # the run is over
                 switch.loop.call_soon_threadsafe(switch.stopping.set)
@@ -135,7 +141,27 @@ class Graph:
 
         A value that is refused raises `ConfigError`, and leaves everything as it was.
         """
-        self.steering.change(name, key, value, origin)
+        if not self._disarms_early([Change(name, key, value)]):
+            self.steering.change(name, key, value, origin)
+
+    def command(self, text: str, origin: str = "Python") -> str:
+        """Obey `arm [ID]`, `disarm [ID]`, `set ID.KEY=VALUE` or `note TEXT`, and say what was done.
+
+        Any thread may call it. Before the streams are there, only a `disarm` is taken.
+        """
+        verb, _argument = split_command(text)
+        is_early = self._steering is None and verb != "note"
+        if is_early and self._disarms_early(changes_of(text, self.nodes)):
+            return "it will start disarmed"
+        return self.steering.command(text, origin)
+
+    def _disarms_early(self, changes: list[Change]) -> bool:
+        """Whether these only disarm, and were taken for a run that has not started."""
+        if not all(is_disarming(change, self.nodes) for change in changes):
+            return False
+        for change in changes:  # first, since the run may be starting at this very moment
+            self.nodes[change.node].interlock.disarm()
+        return self._steering is None
 
     @property
     def steering(self) -> Steering:

@@ -109,6 +109,8 @@ class Events(Message):
     """A text for each event."""
     values: Mapping[str, Array] = field(default_factory=dict)
     """For each name in the description's `values`, a number or a text per event."""
+    unknown: Sequence[tuple[float, float]] = field(default=(), kw_only=True)
+    """The start and stop of each time in which its maker could not have told of an event."""
 
     def __post_init__(self) -> None:
         self.times = np.asarray(self.times, np.float64)
@@ -123,14 +125,15 @@ class Events(Message):
 
     def take(self, rows: slice | Array) -> "Events":
         values = {name: column[rows] for name, column in self.values.items()}
-        return Events(self.times[rows], self.labels[rows], values)
+        return Events(self.times[rows], self.labels[rows], values, unknown=self.unknown)
 
     @classmethod
     def join(cls, parts: Sequence["Events"]) -> "Events":
         filled = [part for part in parts if len(part)] or parts
         names = filled[0].values
         values = {name: np.concatenate([part.values[name] for part in filled]) for name in names}
-        return Events(_joined(filled, "times"), _joined(filled, "labels"), values)
+        unknown = [span for part in parts for span in part.unknown]
+        return Events(_joined(filled, "times"), _joined(filled, "labels"), values, unknown=unknown)
 
     def freeze(self) -> None:
         for array in (self.times, self.labels, *self.values.values()):

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from spectrode.engine.display import Display
+from spectrode.engine.interlock import GateLink, Interlock, NoGate
 from spectrode.engine.messages import Array
 from spectrode.engine.metrics import Metrics, State
 from spectrode.engine.output import Output
@@ -66,6 +67,8 @@ class Node:
     """The settings that a config took from `${VAR}`."""
     steering: Steering
     """The way to change the running graph. Set before a sink opens."""
+    interlock: Interlock
+    """Of a gate: what holds its fire before a `disarm` or a stop has gone through the graph."""
 
     __signature__ = SettingsSignature()
 
@@ -73,6 +76,7 @@ class Node:
         self.settings = self.Settings.parse(settings)
         self.metrics = Metrics()
         self.timeline = Timeline()
+        self.interlock = Interlock()
         self.log = logging.getLogger(f"spectrode.node.{type(self).__name__}")
 
     def check_settings(self, settings: Any) -> None:
@@ -138,6 +142,11 @@ class Source(Node, ABC):
     def ports(self) -> Mapping[str, frozenset[str]]:
         return {"out": _kinds(_annotations(self.open).get("return"))}
 
+    @property
+    def is_stored(self) -> bool:
+        """Whether its streams were whole before the run, so that their end loses nothing."""
+        return not self.live
+
     def clock(self) -> float:
         """If live: the present, on the clock that its times are on."""
         return self.timeline.wall_clock.now()
@@ -198,6 +207,12 @@ class Sink(Node):
 
     prepare: Callable[..., Any]
     write: Callable[..., Any]
+    only_records: bool = False
+    """Whether it only keeps a record, so that a trigger which it takes has not been sent."""
+    outlives_inputs: bool = False
+    """Whether it goes on to the end of the run, even when an input ends or fails."""
+    gate_link: GateLink = NoGate()
+    """Its tie to the gates before it. Set before it opens."""
 
     def has_room(self) -> bool:
         """False to hold back sources that can wait, while a queue of its own is filling."""

@@ -5,9 +5,10 @@ Other nodes know only their inputs, their timeline and the steering. None of thi
 
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from typing import Protocol
+from typing import Any, Protocol
 
 from spectrode.engine.config.wiring import Port, Wiring
+from spectrode.engine.interlock import Unsent
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.node import Node
 from spectrode.engine.streams import Info
@@ -37,6 +38,15 @@ class RunObserver(Protocol):
 
     def clock_was_read(self, node: str, reading: float) -> None:
         """A processor has looked at the clock."""
+
+    def was_answered(self, node: str, question: str, answer: Any) -> None:
+        """A processor has consulted the world outside, and the answer was not empty."""
+
+    def was_notified(self, node: str, notice: Unsent) -> None:
+        """A gate is about to be given a sink's report, as a step of its own."""
+
+    def setting_changed(self, node: str, key: str, value: Any) -> None:
+        """A live setting is about to change."""
 
 
 class RunView(Protocol):
@@ -70,7 +80,7 @@ class RunView(Protocol):
 class RunControls(RunView, Protocol):
     """What the player of a recording does, in place of the sources and the alarms.
 
-    Call `send`, `end` and `schedule` inside `between_messages`.
+    Call all that feeds the graph inside `between_messages`.
     """
 
     def is_heard(self, port: Port) -> bool:
@@ -84,6 +94,12 @@ class RunControls(RunView, Protocol):
 
     def schedule(self, node: str, action: Action) -> None:
         """Do `action` between two messages of `node`, and send on what it returns."""
+
+    def notify(self, node: str, notice: Unsent) -> None:
+        """Give a gate a sink's report. Any other node is given nothing."""
+
+    def repeat_change(self, node: str, key: str, value: Any) -> None:
+        """Make a recorded change, or raise `ConfigError`. It never undoes the user's `disarm`."""
 
     def mute_sinks(self, muted: bool) -> None:
         """While they are muted, the user's sinks are given nothing."""

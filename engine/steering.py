@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 VERBS = ("arm", "disarm", "set", "note")
 """The first words of the commands."""
@@ -27,6 +27,11 @@ class JournalEntry:
     """Of a change: the new value, as JSON."""
 
 
+class Disarming(NamedTuple):
+    wall_time: float
+    origin: str
+
+
 class Steering(Protocol):
     """Any thread may call these. A change takes effect between two messages of its node.
 
@@ -35,9 +40,17 @@ class Steering(Protocol):
 
     listeners: list[Callable[[JournalEntry], object]]
     """Add a function here to be given each entry of the journal."""
+    last_disarming: Disarming
+    """Of any gate."""
 
     def command(self, text: str, origin: str) -> str:
         """Obey `arm [ID]`, `disarm [ID]`, `set ID.KEY=VALUE` or `note TEXT`."""
 
     def change(self, name: str, key: str, value: Any, origin: str) -> str:
         """Give the `Live` setting `key` of the node `name` another value."""
+
+    def hold_fire(self, text: str) -> list[str]:
+        """If this command disarms, hold the fire of its gates until it is given. Returns them."""
+
+    def disarmed_itself(self, name: str, time: float, why: str) -> None:
+        """For a gate: put it in the journal that it has disarmed itself. It never waits."""

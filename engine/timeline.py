@@ -14,6 +14,10 @@ def _no_alarm(when: float, action: Action) -> None:
     """Outside a graph, time only moves with the stream."""
 
 
+def _just_ask(question: str, ask: Callable[[], Any]) -> Any:
+    return ask()
+
+
 @dataclass
 class Timeline:
     """All nodes of a run share `origin` and `started`, so sources and outlets stay in step."""
@@ -28,8 +32,18 @@ class Timeline:
     """With a `clock`: does the action at that stream time, in place of the node's earlier alarm."""
     wall_clock: Clock = SYSTEM_CLOCK
     """The run's wall clock, which a message's `arrived` is on."""
+    speed: float | None = None
+    """How many times real time the source that feeds this node is paced at, if it is."""
+    consult: Callable[[str, Callable[[], Any]], Any] = _just_ask
+    """For a gate: answers a question about the world outside the streams, by calling the function.
+
+    A recording keeps each answer that is not empty, and a replay gives it to the same question.
+    """
+
+    def due_at(self, stream_time: float, speed: float) -> float:
+        """The wall clock's reading at which `stream_time` is due, at `speed` times real time."""
+        return self.started + (stream_time - self.origin) / speed
 
     def wait_for(self, stream_time: float, speed: float) -> float:
         """Seconds until `stream_time` is due, at `speed` times real time."""
-        due = self.started + (stream_time - self.origin) / speed
-        return due - self.wall_clock.now()
+        return self.due_at(stream_time, speed) - self.wall_clock.now()

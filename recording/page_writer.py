@@ -1,6 +1,5 @@
 """Turning what a run did into XDF streams and pages of tape, away from the trigger path."""
 
-import json
 import math
 from collections import defaultdict
 from collections.abc import Collection
@@ -123,11 +122,10 @@ class PageWriter:
     def add_clock_reading(self, node: str, reading: float) -> None:
         self._page.steps.append(ClockReading(reading, node))
 
+    def add_change(self, wall_time: float, node: str, setting: str, value: object) -> None:
+        self._page.steps.append(Change(self._moment(wall_time), node, setting, value))
+
     def add_journal_entry(self, entry: JournalEntry) -> None:
-        if entry.label == "set":
-            moment = None if self._wall_to_stream is None else entry.time
-            value = json.loads(entry.value)
-            self._page.steps.append(Change(moment, entry.node, entry.setting, value))
         if self._journal_stream is None:
             self._journal_stream = self._file.add_stream(xdf_streams.journal_header())
         sample = xdf_streams.journal_sample(entry)

@@ -35,6 +35,10 @@ class RecordedSource(Source):
     def ports(self) -> Mapping[str, frozenset[str]]:
         return {port: frozenset({info.kind}) for port, info in self.facts.ports.items()}
 
+    @property
+    def is_stored(self) -> bool:
+        return not self.facts.live
+
     async def open(self) -> Mapping[str, Info]:
         return self.facts.ports
 
@@ -190,4 +194,4 @@ class Player(Source, DrivesRun):
         is_pinned = (change.node, change.setting) in self._playback.pinned
         if change.node in self.run_controls.nodes and not is_pinned:
             with contextlib.suppress(ConfigError):  # it has been logged
-                self.steering.change(change.node, change.setting, change.value, "recorded")
+                self.run_controls.repeat_change(change.node, change.setting, change.value)

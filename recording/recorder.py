@@ -70,6 +70,15 @@ class Recorder:
     def clock_was_read(self, node: str, reading: float) -> None:
         self._notes.append((self._pages.add_clock_reading, (node, reading), 0))
 
+    def was_answered(self, node: str, question: str, answer: Any) -> None:
+        pass
+
+    def was_notified(self, node: str, notice: Any) -> None:
+        pass
+
+    def setting_changed(self, node: str, key: str, value: Any) -> None:
+        self._notes.append((self._pages.add_change, (self._wall_time(), node, key, value), 0))
+
     def journal_grew(self, entry: JournalEntry) -> None:
         """Make this a listener of the run's steering."""
         self._notes.append((self._pages.add_journal_entry, (entry,), 0))

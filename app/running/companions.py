@@ -27,7 +27,7 @@ def monitoring(
 
 def steerable(graph: Graph, title: str) -> contextlib.AbstractContextManager[None]:
     """Let `spectrode arm` and its like reach the graph."""
-    return listening(lambda command: graph.steering.command(command, "command line"), title)
+    return listening(lambda command: graph.command(command, "command line"), title)
 
 
 @contextlib.contextmanager

@@ -3,12 +3,17 @@
 import threading
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from typing import Any
 
 from spectrode.engine.config.wiring import Port
+from spectrode.engine.interlock import Unsent
 from spectrode.engine.messages import Message
 from spectrode.engine.run_access import Listener, RunObserver
+from spectrode.engine.runtime.commands import Change
+from spectrode.engine.runtime.gate_stage import GateStage
 from spectrode.engine.runtime.preparation import PreparedGraph
 from spectrode.engine.runtime.stages import SinkStage, Stage
+from spectrode.engine.runtime.steering import StageSteering
 from spectrode.engine.timeline import Action
 
 
@@ -22,6 +27,7 @@ class StageAccess:
         stages: Mapping[str, Stage],
         graph_lock: "threading.RLock",
         observers: list[RunObserver],
+        steering: StageSteering,
         now: Callable[[], float],
     ) -> None:
         self.nodes = graph.nodes
@@ -30,6 +36,7 @@ class StageAccess:
         self._stages = stages
         self._graph_lock = graph_lock
         self._observers = observers
+        self._steering = steering
         self._now = now
 
     def now(self) -> float:
@@ -58,6 +65,14 @@ class StageAccess:
 
     def schedule(self, node: str, action: Action) -> None:
         self._stages[node].schedule(action)
+
+    def notify(self, node: str, notice: Unsent) -> None:
+        stage = self._stages.get(node)
+        if isinstance(stage, GateStage):
+            stage.notify(notice)
+
+    def repeat_change(self, node: str, key: str, value: Any) -> None:
+        self._steering.repeat(Change(node, key, value))
 
     def mute_sinks(self, muted: bool) -> None:
         for stage in self._stages.values():

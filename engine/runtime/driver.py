@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from spectrode.engine.gating import WeighsEvidence
 from spectrode.engine.messages import Message, Signal
 from spectrode.engine.node import Processor
 from spectrode.engine.runtime.merge import Merger
@@ -29,21 +30,29 @@ class Driver:
         self._default_port = next(iter(self.infos))
         self._open_roles = set(inputs)
         self._input_since = -math.inf
+        self._weigher = node if isinstance(node, WeighsEvidence) else None
         self._merger: Merger | None = None
         has_first_input_only = list(inputs) == list(node.roles())[:1]
         if not has_first_input_only:
             self._merger = Merger(inputs, node.settings.queue, node.metrics)
+        self._first_role = next(iter(node.roles()), "")
 
     def push(self, role: str, message: Message) -> list[Result]:
         """The results that `message` completes."""
+        if self._weigher is not None:
+            self._weigher.input_arrived(role, message)
         if self._merger is None:
             return [self._process(message, by_role=None)]
         self._merger.add(role, message)
+        if self._weigher is not None:
+            self._merger.stop_waiting(self._first_role, self._weigher.patience)
         return self._process_merged(self._merger, message.arrived)
 
-    def end(self, role: str) -> list[Result]:
+    def end(self, role: str, is_table: bool) -> list[Result]:
         """The results that were waiting for this input; after the last input, the node's last."""
         self._open_roles.discard(role)
+        if self._weigher is not None:
+            self._weigher.input_ended(role, is_table)
         results = []
         if self._merger is not None:
             self._merger.end(role)

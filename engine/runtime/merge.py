@@ -30,6 +30,13 @@ class _Backlog:
         self.until = -math.inf
         self.ended = False
 
+    def take_back(self, until: float) -> None:
+        """It is complete only up to here: the claim of more rested on wrong stamps."""
+        self.until = until
+        for index, message in enumerate(list(self.waiting)):
+            self.waiting[index] = message.take(slice(None))  # other nodes hold the message too
+            self.waiting[index].until = min(message.until, until)
+
     def take_through(self, time: float) -> Message:
         """Remove what is due by `time`, in order of time."""
         due: list[Message] = []
@@ -63,6 +70,8 @@ class Merger:
         self._metrics = metrics
         self._released = -math.inf
         """The time up to which all has been handed out."""
+        self._overdue = -math.inf
+        """The time up to which no input is waited for any more."""
 
     def add(self, role: str, message: Message) -> None:
         backlog = self._backlogs[role]
@@ -73,6 +82,8 @@ class Merger:
             latest.resumed = max(latest.start, message.since)
         else:
             backlog.since = message.since
+        if message.until < backlog.until and message.since == math.inf:
+            backlog.take_back(message.until)
         backlog.until = max(backlog.until, message.until)
         if len(message):
             backlog.waiting.append(message)
@@ -91,11 +102,16 @@ class Merger:
         """An input that has ended holds the others back no longer."""
         self._backlogs[role].ended = True
 
+    def stop_waiting(self, role: str, patience: float) -> None:
+        """Let `role` go on without the others, where they are over `patience` seconds behind."""
+        self._overdue = self._backlogs[role].until - patience if patience < math.inf else -math.inf
+
     def release(self, arrived: float) -> Iterator[dict[str, Message]]:
         """A message per role, all with the same `until`; several such sets around gaps."""
         backlogs = self._backlogs.values()
         furthest = max(backlog.until for backlog in backlogs)
         complete = min((b.until for b in backlogs if not b.ended), default=furthest)
+        complete = max(complete, self._overdue)
         while True:
             after_gap = self._pass_gaps(complete)
             next_gaps = [backlog.gaps[0].start for backlog in backlogs if backlog.gaps]

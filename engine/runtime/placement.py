@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass, field
 
+from spectrode.engine.gating import KeepsDecisions
 from spectrode.engine.node import Processor, Sink, Source
+from spectrode.engine.runtime.gate_stage import GateStage
 from spectrode.engine.runtime.preparation import PreparedGraph
 from spectrode.engine.runtime.queues import Worker
 from spectrode.engine.runtime.stages import OnFailure, ProcessorStage, SinkStage, Stage
+from spectrode.engine.streams import EventsInfo
 
 _INLINE = 0
 """The lane of the sources' own threads. Lane n is the nth worker."""
@@ -28,6 +31,11 @@ def place(graph: PreparedGraph, on_failure: OnFailure) -> Placement:
         node = graph.nodes[name]
         stage = _stage_for(graph, name, on_failure)
         placed.stages[name] = stage
+        if isinstance(node, Source):
+            infos = graph.infos[name].values()
+            stage.is_table = node.is_stored and all(isinstance(info, EventsInfo) for info in infos)
+        else:
+            stage.is_table = all(placed.stages[port.node].is_table for port in inputs.values())
 
         # A node joins its latest worker, so messages only ever move on to later workers.
         lane = max((lanes[port.node] for port in inputs.values()), default=_INLINE)
@@ -53,6 +61,8 @@ def place(graph: PreparedGraph, on_failure: OnFailure) -> Placement:
 
 def _stage_for(graph: PreparedGraph, name: str, on_failure: OnFailure) -> Stage:
     node = graph.nodes[name]
+    if isinstance(node, KeepsDecisions):
+        return GateStage(name, node, on_failure, graph.drivers[name])
     if isinstance(node, Processor):
         return ProcessorStage(name, node, on_failure, graph.drivers[name])
     if isinstance(node, Sink):

@@ -8,16 +8,21 @@ import asyncio
 import contextlib
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from spectrode.engine.errors import ConfigError, RunError, as_config_error, explain
+from spectrode.engine.gating import ActsAtOnce
 from spectrode.engine.metrics import State
 from spectrode.engine.node import Processor
 from spectrode.engine.run_access import DrivesRun, RunObserver, WatchesRun
 from spectrode.engine.runtime.access import StageAccess
 from spectrode.engine.runtime.alarms import Alarms
+from spectrode.engine.runtime.chores import Chores
+from spectrode.engine.runtime.errands import caught_up
+from spectrode.engine.runtime.gate_links import GateLinks
+from spectrode.engine.runtime.gate_stage import GateStage
 from spectrode.engine.runtime.placement import place
 from spectrode.engine.runtime.preparation import PreparedGraph
 from spectrode.engine.runtime.queues import Mailbox
@@ -25,6 +30,7 @@ from spectrode.engine.runtime.source_output import SourceOutput
 from spectrode.engine.runtime.stages import SinkStage, Stage
 from spectrode.engine.runtime.steering import StageSteering
 from spectrode.engine.runtime.waiting import unless_stopped
+from spectrode.engine.settings import ARMED
 from spectrode.engine.timeline import Timeline
 
 _MOST_QUEUED = 16
@@ -47,6 +53,7 @@ class Scheduler:
         self._lock = threading.RLock()  # a node may steer the graph from inside it
         self._observers: list[RunObserver] = []
         self._alarms = Alarms(graph.wall_clock, self._lock, self._observers)
+        self._chores = Chores(graph.wall_clock, self._lock)
         self._outputs: list[SourceOutput] = []
         self._failures: list[_Failure] = []
 
@@ -66,7 +73,14 @@ class Scheduler:
         shares = [max(1, queue.capacity // _QUEUE_SHARE) for queue in self._queues]
         self._most_queued = min([_MOST_QUEUED, *shares])
 
-        self.steering = StageSteering(self._stages, self._lock, self._now)
+        self.steering = StageSteering(
+            self._stages,
+            graph_lock=self._lock,
+            chores=self._chores,
+            observers=self._observers,
+            now=self._now,
+            wall_clock=graph.wall_clock,
+        )
         self._equip_nodes()
 
     def _equip_nodes(self) -> None:
@@ -76,8 +90,18 @@ class Scheduler:
             stages=self._stages,
             graph_lock=self._lock,
             observers=self._observers,
+            steering=self.steering,
             now=self._now,
         )
+        links = GateLinks(
+            self._stages,
+            self._graph.wiring,
+            chores=self._chores,
+            observers=self._observers,
+            journal=self.steering.note_unsent,
+        )
+        for sink in self._sinks:
+            links.tie(sink)
         for name, node in self._graph.nodes.items():
             node.timeline = self._timeline_of(self._stages[name])
             node.steering = self.steering
@@ -88,6 +112,7 @@ class Scheduler:
 
     def _timeline_of(self, stage: Stage) -> Timeline:
         timeline = Timeline(origin=self._origin, wall_clock=self._graph.wall_clock)
+        timeline.consult = partial(self._consult_observed, stage.name)
         sources = [self._sources[name] for name in sorted(self._placed.sources_of[stage.name])]
         stream_clock = next((source.clock for source in sources if source.live), None)
         if stream_clock is not None:
@@ -102,6 +127,13 @@ class Scheduler:
         for observer in self._observers:
             observer.clock_was_read(name, reading)
         return reading
+
+    def _consult_observed(self, name: str, question: str, ask: Callable[[], Any]) -> Any:
+        answer = ask()
+        if answer:
+            for observer in self._observers:
+                observer.was_answered(name, question, answer)
+        return answer
 
     def _now(self) -> float:
         """The present, in the stream time of the leading source."""
@@ -127,6 +159,7 @@ class Scheduler:
         async def close_all() -> None:
             await asyncio.gather(*map(close_one, self._sinks))
 
+        stack.callback(self._chores.close)
         stack.push_async_callback(close_all)
         try:
             async with asyncio.TaskGroup() as group:
@@ -144,11 +177,14 @@ class Scheduler:
                 node.metrics.state = State.RUNNING
         for worker in self._placed.workers:
             worker.start()
-        serving = [
-            asyncio.create_task(sink.serve(sink.inbox))
+        serving = {
+            sink: asyncio.create_task(sink.serve(sink.inbox))
             for sink in self._sinks
             if sink.inbox is not None
-        ]
+        }
+        for name, node in self._graph.nodes.items():
+            if node.interlock.disarmed and getattr(node.settings, ARMED):
+                self.steering.change(name, ARMED, False, "before the start")
         started = clock.now()
         for node in self._graph.nodes.values():
             node.timeline.started = started
@@ -161,15 +197,33 @@ class Scheduler:
             timeout = duration if self._is_live else None
             await unless_stopped(leading_end, stopping, clock, timeout)
         finally:
+            if not all(running[name].done() for name in self._leading):
+                for node in self._graph.nodes.values():
+                    node.interlock.stopping = True
+            self._chores.do_all()  # while the journal is still there
             for task in running.values():
                 task.cancel()
             await asyncio.wait(running.values())
             self._alarms.close()
             for name in self._sources:
                 self._end_source(name)
-            for worker in self._placed.workers:
-                await worker.drain()
-            await asyncio.gather(*serving)
+            await self._drain(serving)
+
+    async def _drain(self, serving: Mapping[SinkStage, asyncio.Task[None]]) -> None:
+        """The outputs go first, since the logs must still hear of what those do not send."""
+        for worker in self._placed.workers:
+            await caught_up(worker)
+        await asyncio.gather(*(task for sink, task in serving.items() if sink.ended))
+        with self._lock:
+            self._chores.do_all()
+            for stage in self._stages.values():
+                if isinstance(stage, GateStage):
+                    stage.end_logs()
+        for worker in self._placed.workers:
+            await worker.drain()
+        for sink in self._sinks:
+            sink.end()
+        await asyncio.gather(*serving.values())
 
     async def _run_source(self, name: str, duration: float | None) -> None:
         source = self._sources[name]
@@ -184,6 +238,12 @@ class Scheduler:
             observers=self._observers,
             has_room=partial(self._has_room, name),
             stop_time=stop_time,
+            fed_timelines=[
+                node.timeline
+                for other, node in self._graph.nodes.items()
+                if name in self._placed.sources_of[other]
+            ],
+            commanded=self._commanded_by(name),
         )
         self._outputs.append(output)
         try:
@@ -192,6 +252,14 @@ class Scheduler:
             self._end_source(name, error)
         finally:
             self._end_source(name)
+
+    def _commanded_by(self, source: str) -> dict[str, list[ActsAtOnce]]:
+        by_port: dict[str, list[ActsAtOnce]] = {}
+        for name, node in self._graph.nodes.items():
+            for port in self._graph.wiring[name].values():
+                if isinstance(node, ActsAtOnce) and port.node == source:
+                    by_port.setdefault(port.name, []).append(node)
+        return by_port
 
     def _has_room(self, source: str) -> bool:
         """False while queues fill, or while the source is ahead of one that it merges with."""
@@ -222,7 +290,7 @@ class Scheduler:
         stage.node.log.error("failed: %s", explain(error), exc_info=error if unexpected else None)
         # A recording can be run again. An experiment cannot, so it goes on while it has a use.
         in_real_time = self._is_live or any(output.paced for output in self._outputs)
-        if not in_real_time or all(sink.ended for sink in self._sinks):
+        if not in_real_time or not any(sink.is_fed for sink in self._sinks):
             self._stop()
 
     def raise_failures(self) -> None:

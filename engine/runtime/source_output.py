@@ -7,19 +7,23 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from spectrode.engine.messages import Array, Message
+from spectrode.engine.gating import ActsAtOnce
+from spectrode.engine.messages import Array, Events, Message
 from spectrode.engine.node import Source
 from spectrode.engine.output import Output
 from spectrode.engine.run_access import RunObserver
 from spectrode.engine.runtime.port_checks import PortCheck
 from spectrode.engine.runtime.stages import Stage
 from spectrode.engine.streams import Info
+from spectrode.engine.timeline import Timeline
 
 _YIELD_EVERY = 0.005
 """Seconds for which a source that runs flat out may keep the event loop to itself."""
 _QUICK_RETRIES = 3
 """A graph without room is asked again at once so many times, and then after each pause."""
 _ROOM_PAUSE = 0.001
+_TICK_PATIENCE = 0.02
+"""Seconds for which a source of commands waits for the graph, only to say that time has passed."""
 
 
 class SourceOutput(Output):
@@ -35,7 +39,10 @@ class SourceOutput(Output):
         observers: Sequence[RunObserver],
         has_room: Callable[[], bool],
         stop_time: float,
+        fed_timelines: Sequence[Timeline],
+        commanded: Mapping[str, Sequence[ActsAtOnce]],
     ) -> None:
+        """`commanded` has, for each port, the sinks that take commands straight from it."""
         self.paced = False
         """Whether the source has asked to go at a set speed."""
         self._source = source
@@ -46,6 +53,8 @@ class SourceOutput(Output):
         self._observers = observers
         self._has_room = has_room
         self._stop_time = stop_time
+        self._fed_timelines = fed_timelines
+        self._commanded = commanded
         self._checks = {port: PortCheck(info) for port, info in infos.items()}
         self._default_port = next(iter(infos), "")
         self._since = dict.fromkeys(infos, -math.inf if source.live else source.start_time)
@@ -61,9 +70,12 @@ class SourceOutput(Output):
         until = message.until
         if len(times) and not until > -math.inf:
             until = float(times[-1])
-        until = max(until, self._until[port])
+        takes_back = message.since == math.inf and type(message) is Events and until > -math.inf
+        if not takes_back:
+            until = max(until, self._until[port])
         self._until[port] = until
 
+        since_before = self._since[port]
         if message.since == math.inf:  # time passes, but the source cannot tell what happens
             self._since[port] = math.inf
         elif gap or math.isinf(self._since[port]):
@@ -75,7 +87,11 @@ class SourceOutput(Output):
             until = math.nextafter(self._stop_time, -math.inf)
         message.stamped(self._since[port], until, gap, arrived)
 
-        with self._graph_lock:
+        if port not in self._commanded:
+            self._graph_lock.acquire()
+        elif not self._wait_with_commands(port, message, since_before):
+            return
+        try:
             if self._stage.ended:
                 return
             for observer in self._observers:
@@ -85,6 +101,21 @@ class SourceOutput(Output):
                 self._metrics.until = until
                 self._metrics.rows += len(message.times)
             self._stage.send(port, message)
+        finally:
+            self._graph_lock.release()
+
+    def _wait_with_commands(self, port: str, message: Message, since_before: float) -> bool:
+        """Take the graph's lock, in such a way that a blocked graph cannot hold up a `disarm`.
+
+        False if the message is left out instead, since the next one will say the same.
+        """
+        assert isinstance(message, Events)
+        if len(message):
+            for sink in self._commanded[port]:
+                sink.glance_at(message)
+        has_news = len(message) or message.gap or message.unknown or message.since != since_before
+        may_be_left_out = self._source.live and not has_news
+        return self._graph_lock.acquire(timeout=_TICK_PATIENCE if may_be_left_out else -1)
 
     def note_raw(self, rows: Array, stamps: Array, offset: float) -> None:
         for observer in self._observers:
@@ -95,7 +126,10 @@ class SourceOutput(Output):
             raise asyncio.CancelledError
         clock = self._wall_clock
         if speed is not None:
-            self.paced = True
+            if not self.paced:
+                self.paced = True
+                for timeline in self._fed_timelines:
+                    timeline.speed = speed
             wait = self._source.timeline.wait_for(min(stream_time, self._stop_time), speed)
             await clock.sleep(max(wait, 0))
         elif clock.now() > self._yielded_at + _YIELD_EVERY:

@@ -5,7 +5,8 @@ import math
 from collections.abc import Callable
 from functools import partial
 
-from spectrode.engine.messages import Message
+from spectrode.engine.interlock import unsent_of
+from spectrode.engine.messages import Events, Message
 from spectrode.engine.metrics import State
 from spectrode.engine.node import Node, Processor, Sink
 from spectrode.engine.run_access import Listener
@@ -29,6 +30,8 @@ class Stage:
         self.name = name
         self.node = node
         self.ended = False
+        self.is_table = False
+        """Whether it comes from stored lists of events alone, so that none follow its end."""
         self.worker: Mailbox | None = None
         """The queue of the thread that it runs on; None if it runs inline."""
         self._on_failure = on_failure
@@ -110,7 +113,10 @@ class Stage:
         self.node.metrics.state = state
         for listeners in self._listeners.values():
             for listener in listeners:
-                listener(None)
+                self._tell_of_end(listener)
+
+    def _tell_of_end(self, listener: Listener) -> None:
+        listener(None)
 
     def fail(self, error: Exception) -> None:
         self.end(broken=True)
@@ -134,7 +140,7 @@ class ProcessorStage(Stage):
 
     def _handle(self, role: str, message: Message | None) -> None:
         if message is None:
-            self._pass_on(self._driver.end(role))
+            self._pass_on(self._driver.end(role, self._feeders[role].is_table))
         else:
             self._pass_on(self._driver.push(role, message))
 
@@ -167,6 +173,30 @@ class SinkStage(Stage):
         self._metrics = node.metrics
         self._owes_gap = False
 
+    @property
+    def is_output(self) -> bool:
+        """Whether what it takes leaves the graph, other than into a file."""
+        return not (self.node.only_records or self.node.internal)
+
+    @property
+    def is_fed(self) -> bool:
+        """Whether it still has a use."""
+        if self.ended:
+            return False
+        return self.node.outlives_inputs or not all(one.ended for one in self._feeders.values())
+
+    def receive(self, role: str, message: Message | None) -> None:
+        if self.ended:
+            self.report_lost(message, "it has failed")
+        elif message is not None or not self.node.outlives_inputs:
+            super().receive(role, message)
+
+    def report_lost(self, message: Message | None, why: str, uncertain: bool = False) -> None:
+        """Put any triggers in `message` on record, since the sink cannot do so itself."""
+        if self.is_output and isinstance(message, Events) and "expires" in message.values:
+            for row in range(len(message)):
+                self.node.gate_link.report(unsent_of(self.name, message, row, why, uncertain))
+
     def _handle(self, role: str, message: Message | None) -> None:
         if message is None or self.muted:
             return
@@ -183,7 +213,11 @@ class SinkStage(Stage):
             self.inbox.put(self, role, message)
         else:
             began = self._now()
-            self._write(message)
+            try:
+                self._write(message)
+            except Exception:
+                self.report_lost(message, "it has failed", uncertain=True)
+                raise
             self._count(message, began)
 
     def _count(self, message: Message, began: float) -> None:
@@ -199,11 +233,14 @@ class SinkStage(Stage):
 
     async def serve(self, inbox: Inbox) -> None:
         """The task of an asynchronous sink. It returns after the end of the input."""
+        message = None
         try:
             while (message := await inbox.get()) is not None:
                 began = self._now()
                 await self._write(message)
                 self._count(message, began)
         except Exception as error:
+            self.report_lost(message, "it has failed", uncertain=True)
             self.fail(error)
-            inbox.clear()
+            while (message := await inbox.get()) is not None:  # up to the end that `fail` has put
+                self.report_lost(message, "it has failed")

@@ -13,7 +13,7 @@ from spectrode.common.errors import SettingError
 from spectrode.engine import Events, EventsInfo, NodeSettings, Sink
 from spectrode.engine.metrics import State
 from spectrode.engine.settings import NotRecorded
-from spectrode.nodes._shared.expiry import deadlines, report_expired
+from spectrode.nodes._shared.delivery import deadlines, report_unsent
 
 _REOPEN_EVERY = 0.2
 """Seconds between the attempts to open a port that is gone."""
@@ -130,7 +130,7 @@ class SerialOut(Sink):
                     self._in_pulse = True
                     self._loop.call_soon_threadsafe(self._pulse_began.set)
             if problem:
-                report_expired(self, events, row, problem)
+                report_unsent(self, events, row, problem)
 
     def _send(self, payload: bytes) -> str:
         """Write `payload`. Returns why that failed, or an empty text."""

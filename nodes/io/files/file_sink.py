@@ -21,6 +21,7 @@ class FileSink(Sink):
         queue: PositiveInt = 32768
 
     settings: Settings
+    only_records = True
 
     _info: Info
     """The description of its input."""

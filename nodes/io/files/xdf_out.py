@@ -44,6 +44,8 @@ class XdfOut(Sink, WatchesRun, LeftOutOfReplay):
 
     settings: Settings
     needs_input = False
+    only_records = True
+    outlives_inputs = True
 
     _file: XdfWriter
     _recorder: Recorder

@@ -11,7 +11,7 @@ from pydantic import Field
 from spectrode.engine import Events, NodeSettings, Signal, SignalInfo, Sink, Spikes
 from spectrode.engine.metrics import State
 from spectrode.engine.streams import TIME_VALUES, EventsInfo, Info
-from spectrode.nodes._shared.expiry import deadlines, report_expired
+from spectrode.nodes._shared.delivery import deadlines, report_unsent
 from spectrode.nodes.io.lsl.outlet_header import outlet_header
 from spectrode.recording.declarations import OpensFromRecordedConfig
 
@@ -134,7 +134,7 @@ class LslOut(Sink, OpensFromRecordedConfig):
                     event[name] += shift
             cells = [str(event[name]) for name in ("label", *self._value_names)]
             if self._now() > send_by[row]:
-                report_expired(self, events, row)
+                report_unsent(self, events, row, "it has expired")
             else:
                 self._outlet.push_sample(cells, stamps[row])
 

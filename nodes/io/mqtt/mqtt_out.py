@@ -12,7 +12,7 @@ from pydantic import PositiveFloat, field_validator
 
 from spectrode.engine import Events, Signal, Sink, Spikes
 from spectrode.engine.streams import Info, as_json
-from spectrode.nodes._shared.expiry import deadlines, report_expired
+from spectrode.nodes._shared.delivery import deadlines, report_unsent
 from spectrode.nodes.io.mqtt.broker_settings import BrokerSettings
 from spectrode.nodes.io.mqtt.link import Link
 from spectrode.nodes.io.mqtt.payloads import encode
@@ -103,7 +103,7 @@ class MqttOut(Sink):
                 self._dropping = False
                 continue
             if isinstance(message, Events) and expiry < math.inf:
-                report_expired(self, message, row, "the broker did not take it before it expired")
+                report_unsent(self, message, row, "the broker did not take it before it expired")
             else:
                 self.metrics.dropped += len(message) // len(payloads)
                 if not self._dropping:

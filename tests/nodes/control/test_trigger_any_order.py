@@ -133,7 +133,7 @@ class AnyOrderOfInputs(RuleBasedStateMachine):
 
     def teardown(self):
         for role in self.roles:
-            self.take(self.driver.end(role))
+            self.take(self.driver.end(role, is_table=False))
         assert sorted(self.decided_ids) == list(range(1, self.offered + 1))
 
 
