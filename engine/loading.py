@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 
+from spectrode.engine.config.byte_codes import read_byte_codes
 from spectrode.engine.config.document import Document
+from spectrode.engine.config.limits import check_blank_limits
 from spectrode.engine.config.registry import Registry
 from spectrode.engine.config.spelling import respell
 from spectrode.engine.config.wiring import wire
@@ -72,7 +74,9 @@ def _add_node(graph: Graph, name: str, document: Document, registry: Registry) -
     for written, key in current.items():
         graph.places[name, key] = graph.places[name, written]
 
-    node = node_type(**values)
-    node.settings = node.settings.with_paths(document.nodes[name].folders)
+    config = document.nodes[name]
+    check_blank_limits(name, config, node_type.Settings)
+    node = node_type(**read_byte_codes(name, config, values, node_type.Settings))
+    node.settings = node.settings.with_paths(config.folders)
     node.from_environment = frozenset(current.get(k, k) for k in document.from_environment(name))
     graph.add(name, node, inputs)

@@ -1,5 +1,6 @@
 """Node settings: one class that is a node's schema, its validation and its reference page."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -43,6 +44,8 @@ Limit = Annotated[Value, LIMIT]
 
 BYTE_CODES = "holds bytes for a device"
 """In a setting's type, at any depth: a config may write them as a device's manual does."""
+BYTE_NUMBER = re.compile(r"\s*([0-9]+|0[xX][0-9a-fA-F]+|0[bB][01]+|0[oO][0-7]+)\s*")
+"""A byte's code, written out."""
 
 ARMED = "armed"
 """The live setting that `arm` and `disarm` change. Any node that has it is a gate."""
@@ -145,7 +148,12 @@ def marked(settings: type[NodeSettings], mark: str) -> list[str]:
     return [key for key, field in settings.model_fields.items() if mark in field.metadata]
 
 
-def is_empty_text(value: object) -> bool:
+def empty_limit(key: str) -> ConfigError:
+    """The error for a `Limit` that was given an empty value."""
+    return ConfigError(f"{key} is empty.\nGive it a value, or write null for no limit.", key=key)
+
+
+def _is_empty_text(value: object) -> bool:
     return isinstance(value, str) and not value.strip()
 
 
@@ -192,9 +200,9 @@ def _in_words(
     written = next((name for name in values if current_name(settings, name, values) == key), key)
     description = " ".join((settings.model_fields[key].description or "?").split())
     nested_in = ".".join(map(str, path[:-1]))
-    if key in marked(settings, LIMIT) and is_empty_text(values.get(written)):
-        message = f"{written} is empty.\nGive it a value, or write null for no limit."
-    elif kind == "value_error":
+    if key in marked(settings, LIMIT) and _is_empty_text(values.get(written)):
+        return empty_limit(written)
+    if kind == "value_error":
         message = f"{written}: {problem['ctx']['error']}"
     elif kind == "extra_forbidden" and nested_in:
         message = f"{nested_in} has no key '{path[-1]}'.\nCheck its spelling."

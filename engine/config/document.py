@@ -8,11 +8,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from ruamel.yaml.scalarbool import ScalarBoolean
+
 from spectrode.engine.config.wiring import input_nodes
 from spectrode.engine.config.yaml_text import (
     MASK_OPEN,
     MASKED_VARIABLE,
     VARIABLE,
+    Blank,
     parse_file,
     parse_option,
 )
@@ -34,6 +37,8 @@ class NodeConfig:
     """For each key, the folder that a path in it starts from."""
     overridden: set[str] = field(default_factory=set)
     """The keys that `--set` gave."""
+    from_file: bool = True
+    """False if the whole node came from `--set` or from a recording."""
 
     def put(self, key: str, value: Any, place: str, folder: Path) -> None:
         self.values[key] = value
@@ -97,7 +102,7 @@ class Document:
                 "the config has no nodes.\nUnder `nodes:`, write one `id: {type: ...}` per line.",
             )
         self.plugins_place = self._place(top, plugins_key)
-        plugins = _plain(top.get(plugins_key) or [], self.plugins_place)
+        plugins = plain(top.get(plugins_key) or [], self.plugins_place)
         self.plugins = list(map(str, plugins if isinstance(plugins, list) else [plugins]))
         for name, node in nodes.items():
             self._set_node(str(name), node, self._place(nodes, name), from_file=True)
@@ -113,7 +118,7 @@ class Document:
     def _set_node(self, name: str, node: Any, place: str, from_file: bool) -> None:
         if not isinstance(node, Mapping):
             raise error_at(place, "a node is a mapping.\nWrite `id: {type: ..., ...}`.", name)
-        config = NodeConfig(places={None: place})
+        config = NodeConfig(places={None: place}, from_file=from_file)
         for key, value in node.items():
             if from_file:
                 config.put(str(key), value, self._place(node, key, place), self.folder)
@@ -129,7 +134,7 @@ class Document:
             raise error_at(place, "there is no value.\nWrite id.key=value.")
         target = Override.of(assignment)
         value = parse_option(text, place)
-        if not target.keys and value is not None:
+        if not target.keys and not isinstance(value, Blank | None):
             self._set_node(target.node, value, place, from_file=False)
             return
         if target.node not in self.nodes:
@@ -163,14 +168,14 @@ class Document:
 
     def _value(self, name: str, key: str) -> Any:
         config = self.nodes[name]
-        return _plain(config.values[key], config.places[key], name)
+        return plain(config.values[key], config.places[key], name)
 
 
 def parse_value(text: str) -> Any:
     """A value as it would be written in a config, but without reading the environment."""
     if VARIABLE.search(text):
         raise ConfigError("variables are not read here.\nWrite the value itself.")
-    return _plain(parse_option(text, "--set"), place="")
+    return plain(parse_option(text, "--set"), place="")
 
 
 def _replaced(whole: Any, keys: list[str], value: Any) -> Any:
@@ -183,7 +188,9 @@ def _replaced(whole: Any, keys: list[str], value: Any) -> Any:
     return copy
 
 
-def _plain(value: Any, place: str, node: str | None = None) -> Any:
+def plain(value: Any, place: str, node: str | None = None) -> Any:
+    """A parsed value in Python's own types, with the environment filled in."""
+
     def look_up(masked: re.Match[str]) -> str:
         variable = masked[1]
         if variable not in os.environ:
@@ -192,9 +199,15 @@ def _plain(value: Any, place: str, node: str | None = None) -> Any:
         return os.environ[variable]
 
     if isinstance(value, Mapping):
-        return {str(key): _plain(item, place, node) for key, item in value.items()}
+        return {str(key): plain(item, place, node) for key, item in value.items()}
     if isinstance(value, list):
-        return [_plain(item, place, node) for item in value]
+        return [plain(item, place, node) for item in value]
     if isinstance(value, str):
         return MASKED_VARIABLE.sub(look_up, str(value))
+    if isinstance(value, Blank):
+        return None
+    if isinstance(value, bool | ScalarBoolean):
+        return bool(value)
+    if isinstance(value, int):  # ruamel has its own types for 0 and for hexadecimal
+        return int(value)
     return float(value) if isinstance(value, float) else value

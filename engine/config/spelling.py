@@ -57,7 +57,7 @@ def _respell_values(config: NodeConfig, settings: type[NodeSettings]) -> None:
         field = settings.model_fields.get(current_name(settings, key, config.values))
         if field is None or not isinstance(value, str):
             continue
-        allowed = list(_parts(field.annotation))
+        allowed = list(type_parts(field.annotation))
         if str in allowed:
             continue
         if float in allowed and _DECIMAL_COMMA.fullmatch(value):
@@ -65,11 +65,11 @@ def _respell_values(config: NodeConfig, settings: type[NodeSettings]) -> None:
         config.values[key] = _meant(value, allowed)
 
 
-def _parts(annotation: Any) -> Iterator[Any]:
+def type_parts(annotation: Any) -> Iterator[Any]:
     """The types and the literal values that an annotation is made of."""
     yield annotation
     for part in get_args(annotation):
-        yield from _parts(part)
+        yield from type_parts(part)
 
 
 def let_overrides_win(document: Document, registry: Registry) -> None:

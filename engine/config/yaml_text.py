@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, events
-from ruamel.yaml.constructor import DuplicateKeyError
+from ruamel.yaml.constructor import DuplicateKeyError, RoundTripConstructor
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import ScalarNode
 
 from spectrode.common.text import NotTextError, decode_text
 from spectrode.engine.errors import ConfigError, error_at, explain
@@ -27,6 +28,43 @@ _CHARACTERS_PER_VALUE = 100
 _BAD_YAML = (YAMLError, ValueError, TypeError, KeyError)  # a bad date or tag is no YAMLError
 
 
+class Quoted(str):
+    """A text that stood in quotes."""
+
+    source: str
+    """As it was written, with its quotes and escapes."""
+
+
+class Blank:
+    """Stands where no value was written at all. YAML reads that as null."""
+
+    def __bool__(self) -> bool:
+        return False
+
+    def __str__(self) -> str:
+        return str(None)
+
+
+class _Constructor(RoundTripConstructor):
+    """Keeps the two things about a value's spelling that a setting may depend on."""
+
+    def construct_text(self, node: ScalarNode) -> Any:
+        value = self.construct_scalar(node)
+        if not isinstance(value, str) or node.style not in ("'", '"'):
+            return value
+        quoted = Quoted(value)
+        written = node.start_mark.buffer[node.start_mark.pointer : node.end_mark.pointer]
+        quoted.source = written[written.index(node.style) :]  # without an anchor or a tag
+        return quoted
+
+    def construct_null(self, node: ScalarNode) -> Blank | None:
+        return None if node.value else Blank()
+
+
+_Constructor.add_constructor("tag:yaml.org,2002:str", _Constructor.construct_text)
+_Constructor.add_constructor("tag:yaml.org,2002:null", _Constructor.construct_null)
+
+
 def parse_file(path: Path) -> Any:
     """The YAML in a file. An error names the file and the line."""
     return _parse(_read_text(path), origin=str(path), has_lines=True)
@@ -34,6 +72,8 @@ def parse_file(path: Path) -> Any:
 
 def parse_option(text: str, option: str) -> Any:
     """The YAML in a value from the command line. An error names the `option`."""
+    if not text.partition("#")[0].strip():
+        return Blank()
     return _parse(text, origin=option, has_lines=False)
 
 
@@ -56,7 +96,9 @@ def _parse(text: str, origin: str, has_lines: bool) -> Any:
     text = VARIABLE.sub(rf"{MASK_OPEN}\1{_MASK_CLOSE}", text)
     try:
         _check_limits(text)
-        return YAML().load(text)
+        yaml = YAML()
+        yaml.Constructor = _Constructor
+        return yaml.load(text)
     except ConfigError as error:
         error.place = origin
         raise

@@ -11,6 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 from types import FrameType
 from typing import Any
 
+from spectrode.engine.exits import guarded, turn_outputs_off, watch_exits
+
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _SWITCH_INTERVAL = 5e-5
 """Seconds. With Python's own, a thread with a sample would wait 5 ms for the GIL."""
@@ -34,6 +36,9 @@ def _stopping_on_signals(stop: Callable[[], None] | None) -> Iterator[None]:
         stop()
         if received == 2:  # an impatient second press must not cost the files being finished
             restore()
+            if guarded:
+                watch_exits()
+        turn_outputs_off()  # the stop itself may have to wait for a blocked graph
 
     numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
     previous = {

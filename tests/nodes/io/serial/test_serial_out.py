@@ -1,37 +1,15 @@
 """Against a pseudo-terminal."""
 
 import contextlib
-import os
-from pathlib import Path
+import threading
 
 import pytest
 
 from spectrode.engine import ConfigError, Events, EventsInfo, Graph, Source
-from spectrode.nodes import SerialOut
+from spectrode.nodes import Callback, SerialOut
 from support import OnDemand, eventually, running
+from support.serial_box import Box
 from support.virtual_clock import VirtualClock
-
-pty = pytest.importorskip("pty", reason="there are no pseudo-terminals on this system")
-
-
-class Box:
-    """The far end of a serial port that is called `ttl`."""
-
-    def __init__(self):
-        self.end, self.port = pty.openpty()
-        os.set_blocking(self.end, False)
-        Path("ttl").unlink(missing_ok=True)
-        Path("ttl").symlink_to(os.ttyname(self.port))
-        self.received = b""
-
-    def read(self):
-        with contextlib.suppress(BlockingIOError):
-            self.received += os.read(self.end, 1 << 20)
-        return self.received
-
-    def close(self):
-        os.close(self.end)
-        os.close(self.port)
 
 
 @contextlib.contextmanager
@@ -105,7 +83,6 @@ def test_a_box_that_stops_reading_or_is_unplugged(caplog):
         eventually(lambda: metrics.rows == 100)
         assert "the device is not reading" in caplog.text
         box.close()
-        put("a")
         eventually(lambda: metrics.state == "reconnecting")
         with contextlib.closing(Box()) as box:
             eventually(lambda: metrics.state == "running")
@@ -119,3 +96,52 @@ def test_a_missing_port_stops_the_start():
     graph.add("out", SerialOut(port="nowhere"), "source")
     with pytest.raises(ConfigError, match="port does not open"):
         graph.run()
+
+
+def test_a_stopped_port_holds_up_neither_the_graph_nor_the_reset(caplog):
+    with contextlib.closing(Box()) as box, sending(pulse=30) as (put, metrics):
+        eventually(box.read)
+        box.stop()
+        put("a")
+        eventually(lambda: metrics.dropped == 1)
+        box.resume()
+        eventually(lambda: box.read() == b"\x00\x00")
+    assert "the device is not reading" in caplog.text
+
+
+async def test_a_port_that_stays_stopped_does_not_hold_up_the_end(caplog):
+    graph = Graph()
+    graph.add("source", Timed((0, 1)))
+    graph.add("out", SerialOut(port="ttl", pulse=30), "source")
+    with contextlib.closing(Box()) as box:
+        graph.add("stopper", Callback(lambda events: box.stop()), "source")
+        await VirtualClock().run(graph)
+        assert box.read() == b"\x00\x01"
+    assert "its line may be high" in caplog.text
+
+
+@pytest.mark.parametrize(("pulse", "stop"), [(0.01, False), (1000, True)])
+def test_a_pulse_ends_while_the_graph_is_blocked(pulse, stop):
+    unblocked = threading.Event()
+    graph = Graph()
+    source = graph.add("source", OnDemand())
+    graph.add("out", SerialOut(port="ttl", pulse=pulse), "source")
+    graph.add("slow", Callback(lambda events: unblocked.wait(60)), "source")
+    with contextlib.closing(Box()) as box, running(graph):
+        source.put("a")
+        eventually(lambda: 1 in box.read())
+        if stop:
+            graph.stop()
+        eventually(lambda: box.read() == b"\x00\x01\x00")
+        unblocked.set()
+
+
+async def test_the_run_starts_once_the_box_is_set_up():
+    graph = Graph()
+    graph.add("source", Timed((0, 1)))
+    out = SerialOut(port="ttl", pulse=0.01, wait_after_open=2, send_on_open="hi")
+    graph.add("out", out, "source")
+    with contextlib.closing(Box()) as box:
+        await VirtualClock(start=0).run(graph)
+        eventually(lambda: box.read() == b"hi\x00\x01\x00")
+    assert out.timeline.started >= 2

@@ -1,0 +1,1 @@
+"""Serial ports, as of TTL boxes."""

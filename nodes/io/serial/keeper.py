@@ -1,0 +1,140 @@
+"""Looking after a serial line beside the graph: on timers, and at the exits of the process."""
+
+import contextlib
+import threading
+
+from spectrode.engine import Sink
+from spectrode.engine.exits import guarded, watch_exits
+from spectrode.engine.metrics import State
+from spectrode.nodes._shared.delivery import report_unsent, why_withheld
+from spectrode.nodes.io.serial.line import Line, Trigger
+from spectrode.nodes.io.serial.port import Port
+from spectrode.nodes.io.serial.settings import SerialSettings
+
+_REOPEN_EVERY = 0.2
+"""Seconds between the attempts to open a port that is gone."""
+_HOLD_ATTEMPTS = 25
+_HOLD_PAUSE = 0.01
+"""Seconds between the attempts to lower the line while an exit waits."""
+
+
+class Keeper:
+    """Any thread may call it. It needs neither the graph's lock nor the event loop."""
+
+    def __init__(self, sink: Sink, settings: SerialSettings) -> None:
+        self._sink = sink
+        self._settings = settings
+        self._clock = sink.timeline.wall_clock
+        self._timers = self._clock.timers()
+        self.line = Line(settings, self._clock.now, self._why_withheld)
+        self._lock = threading.RLock()
+        """Guards the line. A signal handler may take it on a thread that has it already."""
+        self._holds: list[str] = []
+        """The reasons for which the line is kept low."""
+        self._is_reopening = False
+        """From the loss of the port until it is ready again."""
+        self._closed = threading.Event()
+        watch_exits()
+        guarded.add(self)
+
+    def _why_withheld(self, deadline: float) -> str:
+        return next(iter(self._holds), "") or why_withheld(self._sink, deadline)
+
+    def connect(self) -> None:
+        """Open the port, which may take long."""
+        port = Port(self._settings.port, self._settings.baud)
+        with self._lock:
+            if self._closed.is_set():
+                port.close()
+                return
+            self.line.attach(port)
+        self.step()
+
+    def _reopen(self) -> None:
+        while not self._closed.wait(_REOPEN_EVERY):
+            with contextlib.suppress(OSError, ValueError):
+                self.connect()
+                return
+
+    def step(self, trigger: Trigger | None = None) -> None:
+        """Do what is due on the line, and send the `trigger`."""
+        loss = ""
+        with self._lock:
+            if trigger is not None:
+                self.line.offer(trigger)
+            try:
+                self.line.step()
+            except OSError as error:
+                loss = f"the port is gone ({error})"
+                self._lose_port(loss)
+            is_back = self._is_reopening and self.line.is_ready
+            if is_back:
+                self._is_reopening = False
+                self._show(State.RUNNING)
+            is_low = self.line.is_low
+            if not self._closed.is_set():
+                self._timers.set(self, self.line.next_step(), self.step)
+        if loss:
+            danger = "" if is_low else ". The line may be high until it is back"
+            self._sink.log.warning("%s: %s%s", self._settings.port, loss, danger)
+        if is_back:
+            self._sink.log.info("%s is back", self._settings.port)
+        self._report()
+
+    def _lose_port(self, why: str) -> None:
+        self._close_port(why)
+        self._is_reopening = True
+        self._show(State.RECONNECTING)
+        threading.Thread(target=self._reopen, name="spectrode-serial-open", daemon=True).start()
+
+    def _close_port(self, why: str) -> threading.Event | None:
+        port = self.line.port
+        self.line.detach(why)
+        return None if port is None else port.close()
+
+    def _show(self, state: State) -> None:
+        metrics = self._sink.metrics
+        if metrics.state in (State.NEW, State.RUNNING, State.RECONNECTING):
+            metrics.state = state
+
+    def _report(self) -> None:
+        while True:
+            try:
+                trigger, why, uncertain = self.line.unsent.popleft()
+            except IndexError:
+                return
+            report_unsent(self._sink, trigger.events, trigger.row, why, uncertain=uncertain)
+
+    def bar(self, why: str) -> None:
+        """From the next step on, keep the line low."""
+        self._holds.append(why)
+
+    def hold(self, why: str) -> None:
+        """Lower the line, and keep it low. It logs nothing, since a terminal can block."""
+        self.bar(why)
+        for _ in range(_HOLD_ATTEMPTS):
+            with self._lock, contextlib.suppress(OSError):
+                self.line.lower()
+            if self.line.is_low or self._closed.wait(_HOLD_PAUSE):
+                return
+
+    def release(self) -> None:
+        self._holds.pop()
+
+    def close(self, why: str) -> threading.Event | None:
+        """Returns what is set once the driver has let go of the port, if that was open."""
+        self.bar(why)
+        with self._lock:
+            with contextlib.suppress(OSError):
+                self.line.lower()
+            self._closed.set()
+            released = self._close_port(why)
+        guarded.discard(self)
+        self._timers.close()
+        self._report()
+        if not self.line.is_low:
+            self._sink.log.error(
+                "%s did not take the reset, so its line may be high.\nCheck the device.",
+                self._settings.port,
+            )
+        return released
