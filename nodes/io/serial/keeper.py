@@ -38,7 +38,10 @@ class Keeper:
         guarded.add(self)
 
     def _why_withheld(self, deadline: float) -> str:
-        return next(iter(self._holds), "") or why_withheld(self._sink, deadline)
+        why = next(iter(self._holds), "") or why_withheld(self._sink, deadline)
+        if not why and self._settings.pulse is not None and self._sink.interlock.stopping:
+            return "the run is stopping"  # also where no gate says so
+        return why
 
     def connect(self) -> None:
         """Open the port, which may take long."""

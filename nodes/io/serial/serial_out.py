@@ -32,6 +32,7 @@ class SerialOut(Sink):
 
     _keeper: Keeper | None = None
     """None until it is opened."""
+    _is_settled: bool = False
 
     def __init__(self, **settings: Any) -> None:
         super().__init__(**settings)
@@ -61,12 +62,20 @@ class SerialOut(Sink):
             payload = settings.by_label.get(events.labels[row], settings.send)
             self._keeper.step(Trigger(events, row, payload, deadline))
 
+    async def settle(self) -> None:
+        """After the last event: return once each has left or has been reported."""
+        if (keeper := self._keeper) is None or self._is_settled:
+            return
+        await self._until_idle(keeper, _LONGEST_FINISHING)
+        keeper.bar(_ENDED)
+        keeper.step()
+        self._is_settled = True
+
     async def close(self) -> None:
         if (keeper := self._keeper) is None:
             return
         try:
-            await self._until_idle(keeper, _LONGEST_FINISHING)
-            keeper.bar(_ENDED)
+            await self.settle()
             await self._until_idle(keeper, _LONGEST_CLOSING)
         finally:
             released = keeper.close(_ENDED)
