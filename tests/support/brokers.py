@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import threading
+from pathlib import Path
 
 import pytest
 from paho.mqtt import client as paho
@@ -41,14 +42,15 @@ class Broker:
             self.port = probe.getsockname()[1]
         self.url = f"mqtt://127.0.0.1:{self.port}"
 
-    def start(self, certificate=None, login=None):
+    def start(self, certificate=None, login=None, refuse_subscriptions=False):
         """`certificate` is a PEM file with its key; `login` a name and a password."""
         make = self._mosquitto if self.kind == "mosquitto" else self._amqtt
+        command = make(certificate, login, refuse_subscriptions)
         with (self.folder / "broker.log").open("a") as log:
-            self.process = subprocess.Popen(make(certificate, login), stdout=log, stderr=log)
+            self.process = subprocess.Popen(command, stdout=log, stderr=log)
         eventually(self._listening)
 
-    def _mosquitto(self, certificate, login):
+    def _mosquitto(self, certificate, login, refuse_subscriptions):
         lines = [f"listener {self.port} 127.0.0.1", f"user {getpass.getuser()}"]
         lines += ["set_tcp_nodelay true", f"allow_anonymous {json.dumps(login is None)}"]
         if certificate:
@@ -58,10 +60,17 @@ class Broker:
                 ["mosquitto_passwd", "-c", "-b", self.folder / "users", *login], check=True
             )
             lines.append(f"password_file {self.folder / 'users'}")
+        if refuse_subscriptions:  # under an `acl_file` it would grant them, and send nothing
+            plugins = sorted(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"))
+            if not plugins:
+                pytest.skip("Mosquitto's dynamic security plugin is not installed")
+            rights = self.folder / "rights.json"
+            rights.write_text(json.dumps({"defaultACLAccess": {"subscribe": False}}))
+            lines += [f"plugin {plugins[0]}", f"plugin_opt_config_file {rights}"]
         (self.folder / "mosquitto.conf").write_text("\n".join(lines) + "\n")
         return [self.program, "-c", self.folder / "mosquitto.conf"]
 
-    def _amqtt(self, certificate, login):
+    def _amqtt(self, certificate, login, refuse_subscriptions):
         listener = {"type": "tcp", "bind": f"127.0.0.1:{self.port}"}
         plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
         if certificate:
@@ -72,6 +81,9 @@ class Broker:
             (self.folder / "users").write_text(f"{login[0]}:{PasswordHasher().hash(login[1])}\n")
             users = {"password_file": str(self.folder / "users")}
             plugins = {"amqtt.plugins.authentication.FileAuthPlugin": users}
+        if refuse_subscriptions:
+            rights = {"acl": {"anonymous": ["another/topic"]}}
+            plugins["amqtt.plugins.topic_checking.TopicAccessControlListPlugin"] = rights
         config = {"listeners": {"default": listener}, "plugins": plugins}
         return [sys.executable, "-c", _AMQTT, json.dumps(config)]
 

@@ -21,6 +21,8 @@ class BrokerSettings(NodeSettings):
     """If unset, the environment's `SPECTRODE_MQTT_USERNAME`."""
     password: SecretStr | None = None
     """Write `${VAR}`, never the password itself. If unset, `SPECTRODE_MQTT_PASSWORD`."""
+    client_id: str | None = Field(default=None, min_length=1)
+    """Its name at the broker, which no other client may use. If unset, a new one for each run."""
     ca_file: Path | None = None
     """TLS: the authority that signed the broker's certificate; the system's if unset."""
     cert_file: Path | None = None

@@ -1,10 +1,8 @@
 """The `mqtt_out` node."""
 
-import asyncio
-import contextlib
 import json
-import math
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 import aiomqtt
@@ -12,13 +10,11 @@ from pydantic import PositiveFloat, field_validator
 
 from spectrode.engine import Events, Signal, Sink, Spikes
 from spectrode.engine.streams import Info, as_json
-from spectrode.nodes._shared.delivery import deadlines, report_unsent
+from spectrode.nodes._shared.delivery import deadlines, report_unsent, why_withheld
 from spectrode.nodes.io.mqtt.broker_settings import BrokerSettings
+from spectrode.nodes.io.mqtt.connection import CHECK_EVERY, PROOF_LASTS, Connection
 from spectrode.nodes.io.mqtt.link import Link
 from spectrode.nodes.io.mqtt.payloads import encode
-
-_RETRY_PAUSE = 0.01
-"""Seconds between two attempts to publish one payload."""
 
 
 class MqttOut(Sink):
@@ -31,7 +27,7 @@ class MqttOut(Sink):
 
     class Settings(BrokerSettings):
         qos: Literal[0, 1, 2] = 0
-        """MQTT's quality of service. At 1 a message can come twice; its `seq` tells."""
+        """MQTT's quality of service. At 1 a subscriber can get a message twice; `seq` tells."""
         format: Literal["json", "binary"] = "json"
         """For signals and spikes. Events are always JSON."""
         max_age: PositiveFloat = 2.0
@@ -50,9 +46,6 @@ class MqttOut(Sink):
     """Of the input, as JSON."""
     _status_topic: str
     _link: Link
-    _client: aiomqtt.Client | None
-    """None while there is no connection."""
-    _connected: asyncio.Event
     _sequence: int
     """The `seq` of the next payload."""
     _dropping: bool
@@ -65,14 +58,12 @@ class MqttOut(Sink):
         self._status_topic = f"{self.settings.topic}/status"
         self._link = Link(
             self.settings,
-            session=self._use_connection,
+            greet=self._announce,
             will=aiomqtt.Will(self._status_topic, "offline", qos=1, retain=True),
             metrics=self.metrics,
             log=self.log,
             wall_clock=self.timeline.wall_clock,
         )
-        self._client = None
-        self._connected = asyncio.Event()
         self._sequence = 0
         self._dropping = False
         self._now = self.timeline.wall_clock.now
@@ -80,66 +71,83 @@ class MqttOut(Sink):
     async def open(self) -> None:
         await self._link.open()
 
-    async def _use_connection(self, client: aiomqtt.Client) -> None:
-        """Announce the stream, and let `write` use the `client` for as long as it lasts."""
-        await client.publish(f"{self.settings.topic}/info", self._description, qos=1, retain=True)
-        await client.publish(self._status_topic, "online", qos=1, retain=True)
-        self._client = client
-        self._connected.set()
-        try:
-            async for _ in client.messages:  # none come, but it raises when the connection breaks
-                pass
-        finally:
-            self._client = None
-            self._connected.clear()
+    async def _announce(self, connection: Connection) -> None:
+        await connection.announce(f"{self.settings.topic}/info", self._description)
+        await connection.announce(self._status_topic, "online")
 
     async def write(self, message: Signal | Spikes | Events) -> None:
+        """Each payload is handed to a connection once at most."""
         payloads = encode(message, self._sequence, binary=self.settings.format == "binary")
         self._sequence += len(payloads)
-        too_old_at = message.arrived + self.settings.max_age
-        expiries = deadlines(self, message) if isinstance(message, Events) else [math.inf]
-        for row, (payload, expiry) in enumerate(zip(payloads, expiries, strict=True)):
-            if await self._publish(payload, deadline=min(too_old_at, expiry)):
-                self._dropping = False
-                continue
-            if isinstance(message, Events) and expiry < math.inf:
-                report_unsent(self, message, row, "the broker did not take it before it expired")
-            else:
-                self.metrics.dropped += len(message) // len(payloads)
-                if not self._dropping:
-                    self.log.warning("dropping what has waited %g s", self.settings.max_age)
-            self._dropping = True
+        if isinstance(message, Events) and "expires" in message.values:
+            for row, expiry in enumerate(deadlines(self, message)):
+                await self._send_trigger(payloads[row], message, row, expiry)
+        else:
+            for row, payload in enumerate(payloads):
+                await self._send_data(payload, message, row)
 
-    async def _publish(self, payload: bytes, deadline: float) -> bool:
-        """Whether the broker took `payload` before the wall clock read `deadline`."""
-        settings = self.settings
+    async def _send_trigger(self, payload: bytes, events: Events, row: int, expiry: float) -> None:
+        """It ends as acknowledged in time, or reported."""
+        deadline = min(expiry, events.arrived + self.settings.max_age)
+        why_not = partial(why_withheld, self, expiry)
         while True:
-            left = deadline - self._now()
-            if left <= 0:
-                return False
-            try:
-                if self._client is None:
-                    await self._wait_for_connection(timeout=left)
-                    continue
-                await self._client.publish(settings.topic, payload, settings.qos, timeout=left)
-                return True
-            except (aiomqtt.MqttError, TimeoutError):
-                await self.timeline.wall_clock.sleep(_RETRY_PAUSE)
-
-    async def _wait_for_connection(self, timeout: float) -> None:
-        """Raises TimeoutError as `asyncio.wait_for` does, but by the run's wall clock."""
-        connecting = asyncio.create_task(self._connected.wait())
-        timer = asyncio.create_task(self.timeline.wall_clock.sleep(timeout))
+            connection = self._link.connection
+            why = why_not()
+            if not why and self._now() >= deadline:
+                why = f"it has waited {self.settings.max_age:g} s for the broker"
+            if why:
+                if not self._link.is_alive and self._now() >= expiry:
+                    why = "the broker did not take it before it expired"
+                report_unsent(self, events, row, why)
+                return
+            if connection is not None and connection.is_alive:
+                break
+            await self.timeline.wall_clock.sleep(CHECK_EVERY)
         try:
-            done, _ = await asyncio.wait([connecting, timer], return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            connecting.cancel()
-            timer.cancel()
-        if connecting not in done:
-            raise TimeoutError
+            async with connection.cut_if(why_not, deadline):
+                await connection.publish(self.settings.topic, payload, self.settings.qos)
+                if self.settings.qos == 0:  # which has no acknowledgement of its own
+                    await connection.round_trip()
+        except aiomqtt.MqttError as error:
+            report_unsent(self, events, row, str(error), uncertain=True)
+
+    async def _send_data(self, payload: bytes, message: Signal | Spikes | Events, row: int) -> None:
+        """A chunk, or an event that does not expire."""
+        too_old_at = message.arrived + self.settings.max_age
+        while (now := self._now()) < too_old_at:
+            connection = self._link.connection
+            if connection is not None and connection.is_open:
+                break
+            await self.timeline.wall_clock.sleep(CHECK_EVERY)
+        else:
+            self._drop(message)
+            return
+        # The oldest of a backlog has next to no time left, which is no reason to cut a connection.
+        deadline = max(too_old_at, now + PROOF_LASTS)
+        try:
+            async with connection.cut_if(lambda: "", deadline):
+                await connection.publish(self.settings.topic, payload, self.settings.qos)
+        except aiomqtt.MqttError as error:
+            if isinstance(message, Events):
+                report_unsent(self, message, row, str(error), uncertain=True)
+            else:
+                self.metrics.dropped += len(message)
+                self.log.warning("it is uncertain whether a chunk was sent: %s", error)
+        else:
+            self._dropping = False
+
+    def _drop(self, message: Signal | Spikes | Events) -> None:
+        """Count one payload of `message` as too old."""
+        self.metrics.dropped += 1 if isinstance(message, Events) else len(message)
+        if not self._dropping:
+            self.log.warning("dropping what has waited %g s", self.settings.max_age)
+        self._dropping = True
 
     async def close(self) -> None:
-        if self._client is not None:  # a clean disconnect does not send the will
-            with contextlib.suppress(aiomqtt.MqttError):
-                await self._client.publish(self._status_topic, "offline", qos=1, retain=True)
+        connection = self._link.connection
+        if connection is not None and connection.is_open:  # a goodbye does not send the will
+            try:
+                await connection.announce(self._status_topic, "offline")
+            except aiomqtt.MqttError as error:
+                connection.cut(str(error))
         await self._link.close()

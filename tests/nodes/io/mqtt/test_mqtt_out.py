@@ -1,6 +1,9 @@
 """Against real brokers, on loopback."""
 
+import asyncio
+import contextlib
 import json
+import re
 import socket
 import struct
 
@@ -10,7 +13,9 @@ import trustme
 
 from spectrode.engine import ConfigError, Events, EventsInfo, Graph, Signal, SignalInfo
 from spectrode.nodes import MqttOut
+from spectrode.nodes.io.mqtt import mqtt_out
 from support import Collected, OnDemand, Scripted, background, eventually, running
+from support.proxy import Proxy
 
 INFO = SignalInfo(rate=10, channels=["a", "b"], unit="uV", axes={"band": ["x", "y", "z"]})
 DATA = np.arange(12, dtype=np.float32).reshape(2, 2, 3)
@@ -22,6 +27,10 @@ def publish(info, messages, **settings):
     graph.add("source", Scripted(info, messages))
     graph.add("out", MqttOut(topic="rig/out", **settings), "source")
     graph.run()
+
+
+def labels(payloads):
+    return [json.loads(payload)["label"] for payload in payloads]
 
 
 def one_event(**settings):
@@ -76,12 +85,11 @@ def test_a_broker_that_is_down_or_restarts(broker, caplog):
             eventually(lambda turn=turn: out.metrics.dropped == turn)
             broker.start()
             with broker.subscribed("rig/out") as got:
-                eventually(lambda: out._client is not None)
-                connection = out._client._client.socket()
+                eventually(lambda: out._link.is_alive)
+                connection = out._link.connection._wire._paho.socket()
                 assert connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY)
                 source.put("fresh")
-                labels = [json.loads(payload)["label"] for payload in eventually(lambda: got)]
-                assert labels == ["fresh"]
+                assert labels(eventually(lambda: got)) == ["fresh"]
             broker.kill()
     assert other.rows == 4
     assert "no connection to the broker" in caplog.text
@@ -102,6 +110,121 @@ def test_an_expired_trigger_is_not_sent_after_a_reconnect(broker, caplog):
     assert "did not take it before it expired" in caplog.text
 
 
+@pytest.fixture
+def reports(monkeypatch):
+    """The label of each event that was reported, and whether as uncertain."""
+    found = []
+    report_unsent = mqtt_out.report_unsent
+
+    def note(sink, events, row, why, uncertain=False):
+        report_unsent(sink, events, row, why, uncertain=uncertain)
+        found.append((events.labels[row][:10], uncertain))
+
+    monkeypatch.setattr(mqtt_out, "report_unsent", note)
+    return found
+
+
+@contextlib.contextmanager
+def behind_a_proxy(broker, **settings):
+    broker.start()
+    with Proxy(broker.port) as proxy, broker.subscribed("rig/out") as got:
+        graph = Graph()
+        source = graph.add("source", OnDemand())
+        out = MqttOut(url=proxy.url, topic="rig/out", max_age=100, **settings)
+        graph.add("out", out, "source")
+        with running(graph):
+            source.put("first")
+            eventually(lambda: got and out.metrics.calls)
+            yield source, out, proxy, got
+
+
+@pytest.mark.parametrize("qos", [0, 1, 2])
+def test_a_trigger_without_an_acknowledgement_is_uncertain(broker, reports, qos):
+    with behind_a_proxy(broker, qos=qos) as (source, _, proxy, got):
+        proxy.black_hole()
+        source.put("lost", lasts=0.3)
+        eventually(lambda: proxy.resets == 1)
+        source.put("last")
+        eventually(lambda: len(got) == 2)
+    assert reports == [("lost", True)]
+    assert labels(got) == ["first", "last"]
+    assert proxy.sent.count(b'"lost"') == 1
+
+
+@pytest.mark.parametrize("qos", [0, 1])
+def test_a_silent_connection_is_given_no_trigger(broker, reports, qos):
+    with behind_a_proxy(broker, qos=qos) as (source, out, proxy, got):
+        with proxy.holding():
+            eventually(lambda: out.metrics.state == "stalled")
+            source.put("held", lasts=0.05)
+            eventually(lambda: reports)
+        source.put("last")
+        eventually(lambda: len(got) == 2)
+    assert reports == [("held", False)]
+    assert labels(got) == ["first", "last"]
+    assert proxy.connections == 1
+
+
+def test_what_is_still_on_this_computer_never_leaves_late(broker, reports):
+    with behind_a_proxy(broker, qos=1) as (source, _, proxy, got):
+        with proxy.holding():
+            source.put("x" * 1_000_000, lasts=0.3)  # more than the proxy's own socket takes
+            eventually(lambda: reports)
+        source.put("last")
+        eventually(lambda: len(got) == 2)
+    assert reports == [("x" * 10, True)]
+    assert labels(got) == ["first", "last"]
+    assert len(proxy.sent) < 1_000_000
+
+
+def test_a_payload_that_fills_the_socket_arrives_whole(broker):
+    with behind_a_proxy(broker) as (source, _, _, got):
+        source.put("x" * 6_000_000)
+        eventually(lambda: len(got) == 2)
+    assert labels(got)[1] == "x" * 6_000_000
+
+
+def test_a_disarm_calls_back_what_waits(broker, reports, monkeypatch):
+    with behind_a_proxy(broker, qos=1) as (source, out, proxy, got):
+        proxy.black_hole()
+        source.put("written")
+        source.put("queued")
+        eventually(lambda: b"written" in proxy.sent)
+        monkeypatch.setattr(mqtt_out, "why_withheld", lambda *_: "its gate has been disarmed")
+        eventually(lambda: len(reports) == 2 and out._link.is_alive)
+    assert reports == [("written", True), ("queued", False)]
+    assert labels(got) == ["first"]
+
+
+def test_a_trigger_is_written_in_the_step_that_checks_it(broker, monkeypatch):
+    """Whatever keeps the event loop busy next cannot make it late."""
+    arrived = []
+
+    def block_the_loop(proxy):
+        arrived.append(eventually(lambda: b"prompt" in proxy.sent, timeout=5))
+
+    with behind_a_proxy(broker) as (source, _, proxy, got):
+
+        def check(*_):
+            asyncio.get_running_loop().call_soon(block_the_loop, proxy)
+            return ""
+
+        monkeypatch.setattr(mqtt_out, "why_withheld", check)
+        source.put("prompt")
+        eventually(lambda: len(got) == 2)
+    assert arrived[0]
+
+
+def test_client_ids(broker):
+    broker.start()
+    with Proxy(broker.port) as proxy:
+        one_event(url=proxy.url)
+        one_event(url=proxy.url)
+        one_event(url=proxy.url, client_id="rig7")
+    assert len(set(re.findall(rb"\x00\x17(spectrode[0-9a-f]{14})", proxy.sent))) == 2
+    assert b"\x00\x04rig7" in proxy.sent
+
+
 def test_the_will_reports_a_crash(broker):
     broker.start()
     node = f"out={{type: mqtt_out, input: task.events, url: '{broker.url}', topic: rig}}"
@@ -115,10 +238,6 @@ def test_the_will_reports_a_crash(broker):
         eventually(lambda: status == [b"online", b"offline"])
 
 
-# paho leaves the socket of a refused connection to the garbage collector.
-@pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
 def test_tls_and_credentials(broker, tmp_path, monkeypatch):
     authority = trustme.CA()
     login = ("rig", "s3cret")
