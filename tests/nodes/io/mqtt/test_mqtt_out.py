@@ -184,15 +184,18 @@ def test_a_payload_that_fills_the_socket_arrives_whole(broker):
     assert labels(got)[1] == "x" * 6_000_000
 
 
-def test_a_disarm_calls_back_what_waits(broker, reports, monkeypatch):
+def test_a_disarm_calls_back_what_waits(broker, reports, monkeypatch, caplog):
+    reasons = [""]
+    monkeypatch.setattr(mqtt_out, "why_withheld", lambda *_: reasons[-1])
     with behind_a_proxy(broker, qos=1) as (source, out, proxy, got):
         proxy.black_hole()
         source.put("written")
         source.put("queued")
         eventually(lambda: b"written" in proxy.sent)
-        monkeypatch.setattr(mqtt_out, "why_withheld", lambda *_: "its gate has been disarmed")
+        reasons.append("its gate has been disarmed")
         eventually(lambda: len(reports) == 2 and out._link.is_alive)
     assert reports == [("written", True), ("queued", False)]
+    assert "called back before it was acknowledged: its gate has been disarmed" in caplog.text
     assert labels(got) == ["first"]
 
 
@@ -238,6 +241,10 @@ def test_the_will_reports_a_crash(broker):
         eventually(lambda: status == [b"online", b"offline"])
 
 
+# paho leaves the socket of a failed handshake to the garbage collector.
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
 def test_tls_and_credentials(broker, tmp_path, monkeypatch):
     authority = trustme.CA()
     login = ("rig", "s3cret")
