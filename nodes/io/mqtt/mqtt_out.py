@@ -1,6 +1,7 @@
 """The `mqtt_out` node."""
 
 import json
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Literal
@@ -114,7 +115,11 @@ class MqttOut(Sink):
     async def _send_data(self, payload: bytes, message: Signal | Spikes | Events, row: int) -> None:
         """A chunk, or an event that does not expire."""
         too_old_at = message.arrived + self.settings.max_age
+        why_not = partial(self._why_not_data, message)
         while (now := self._now()) < too_old_at:
+            if isinstance(message, Events) and (why := why_not()):
+                report_unsent(self, message, row, why)
+                return
             connection = self._link.connection
             if connection is not None and connection.is_open:
                 break
@@ -125,7 +130,7 @@ class MqttOut(Sink):
         # The oldest of a backlog has next to no time left, which is no reason to cut a connection.
         deadline = max(too_old_at, now + PROOF_LASTS)
         try:
-            async with connection.cut_if(lambda: "", deadline):
+            async with connection.cut_if(why_not, deadline):
                 await connection.publish(self.settings.topic, payload, self.settings.qos)
         except aiomqtt.MqttError as error:
             if isinstance(message, Events):
@@ -135,6 +140,10 @@ class MqttOut(Sink):
                 self.log.warning("it is uncertain whether a chunk was sent: %s", error)
         else:
             self._dropping = False
+
+    def _why_not_data(self, message: Signal | Spikes | Events) -> str:
+        """An event may still be a trigger, whose `expires` a node after the gate has left out."""
+        return why_withheld(self, math.inf) if isinstance(message, Events) else ""
 
     def _drop(self, message: Signal | Spikes | Events) -> None:
         """Count one payload of `message` as too old."""

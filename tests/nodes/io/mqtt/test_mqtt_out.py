@@ -15,6 +15,7 @@ from spectrode.engine import ConfigError, Events, EventsInfo, Graph, Signal, Sig
 from spectrode.nodes import MqttOut
 from spectrode.nodes.io.mqtt import mqtt_out
 from support import Collected, OnDemand, Scripted, background, eventually, running
+from support.brokers import Broker
 from support.proxy import Proxy
 
 INFO = SignalInfo(rate=10, channels=["a", "b"], unit="uV", axes={"band": ["x", "y", "z"]})
@@ -197,6 +198,13 @@ def test_a_disarm_calls_back_what_waits(broker, reports, monkeypatch, caplog):
     assert reports == [("written", True), ("queued", False)]
     assert "called back before it was acknowledged: its gate has been disarmed" in caplog.text
     assert labels(got) == ["first"]
+
+
+def test_a_disarm_withholds_an_event_without_an_expiry(reports, monkeypatch, tmp_path):
+    monkeypatch.setattr(mqtt_out, "why_withheld", lambda *_: "its gate has been disarmed")
+    with Broker("amqtt", tmp_path) as never_started:
+        one_event(url=never_started.url)
+    assert reports == [("go", False)]
 
 
 def test_a_trigger_is_written_in_the_step_that_checks_it(broker, monkeypatch):
