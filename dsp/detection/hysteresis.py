@@ -5,26 +5,35 @@ import numpy as np
 from spectrode.dsp.arrays import Array, Doubles, Indices
 from spectrode.dsp.jit import INT, REAL, kernel, reads, writes
 
-# A column is UNKNOWN until it has been seen below the release level, so that the start of a
-# stream, or the end of a gap or of NaN, is never taken for an onset.
-_UNKNOWN = 0
+# What is known of a column. Only one that has CROSSED counts towards an onset, so that the start
+# of a stream, or the end of a gap or of NaN, is never taken for one.
+_UNKNOWN = 0  # NaN, or seen only between the release and the level
 _LOW = 1
-_HIGH = 2
+_CROSSED = 2  # it went beyond the level from LOW
+_FOUND_BEYOND = 3  # it went beyond the level from UNKNOWN
 
-# The hysteresis keeps one of those for each column, and after them these two numbers.
-_IS_ACTIVE = -2
-_ROWS_IN_QUORUM = -1
+# The hysteresis keeps one of those for each column, and after them these numbers.
+_ROWS_CROSSED = -1  # on end, for which a quorum has crossed
+_ROWS_BEYOND = -2  # on end, for which a quorum has been beyond the level
+_HAD_ONSET = -3
+_IS_ON = -4
+_IS_SURE = -5  # it was off, and no unknown column could have made up the quorum since
+_NUMBERS = 5
 
-# The columns of what `Hysteresis.push` gives.
+# The rows of what `Hysteresis.push` gives.
 ACTIVE = 0
+"""1 for on, 0 for off, and NaN if it could be either."""
 ONSET = 1
-COLUMNS_BEYOND = 2
+COLUMNS_CROSSED = 2
+UNANNOUNCED = 3
+"""1 where it is on, or could be, and no onset has said so."""
+_RESULTS = 4
 
 
-@kernel(reads("float64", 2), writes("int64", 2), REAL, REAL, REAL, INT, INT, writes("int64"))
+@kernel(reads("float64", 2), writes("float64", 2), REAL, REAL, REAL, INT, INT, writes("int64"))
 def _follow_levels(
     values: Doubles,
-    counts: Indices,
+    results: Doubles,
     sign: float,
     level: float,
     release: float,
@@ -33,7 +42,9 @@ def _follow_levels(
     state: Indices,
 ) -> None:
     for row in range(len(values)):
-        beyond = 0
+        crossed = 0
+        found = 0
+        unknown = 0
         for column in range(values.shape[1]):
             value = sign * values[row, column]
             if not abs(value) < np.inf:
@@ -41,21 +52,35 @@ def _follow_levels(
             elif value <= sign * release:
                 state[column] = _LOW
             elif value > sign * level and state[column] == _LOW:
-                state[column] = _HIGH
-            beyond += state[column] == _HIGH
-        state[_ROWS_IN_QUORUM] = state[_ROWS_IN_QUORUM] + 1 if beyond >= quorum else 0
-        onset = state[_ROWS_IN_QUORUM] >= least and not state[_IS_ACTIVE]
-        state[_IS_ACTIVE] = 1 if onset or (state[_IS_ACTIVE] and state[_ROWS_IN_QUORUM]) else 0
-        counts[row, ACTIVE] = state[_IS_ACTIVE]
-        counts[row, ONSET] = onset
-        counts[row, COLUMNS_BEYOND] = beyond
+                state[column] = _CROSSED
+            elif value > sign * level and state[column] == _UNKNOWN:
+                state[column] = _FOUND_BEYOND
+            crossed += state[column] == _CROSSED
+            found += state[column] == _FOUND_BEYOND
+            unknown += state[column] == _UNKNOWN
+        beyond = crossed + found
+
+        state[_ROWS_CROSSED] = state[_ROWS_CROSSED] + 1 if crossed >= quorum else 0
+        onset = state[_ROWS_CROSSED] >= least and not state[_HAD_ONSET]
+        state[_HAD_ONSET] = onset or (state[_HAD_ONSET] == 1 and crossed >= quorum)
+
+        state[_ROWS_BEYOND] = state[_ROWS_BEYOND] + 1 if beyond >= quorum else 0
+        state[_IS_ON] = state[_ROWS_BEYOND] >= least or (state[_IS_ON] == 1 and beyond >= quorum)
+        if beyond < quorum:
+            state[_IS_SURE] = beyond + unknown < quorum
+
+        is_off = state[_IS_SURE] == 1 and not state[_IS_ON]
+        results[ACTIVE, row] = state[_IS_ON] if is_off or state[_IS_ON] else np.nan
+        results[ONSET, row] = onset
+        results[COLUMNS_CROSSED, row] = crossed
+        results[UNANNOUNCED, row] = not is_off and not state[_HAD_ONSET]
 
 
 class Hysteresis:
-    """Active once `quorum` columns have been beyond the level for `least` rows on end."""
+    """On once `quorum` columns have been beyond the level for `least` rows on end."""
 
     def __init__(self, columns: int) -> None:
-        self._state = np.zeros(columns + 2, np.int64)
+        self._state = np.zeros(columns + _NUMBERS, np.int64)
         self._follow_levels = _follow_levels.compiled
 
     def reset(self) -> None:
@@ -63,13 +88,13 @@ class Hysteresis:
 
     def push(
         self, values: Array, sign: float, level: float, release: float, quorum: int, least: int
-    ) -> Indices:
-        """Take time x column; give time x (`ACTIVE`, `ONSET`, `COLUMNS_BEYOND`).
+    ) -> Doubles:
+        """Take time x column; give (`ACTIVE`, `ONSET`, `COLUMNS_CROSSED`, `UNANNOUNCED`) x time.
 
         Beyond means above with a `sign` of 1, and below with -1. A column that has gone beyond
         `level` counts until it is back at `release`.
         """
         rows = np.ascontiguousarray(values, np.float64)
-        counts = np.empty((len(rows), 3), np.int64)
-        self._follow_levels(rows, counts, sign, level, release, quorum, least, self._state)
-        return counts
+        results = np.empty((_RESULTS, len(rows)))
+        self._follow_levels(rows, results, sign, level, release, quorum, least, self._state)
+        return results

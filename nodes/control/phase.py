@@ -21,6 +21,7 @@ from spectrode.engine import (
 )
 from spectrode.engine.display import MINOR, Display
 from spectrode.nodes._shared.channels import first_few
+from spectrode.nodes._shared.doubt import Doubt
 from spectrode.nodes._shared.phase_band import check_band
 
 _LEAST_CYCLES = 20
@@ -78,6 +79,7 @@ class Phase(Processor):
     """The latest forecast phase less the target, in radians. NaN if there is none."""
     _in_new_cycle: bool
     """Whether the forecast has been far from the target since it last crossed it."""
+    _doubt: Doubt
 
     def port_displays(self) -> dict[str, Display]:
         return {"amplitude": MINOR, "confidence": MINOR}
@@ -97,6 +99,7 @@ class Phase(Processor):
         self._stretches = [[]]
         self._bank = FilterBank(channels=len(signal.channels), length=filter_reach + 1)
         self._forget_cycle()
+        self._doubt = Doubt(signal.rate)
         self.calibrating()
         described = signal.noting("phase", band=list(settings.band))
         return {
@@ -203,7 +206,9 @@ class Phase(Processor):
         }
         events = Events(times[rows], np.full(len(rows), "phase"), values)
         is_clear = (chance >= settings.min_confidence) & (amplitude >= settings.min_amplitude)
-        return events.take(is_clear)
+        clear = events.take(is_clear)
+        clear.unknown = self._doubt.spans(times, np.isnan(offsets))
+        return clear
 
     def _crossing_rows(self, previous: Doubles, offsets: Doubles) -> list[int]:
         """Where the offset from the target rises through 0: once a cycle, however it wavers."""

@@ -8,7 +8,13 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validat
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.detection.baseline import Baseline
-from spectrode.dsp.detection.hysteresis import Hysteresis
+from spectrode.dsp.detection.hysteresis import (
+    ACTIVE,
+    COLUMNS_CROSSED,
+    ONSET,
+    UNANNOUNCED,
+    Hysteresis,
+)
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import (
     Events,
@@ -22,13 +28,12 @@ from spectrode.engine import (
 )
 from spectrode.engine.display import MINOR, Display
 from spectrode.nodes._shared.checks import need_unit
+from spectrode.nodes._shared.doubt import Doubt
 
 _SIGNS = {"above": 1.0, "below": -1.0}
 """For each direction, the factor that makes the far side of the level the greater one."""
 _LEAST_BASELINE_ROWS = 2
 """Fewer have no deviation."""
-_ACTIVE, _ONSET, _BEYOND = range(3)
-"""The columns of what `Hysteresis.push` gives."""
 
 
 class Threshold(Processor):
@@ -39,8 +44,9 @@ class Threshold(Processor):
     crossing.
 
     Port `events`: with the most extreme `value`, and how many `channels` were beyond the level.
-    Port `active`, time x 1: 1 until it is released, as for a veto. Port `value`, in the input's
-    shape: what is compared with the level.
+    Port `active`, time x 1, as for a veto: 1 until it is released, with or without a crossing; 0
+    when it is known to be off; NaN when it could be on. Port `value`, in the input's shape: what
+    is compared with the level.
     """
 
     class Settings(NodeSettings):
@@ -82,6 +88,7 @@ class Threshold(Processor):
     """How many numbers a row has."""
     _sign: float
     _hysteresis: Hysteresis
+    _doubt: Doubt
     _baseline: Baseline | None
 
     def port_displays(self) -> dict[str, Display]:
@@ -94,6 +101,7 @@ class Threshold(Processor):
         self.check_settings(settings)
         self._sign = _SIGNS[settings.direction]
         self._hysteresis = Hysteresis(self._columns)
+        self._doubt = Doubt(signal.rate)
         if settings.baseline is None:
             need_unit("level", signal)
             self._baseline = None
@@ -142,15 +150,20 @@ class Threshold(Processor):
         )
         results: dict[str, Events | Signal] = {
             "value": compared,
-            "active": compared.with_data(states[:, _ACTIVE, np.newaxis]),
+            "active": compared.with_data(states[ACTIVE, :, np.newaxis]),
         }
-        (onsets,) = states[:, _ONSET].nonzero()
-        if len(onsets):
+        (onsets,) = states[ONSET].nonzero()
+        unknown = self._doubt.spans(compared.times, states[UNANNOUNCED])
+        if len(onsets) or unknown:
             extremes = self._sign * np.nanmax(self._sign * values[onsets].astype(float), axis=1)
             results["events"] = Events(
                 times=compared.times[onsets],
                 labels=np.full(len(onsets), settings.label),
-                values={"value": extremes, "channels": states[onsets, _BEYOND]},
+                values={
+                    "value": extremes,
+                    "channels": states[COLUMNS_CROSSED, onsets].astype(np.int64),
+                },
+                unknown=unknown,
             )
         return results
 

@@ -66,9 +66,13 @@ class Classifier(Processor):
         decided_at = np.maximum(markers.times, markers.times - self._lead + self._reach)
         ready = decided_at <= scores.until
         self._waiting = markers.take(~ready)
-        if not ready.any():
+        if not ready.any() and not events.unknown:
             return None
-        return self._classify(markers.take(ready), decided_at[ready], recent)
+        classified = self._classify(markers.take(ready), decided_at[ready], recent)
+        wait = max(0.0, self._reach - self._lead)
+        missed = [(start, stop + wait) for start, stop in events.unknown]
+        classified.unknown = tuple(sorted([*missed, *classified.unknown]))
+        return classified
 
     def _classify(self, markers: Events, decided_at: Doubles, scores: Signal) -> Events:
         rows = nearest(scores.times, markers.times - self._lead, self._reach)
@@ -86,4 +90,6 @@ class Classifier(Processor):
             "marker": markers.labels[usable],
             "score": marker_scores.max(axis=1),
         }
-        return Events(decided_at[usable], self._labels[marker_scores.argmax(axis=1)], values)
+        labels = self._labels[marker_scores.argmax(axis=1)]
+        unknown = tuple((time, time) for time in decided_at[~usable].tolist())
+        return Events(decided_at[usable], labels, values, unknown=unknown)

@@ -25,6 +25,7 @@ from spectrode.engine.display import Display
 from spectrode.engine.errors import suggest
 from spectrode.formats.model import Model, read_model
 from spectrode.nodes._shared.checks import need_regular
+from spectrode.nodes._shared.doubt import Doubt, Span
 from spectrode.nodes._shared.facts import DetectorScores
 from spectrode.nodes._shared.model_matching import RESTORE_OR_RETRAIN, match_input
 
@@ -32,6 +33,8 @@ TUNING = ("false_alarm_rate", "attempt_frequency")
 """The settings that replace F1 as the aim of training."""
 _PEAK_COLUMNS = 4
 """Of what `PeakPicker.push` gives: the row that showed it, its label, its time, its score."""
+_PEAK_ROWS = 3
+"""A detection rests on the scores of its own row and of the two before."""
 
 
 class Detector(Processor):
@@ -102,6 +105,9 @@ class Detector(Processor):
     """Seconds of signal behind one row of features."""
     _score: Scorer
     _peaks: PeakPicker
+    _doubt: Doubt
+    _rows_scored: int
+    """How many rows on end have had a score. Counting may stop at `_PEAK_ROWS`."""
     _baseline: RunningBaseline | None
 
     def port_displays(self) -> dict[str, Display]:
@@ -131,6 +137,8 @@ class Detector(Processor):
         self._span = features.span
         self._score = Scorer(templates)
         self._peaks = PeakPicker(self.thresholds, apart=spacing(model.refractory, features.rate))
+        self._doubt = Doubt(features.rate)
+        self._rows_scored = 0
         self._baseline = None
         if time_constant is not None:
             self._baseline = RunningBaseline(
@@ -197,9 +205,19 @@ class Detector(Processor):
             scores, peaks = self._detect_with_drift(self._baseline, times, data)
 
         results: dict[str, Events | Signal] = {"score": Signal(times, scores)}
-        if len(peaks):
-            results["events"] = self._as_events(peaks, times)
+        unknown = self._unknown(times, scores)
+        if len(peaks) or unknown:
+            results["events"] = self._as_events(peaks, times, unknown)
         return results
+
+    def _unknown(self, times: Array, scores: Doubles) -> tuple[Span, ...]:
+        """Where a detection could not have shown, for want of scores."""
+        is_doubtful = np.zeros(len(times), bool)
+        if self._rows_scored < _PEAK_ROWS or np.isnan(scores.sum()):
+            for row, is_missing in enumerate(np.isnan(scores).any(axis=1).tolist()):
+                self._rows_scored = 0 if is_missing else self._rows_scored + 1
+                is_doubtful[row] = self._rows_scored < _PEAK_ROWS
+        return self._doubt.spans(times, is_doubtful)
 
     def _detect_with_drift(
         self, baseline: RunningBaseline, times: Array, data: Array
@@ -216,13 +234,15 @@ class Detector(Processor):
                 peaks.append([row, label, peak_time, score])
         return scores, np.array(peaks).reshape(-1, _PEAK_COLUMNS)
 
-    def _as_events(self, peaks: Doubles, times: Array) -> Events:
+    def _as_events(self, peaks: Doubles, times: Array, unknown: tuple[Span, ...]) -> Events:
         rows, labels, peak_times, scores = peaks.T
         return Events(
             times=times[rows.astype(int)],
             labels=np.take(self.model.labels, labels.astype(int)),
             values={"event_time": peak_times + self.model.lead, "score": scores},
+            unknown=unknown,
         )
 
     def reset(self) -> None:
         self._peaks.reset()
+        self._rows_scored = 0

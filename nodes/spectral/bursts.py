@@ -9,6 +9,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.peaks import peak_frequency
 from spectrode.engine import Band, Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
 from spectrode.engine.messages import Array
+from spectrode.nodes._shared.doubt import Doubt
 
 
 class _Edge(NamedTuple):
@@ -31,7 +32,8 @@ class Bursts(Processor):
     A peak needs one cycle in the window. So a burst began one cycle before the end of the first
     window that shows it, and ended one cycle after the start of the first that does not. That is
     each event's `event_time`; it also has the `channel` and the peak's `frequency`. Given spectra
-    by lag, every row yields its own events, with a `lag` in place of the `event_time`.
+    by lag, every row yields its own events, with a `lag` in place of the `event_time`. A spectrum
+    with NaN neither starts nor ends a burst.
     """
 
     class Settings(NodeSettings):
@@ -52,6 +54,7 @@ class Bursts(Processor):
     """1 x channel: the peak's frequency in the latest window, or NaN where it had none."""
     _last_moments: Array
     """For each channel, the moment of its latest edge."""
+    _doubt: Doubt
 
     def prepare(self, spectra: SignalInfo) -> EventsInfo:
         self._input = spectra
@@ -66,6 +69,7 @@ class Bursts(Processor):
                 setting="band",
             )
         self._moment_name = "lag" if len(self._lags) else "event_time"
+        self._doubt = Doubt(spectra.rate)
         self.reset()
         return EventsInfo(values=[self._moment_name, "channel", "frequency"])
 
@@ -76,15 +80,18 @@ class Bursts(Processor):
     def process(self, spectra: Signal) -> Events | None:
         settings = self.settings
         peaks = peak_frequency(spectra.data, self._frequencies, settings.band, settings.prominence)
+        is_spoilt = ~np.isfinite(spectra.data).all(axis=-1)
         if len(self._lags):
             edges = []
-            for time, by_lag in zip(spectra.times, peaks, strict=True):
+            for row, time in enumerate(spectra.times):
                 self.reset()
                 times = np.full(len(self._lags), time)
-                edges += self._edges(by_lag.T, times, centres=self._lags)
+                edges += self._edges(peaks[row].T, is_spoilt[row].T, times, centres=self._lags)
         else:
-            edges = self._edges(peaks, spectra.times, centres=spectra.times - self._input.delay)
-        if not edges:
+            centres = spectra.times - self._input.delay
+            edges = self._edges(peaks, is_spoilt, spectra.times, centres)
+        unknown = self._doubt.spans(spectra.times, is_spoilt.reshape(len(spectra), -1).any(axis=1))
+        if not edges and not unknown:
             return None
         return Events(
             times=np.array([edge.time for edge in edges]),
@@ -94,11 +101,14 @@ class Bursts(Processor):
                 "channel": np.array([edge.channel for edge in edges]),
                 "frequency": np.array([edge.frequency for edge in edges]),
             },
+            unknown=unknown,
         )
 
-    def _edges(self, peaks: Array, times: Array, centres: Array) -> list[_Edge]:
-        """Where `peaks`, window x channel, appear or vanish. The other arrays go by window."""
+    def _edges(self, peaks: Array, is_spoilt: Array, times: Array, centres: Array) -> list[_Edge]:
+        """Where `peaks`, window x channel, appear or vanish. The last two arrays go by window."""
         joined = np.concatenate([self._last_peaks, peaks])
+        for row in np.flatnonzero(is_spoilt.any(axis=1)):
+            joined[row + 1] = np.where(is_spoilt[row], joined[row], joined[row + 1])
         before = joined[:-1]
         after = joined[1:]
         self._last_peaks = joined[-1:]

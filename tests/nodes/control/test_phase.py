@@ -7,6 +7,7 @@ from scipy.signal import butter, hilbert, sosfiltfilt
 from spectrode.engine import Events, EventsInfo, Feed, Signal, SignalInfo
 from spectrode.nodes import Phase, PhaseCheck
 from support import shared
+from support.spans import unknown_spans
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +68,12 @@ def test_phase_is_causal_and_makes_up_for_filters_before_it():
     part, _ = run(wave[:15_000])
     np.testing.assert_array_equal(part.data, whole.data[:5000])
     assert np.cos(2 * np.pi * 8 * events.values["lands"]).min() > 0.99
+
+
+def test_events_are_unknown_while_nan_is_in_the_filter(rng):
+    times = np.arange(3000) / 200
+    wave = np.cos(2 * np.pi * 8 * times) + rng.normal(0, 0.1, 3000)
+    wave[2400] = np.nan
+    info = SignalInfo(rate=200, channels=["a"])
+    feed = Feed(Phase(band=[5, 11], calibration=10, target=0), info)
+    assert unknown_spans(feed, times, wave[:, None], 70) == [pytest.approx([12, 12.67])]

@@ -24,6 +24,7 @@ def test_the_classifier_reads_the_scores_at_the_lead(lead, label, decided):
         {"time": decided, "label": label, "event_time": 1.0, "marker": "cue", "score": 7}
     ]
     assert node.metrics.dropped == 1
+    assert list(result.unknown) == [pytest.approx((decided + 8, decided + 8))]
 
 
 def test_classification_live_from_a_marker_stream():

@@ -5,6 +5,7 @@ from scipy.signal import lfilter
 from spectrode.engine import Feed, Signal, SignalInfo
 from spectrode.nodes import Amvar, Bursts
 from support.arrays import analyse, markers
+from support.spans import unknown_spans
 
 
 def test_a_burst_in_trials_under_an_evoked_response(rng):
@@ -30,3 +31,14 @@ def test_a_burst_in_a_stream():
     edges = Feed(Bursts(band=[15, 25]), info).push(spectra)
     assert edges.times.tolist() == [0.3, 0.7]
     assert edges.values["event_time"] == pytest.approx([0.3 - 1 / 20, 0.7 - 0.2 + 1 / 20])
+
+
+def test_nan_is_unknown_and_neither_ends_nor_starts_a_burst():
+    info = SignalInfo(rate=1, channels=["a"], axes={"frequency": [10, 20, 30]})
+    spectra = np.ones((10, 1, 3))
+    spectra[2:8, 0, 1] = 5
+    spectra[4:6] = np.nan
+    assert Feed(Bursts(band=[15, 25]), info).push(spectra).times.tolist() == [2, 8]
+    for chunk in (1, 10):
+        feed = Feed(Bursts(band=[15, 25]), info)
+        assert unknown_spans(feed, np.arange(10), spectra, chunk) == [[4, 6]]

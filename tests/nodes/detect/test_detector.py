@@ -1,0 +1,18 @@
+import numpy as np
+import pytest
+
+from spectrode.engine import Feed
+from spectrode.nodes import Detector
+from support.simulated_streams import stream
+from support.spans import unknown_spans
+
+
+@pytest.mark.parametrize("chunk", [1, 7, 1000])
+def test_events_are_unknown_until_three_rows_have_a_score(saccade_model, chunk):
+    cepstra = stream("cepstra")
+    times = cepstra.whole.times
+    rows = cepstra.whole.data.copy()
+    rows[20:25] = np.nan
+    feed = Feed(Detector(model=saccade_model), cepstra.info)
+    spans = unknown_spans(feed, times, rows, chunk)
+    np.testing.assert_allclose(spans, times[[[0, 2], [20, 27]]])
