@@ -52,5 +52,11 @@ class Steering(Protocol):
     def hold_fire(self, text: str) -> list[str]:
         """If this command disarms, hold the fire of its gates until it is given. Returns them."""
 
+    def gates_armed_by(self, text: str) -> list[str]:
+        """Those that this command would arm. It changes nothing."""
+
+    def refuse(self, text: str, origin: str, why: str) -> None:
+        """Put it in the journal that this command is not obeyed."""
+
     def disarmed_itself(self, name: str, time: float, why: str) -> None:
         """For a gate: put it in the journal that it has disarmed itself. It never waits."""

@@ -76,14 +76,22 @@ class StageSteering:
         return self._make([change], origin)
 
     def hold_fire(self, text: str) -> list[str]:
-        try:
-            changes = changes_of(text, self._nodes)
-        except ConfigError:
-            return []
-        held = [change.node for change in changes if is_disarming(change, self._nodes)]
+        held = [one.node for one in self._arming_in(text) if is_disarming(one, self._nodes)]
         for name in held:
             self._nodes[name].interlock.disarm()
         return held
+
+    def gates_armed_by(self, text: str) -> list[str]:
+        return [one.node for one in self._arming_in(text) if not is_disarming(one, self._nodes)]
+
+    def _arming_in(self, text: str) -> list[Change]:
+        try:
+            return [change for change in changes_of(text, self._nodes) if change.key == ARMED]
+        except ConfigError:
+            return []
+
+    def refuse(self, text: str, origin: str, why: str) -> None:
+        self._record("refused", origin, f"{text.strip()[:_LONGEST_QUOTE]}: {why}")
 
     def disarmed_itself(self, name: str, time: float, why: str) -> None:
         self.last_disarming = Disarming(self._wall_clock.now(), name)
@@ -119,7 +127,8 @@ class StageSteering:
         done = []
         for name in names:
             self._disarmings.append((name, origin))
-            done.append(f"{name} has ended" if self._stages[name].ended else _said(name, False))
+            has_ended = self._stages[name].ended
+            done.append(f"{name} has ended" if has_ended else f"{name}.{ARMED} = false")
         self._chores.now_or_later(self._finish_disarming)
         return "; ".join(done)
 
@@ -147,9 +156,8 @@ class StageSteering:
                     self._refuse(origin, "arm", error)
                     raise error
             checked = [self._validated(change, origin) for change in changes]
-            return "; ".join(
-                self._apply(one, origin, disarm_counts.get(one.node)) for one in checked
-            )
+            done = [self._apply(one, origin, disarm_counts.get(one.node)) for one in checked]
+            return "; ".join(done)
         finally:
             self._graph_lock.release()
 
@@ -202,9 +210,7 @@ class StageSteering:
         return getattr(settings, key)
 
     def _refuse(self, origin: str, command: str, error: ConfigError) -> None:
-        quoted = command.strip()[:_LONGEST_QUOTE]
-        reason = " ".join(str(error).split())
-        self._record("refused", origin, f"{quoted}: {reason}")
+        self.refuse(command, origin, " ".join(str(error).split()))
 
     def _record(self, label: JournalLabel, origin: str, text: str) -> None:
         level = logging.WARNING if label == "refused" else logging.INFO
@@ -219,7 +225,3 @@ class StageSteering:
     def _tell_listeners(self, entry: JournalEntry) -> None:
         for listener in list(self.listeners):
             listener(entry)
-
-
-def _said(gate: str, armed: bool) -> str:
-    return f"{gate}.{ARMED} = {json.dumps(armed)}"

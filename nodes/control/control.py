@@ -1,11 +1,14 @@
 """The `control` node."""
 
 import contextlib
+import math
+from collections import deque
 
 from pydantic import Field
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import ConfigError, Events, EventsInfo, NodeSettings, Sink
+from spectrode.engine import ConfigError, Events, EventsInfo, NodeSettings
+from spectrode.engine.gating import ActsAtOnce
 from spectrode.engine.steering import VERBS
 from spectrode.recording.declarations import LeftOutOfReplay
 
@@ -13,12 +16,12 @@ _STALE = 2.0
 """Seconds after which a command may only disarm."""
 
 
-class Control(Sink, LeftOutOfReplay):
+class Control(ActsAtOnce, LeftOutOfReplay):
     """Obeys markers or MQTT messages as commands, at once.
 
     It takes events, whose labels are the commands: `arm`, `disarm`, either with a trigger's id,
-    `set ID.KEY=VALUE`, and `note TEXT`. Other labels are passed over. A command older than 2 s is
-    obeyed only if it disarms. It has no output.
+    `set ID.KEY=VALUE`, and `note TEXT`. Other labels are passed over. A command that is older than
+    2 s, or of unknown age, is obeyed only if it disarms. It has no output.
     """
 
     class Settings(NodeSettings):
@@ -28,7 +31,11 @@ class Control(Sink, LeftOutOfReplay):
 
     settings: Settings
 
+    _disarms_ahead: deque[str]
+    """The commands that hold gates already, and that `write` has still to come to."""
+
     def prepare(self, events: EventsInfo) -> None:
+        self._disarms_ahead = deque()
         for command in self.settings.commands.values():
             if _verb(command) not in VERBS:
                 raise SettingError(
@@ -36,20 +43,49 @@ class Control(Sink, LeftOutOfReplay):
                     setting="commands",
                 )
 
+    def glance_at(self, events: Events) -> None:
+        for label in events.labels:
+            command = self._command_for(label)
+            if self.steering.hold_fire(command):
+                self._disarms_ahead.append(command)
+
     def write(self, events: Events) -> None:
-        clock = self.timeline.clock
         for time, label in zip(events.times.tolist(), events.labels, strict=True):
-            command = self.settings.commands.get(label, label).strip()
-            verb = _verb(command)
-            if verb not in VERBS:
+            command = self._command_for(label)
+            if _verb(command) not in VERBS:
                 continue
-            if verb != "disarm" and clock is not None:
-                age = clock() - time
-                if age > _STALE:
-                    self.log.warning("not obeying '%s', which is %.1f s old", command, age)
-                    continue
+            if self.steering.hold_fire(command) or _verb(command) == "disarm":
+                with contextlib.suppress(ValueError):
+                    self._disarms_ahead.remove(command)
+            elif objection := self._objection(command, time, events):
+                self.steering.refuse(command, self.name, objection)
+                continue
             with contextlib.suppress(ConfigError):  # it has been logged, and changes nothing
                 self.steering.command(command, self.name)
+
+    def _command_for(self, label: object) -> str:
+        return self.settings.commands.get(str(label), str(label)).strip()
+
+    def _objection(self, command: str, time: float, events: Events) -> str:
+        """Against a command that does not disarm. An empty text if there is none."""
+        to_arm = self.steering.gates_armed_by(command)
+        for disarm in list(self._disarms_ahead):
+            if set(to_arm) & set(self.steering.hold_fire(disarm)):
+                return "a disarm came after it"
+
+        clock = self.timeline.clock
+        if clock is None:
+            return ""
+        age = clock() - time
+        if age > _STALE:
+            return f"not obeying a command that is {age:.1f} s old"
+        if events.since == math.inf or events.unknown or not age > -_STALE:
+            return "not obeying a command of unknown age: it was held up, or is on another clock"
+        last_disarming = self.steering.last_disarming
+        given_at = self.timeline.wall_clock.now() - age
+        if to_arm and last_disarming.origin != self.name and given_at < last_disarming.wall_time:
+            return "a disarm came after it"
+        return ""
 
 
 def _verb(command: str) -> str:

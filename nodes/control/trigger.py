@@ -1,50 +1,51 @@
 """The `trigger` node. It feeds the gate and sends its decisions; the rules are the gate's.
 
-A recording stores every reading of `timeline.clock`, and a replay hands them back in order. So one
-reading more or less here keeps existing recordings from replaying exactly.
+A recording stores every reading of `timeline.clock`, and a replay hands those of each step back in
+order. So a new reading must come after the existing ones of its step.
 """
 
 import math
 from collections import Counter
-from typing import Any
 
-import numpy as np
-
-from spectrode.engine import Events, EventsInfo, Processor, Signal, SignalInfo, ports_of
+from spectrode.engine import Events, EventsInfo, Signal, SignalInfo, ports_of
 from spectrode.engine.display import Display, Emphasis
+from spectrode.engine.gating import DECISIONS, TRIGGERS, Delivery, KeepsDecisions, WeighsEvidence
+from spectrode.engine.interlock import Unsent
+from spectrode.engine.messages import Message
 from spectrode.engine.metrics import State
 from spectrode.engine.settings import ARMED
 from spectrode.nodes._shared.checks import need_regular
-from spectrode.nodes._shared.gate import Decision, Gate, GateSettings, Outcome, Reason
+from spectrode.nodes._shared.gate.inputs import ENABLE, VETO, GateInputs
+from spectrode.nodes._shared.gate.last_word import LastWord
+from spectrode.nodes._shared.gate.log import (
+    DECISIONS_INFO,
+    TRIGGERS_INFO,
+    DecisionLog,
+    triggers_in,
+)
+from spectrode.nodes._shared.gate.rules import Gate
+from spectrode.nodes._shared.gate.terms import TROUBLES, Candidate, GateSettings, Outcome, Reason
+from spectrode.nodes._shared.gate.watchdog import Watchdog
 
-_FAULTS = {
-    Reason.STALE: (
-        "the data are older than max_age: the sender stalled, or processing cannot keep up"
-    ),
-    Reason.CLOCK: "the data are dated in the future: the sender's clock is wrong",
-    Reason.STALL: "the data have stopped coming",
-    Reason.LATE: "a trigger could not leave on time",
-    Reason.GAP: "samples were lost, or an input is away",
-}
-"""The reasons that mean that something is wrong, each with the words of its warning."""
+_FAULTS_OF_A_CANDIDATE = (Reason.STALE, Reason.CLOCK, Reason.STALL)
+"""A candidate that is suppressed for one of these shows a fault of the data."""
 _WARN_EVERY = 5
-"""Seconds between two warnings of the same fault, at least."""
-_VETO_MEMORY = 5
+"""Seconds between two warnings of the same trouble, at least."""
+_MEMORY = 5
 """Seconds for which a veto that has run out is kept, for candidates that arrive late."""
-_VETO_ROW_PERIODS = 1.5
-"""A row of a veto signal lasts this many periods, so that successive rows join up."""
 
 
-class Trigger(Processor):
+class Trigger(KeepsDecisions, WeighsEvidence):
     """The gate before a stimulator: a trigger is on time and within its limits, or is not sent.
 
     The input `events` takes the candidates. One with a value `due` is sent at that time. The
-    optional input `veto` takes events, or a signal that vetoes while it is not 0.
+    optional input `veto` takes events, or a signal that vetoes while it is not 0. The optional
+    input `enable` takes a signal that must not be 0. While either is unknown, nothing fires.
 
     Port `triggers`: those that fire, with an `id`, the candidate's time `detected`, and `expires`.
     Port `decisions`: every candidate, labelled `fired`, `sham` or `suppressed`, with its `id`,
     `candidate` label, `reason`, `detected`, `due`, and the `latency` from `detected` to the
-    decision, in seconds.
+    decision, in seconds. A trigger that an output did not take is `not sent`, or `uncertain`.
     """
 
     Settings = GateSettings
@@ -53,14 +54,13 @@ class Trigger(Processor):
 
     counts: Counter[str]
     """Decisions so far, by outcome or by the reason for suppressing."""
+    _inputs: GateInputs
     _gate: Gate
-    _veto_length: float
-    """Seconds that one row of the veto covers; 0 for an event."""
-    _since: float
-    """From when all inputs have been unbroken. Infinite while one is away or calibrating."""
-    _until: float
-    """Up to when the inputs are known."""
-    _has_had_gap: bool
+    _last_word: LastWord
+    _watchdog: Watchdog
+    _log: DecisionLog
+    _judged_count: int
+    """How many of the gate's unsent decisions have been looked at for faults."""
     _warned_at: dict[Reason, float]
 
     def port_displays(self) -> dict[str, Display]:
@@ -70,82 +70,94 @@ class Trigger(Processor):
             Outcome.SUPPRESSED: Emphasis.FAINT,
         }
         # A trigger shows once, as its decision.
-        return {"triggers": Display(listed=False), "decisions": Display(emphasis=outcomes)}
+        return {TRIGGERS: Display(listed=False), DECISIONS: Display(emphasis=outcomes)}
 
     def prepare(
-        self, events: EventsInfo, veto: EventsInfo | SignalInfo | None = None
+        self,
+        events: EventsInfo,
+        veto: EventsInfo | SignalInfo | None = None,
+        enable: SignalInfo | None = None,
     ) -> dict[str, EventsInfo]:
-        self._veto_length = 0.0
-        if isinstance(veto, SignalInfo):
-            need_regular(veto)
-            self._veto_length = _VETO_ROW_PERIODS / veto.rate
-        self.counts = Counter()
-        self._gate = Gate(self.settings)
-        self._since = math.inf
-        self._until = -math.inf
-        self._has_had_gap = False
+        for condition in (veto, enable):
+            if isinstance(condition, SignalInfo):
+                need_regular(condition)
+        self._inputs = GateInputs(veto, enable)
+        self._last_word = LastWord(self)
+        self._gate = Gate(self.settings, self._inputs, self._ask_last_word)
+        self._watchdog = Watchdog()
+        self._log = DecisionLog()
+        self.counts = self._log.counts
+        self._judged_count = 0
         self._warned_at = {}
         self._show_state()
-        logged = ["id", "candidate", "reason", "detected", "due", "latency"]
-        return {
-            "triggers": EventsInfo(values=["id", "detected", "expires"]),
-            "decisions": EventsInfo(values=logged),
-        }
+        return {TRIGGERS: TRIGGERS_INFO, DECISIONS: DECISIONS_INFO}
+
+    @property
+    def patience(self) -> float:
+        """A live candidate that has waited for longer than this could not fire anyway."""
+        return math.inf if self.timeline.clock is None else self.settings.max_age
+
+    def input_arrived(self, role: str, message: Message) -> None:
+        clock = self.timeline.clock
+        self._inputs.is_live = clock is not None
+        arrival = None
+        if role == VETO and clock is not None and isinstance(message, Events) and len(message):
+            arrival = clock()
+        self._inputs.arrived(role, message, arrival)
+
+    def input_ended(self, role: str, is_table: bool) -> None:
+        self._inputs.ended(role, is_table)
 
     def process(
-        self, events: Events, veto: Events | Signal | None = None
+        self, events: Events, veto: Events | Signal | None = None, enable: Signal | None = None
     ) -> dict[str, Events] | None:
-        since = events.since
-        if veto is not None:  # first, so that it holds for the candidates that came with it
-            self._take_vetoes(veto)
-            since = max(since, veto.since)
-        self._until = events.until
-
-        an_input_went_away = since == math.inf and self._since < math.inf
-        if an_input_went_away:
-            self.reset()
-        self._since = since
+        """The rows of `veto` and `enable` have been taken on arrival."""
+        inputs = self._inputs
+        until_before = inputs.until
+        if reason := inputs.candidates_in_step(events):
+            self._cancel_pending(reason)
+            self._handle_fault(reason, until_before)
+        if inputs.has_conditions:
+            self._forget_old_evidence(until_before)
+            for reason in inputs.conditions_in_step({VETO: veto, ENABLE: enable}):
+                self._handle_fault(reason, until_before)
 
         if len(events):
             self._take_candidates(events)
 
         if self.timeline.clock is None:
-            self._release_by_stream(up_to=self._until)
-        elif self._gate.pending:
-            return self._release_by_clock()
+            self._release_by_stream(up_to=inputs.until)
+            return self._results()
+        self._notice_ended_inputs(inputs.until)
+        if self._gate.pending or self._wants_watchdog != self._watchdog.is_watching:
+            return self._on_alarm()
         return self._results()
 
     def settings_changed(self) -> dict[str, Events] | None:
         self._gate.settings = self.settings
         self._show_state()
+        self._watchdog.stop()  # `max_age` may have changed
         if not self.settings.armed:
             self._cancel_pending(Reason.DISARMED)
+        elif self._wants_watchdog:
+            return self._on_alarm()
         return self._results()
-
-    def reset(self) -> None:
-        self._has_had_gap = True
-        self._cancel_pending(Reason.GAP)
-        self._handle_fault(Reason.GAP, self._until)
 
     def finish(self) -> dict[str, Events] | None:
         self._cancel_pending(Reason.END_OF_RUN)
         results = self._results()
-        summary = ", ".join(f"{count} {name}" for name, count in self.counts.items())
+        summary = ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)
         self.log.info("%s", summary or "no candidates")
         return results
 
-    def _take_vetoes(self, veto: Events | Signal) -> None:
-        oldest_needed = self._until
-        for candidate in self._gate.pending:
-            oldest_needed = min(oldest_needed, candidate.detected)
-        self._gate.forget_vetoes(before=oldest_needed - _VETO_MEMORY)
+    def after_delivery(self, decisions: Events, delivery: Delivery | None) -> Events:
+        question = f"delivery of {float(decisions.values['detected'][0])!r}"
+        answer = self.timeline.consult(question, lambda: delivery)
+        return self._log.amended(decisions, answer) if answer else decisions
 
-        times = veto.times
-        if isinstance(veto, Signal):
-            axes_of_a_row = tuple(range(1, veto.data.ndim))
-            times = times[veto.data.any(axis=axes_of_a_row)]  # NaN is not 0, so it vetoes
-        for time in times.tolist():
-            self._gate.veto(time, time + self._veto_length)
+    def notified(self, unsent: Unsent) -> dict[str, Events] | None:
+        line = self._log.line_for(unsent, self._now())
+        return None if line is None else {DECISIONS: line}
 
     def _take_candidates(self, events: Events) -> None:
         """Offer each to the gate, and have it decided at once if it need not wait."""
@@ -157,42 +169,62 @@ class Trigger(Processor):
             if clock is None:  # the present is the candidate's own time
                 now = event["time"]
                 self._release_by_stream(up_to=now)
-                self._offer(event, now)
-                self._gate.release(now, newest=now)
             else:
                 now = clock()
-                self._offer(event, now)
-                self._gate.release(now, newest=self._until)
-
-    def _offer(self, event: dict[str, Any], now: float) -> None:
-        self._gate.offer(
-            label=event["label"],
-            detected=event["time"],
-            due=event.get("due"),
-            now=now,
-            unready=self._why_unready(event["time"]),
-        )
-
-    def _why_unready(self, time: float) -> Reason | None:
-        """None if the inputs had settled by `time`."""
-        if time >= self._since + self.settings.settle:
-            return None
-        return Reason.GAP if self._has_had_gap else Reason.CALIBRATION
+            self._gate.offer(event["label"], detected=event["time"], due=event.get("due"), now=now)
+            self._judge_decisions()
+            self._gate.release(now)
+            self._judge_decisions()
 
     def _release_by_stream(self, up_to: float) -> None:
         """Without a clock: each waiting candidate is decided at exactly its due time."""
         gate = self._gate
         while gate.pending and gate.pending[0].due <= up_to:
             due = gate.pending[0].due
-            gate.release(now=due, newest=due)
+            self._notice_ended_inputs(due)
+            gate.release(due)
+        self._notice_ended_inputs(up_to)
 
-    def _release_by_clock(self) -> dict[str, Events] | None:
-        """With a clock: decide on those that are due, and set an alarm for the next."""
-        gate = self._gate
-        gate.release(self._now(), newest=self._until)
-        if gate.pending:
-            self.timeline.set_alarm(gate.pending[0].due, self._release_by_clock)
+    def _on_alarm(self) -> dict[str, Events] | None:
+        """With a clock: look for a stall, decide on those that are due, and set the next alarm."""
+        now = self._now()
+        self._watch_for_stall(now)
+        self._gate.release(now)
+        self._judge_decisions()
+        pending = self._gate.pending
+        next_alarm = min(pending[0].due if pending else math.inf, self._watchdog.next_check)
+        if next_alarm < math.inf:
+            self.timeline.set_alarm(next_alarm, self._on_alarm)
         return self._results()
+
+    @property
+    def _wants_watchdog(self) -> bool:
+        settings = self.settings
+        if not (settings.disarm_on_fault and settings.armed and self._inputs.is_live):
+            return False
+        return self._inputs.are_ready
+
+    def _watch_for_stall(self, now: float) -> None:
+        watchdog = self._watchdog
+        if not self._wants_watchdog:
+            watchdog.stop()
+        elif not watchdog.is_watching:
+            watchdog.start(now, self._inputs.progress(), self.settings.max_age)
+        elif watchdog.has_stalled(now, self._inputs.progress(), self.settings.max_age):
+            self._handle_fault(Reason.STALL, now)
+
+    def _notice_ended_inputs(self, time: float) -> None:
+        if self._inputs.has_conditions:
+            for reason in self._inputs.newly_outlived(time):
+                self._handle_fault(reason, time)
+
+    def _forget_old_evidence(self, until: float) -> None:
+        oldest_needed = min([until, *(candidate.detected for candidate in self._gate.pending)])
+        holds_for = max(self.settings.veto_for, self.settings.settle)
+        self._inputs.forget(before=oldest_needed - holds_for - _MEMORY)
+
+    def _ask_last_word(self, candidate: Candidate) -> Reason | None:
+        return self._last_word.on(candidate, read_until=self._inputs.until)
 
     def _cancel_pending(self, reason: Reason) -> None:
         if self._gate.pending:  # otherwise the clock must not be read
@@ -200,36 +232,52 @@ class Trigger(Processor):
 
     def _now(self) -> float:
         clock = self.timeline.clock
-        return self._until if clock is None else clock()
+        return self._inputs.until if clock is None else clock()
+
+    def _judge_decisions(self) -> None:
+        """Act on the trouble that the gate's newest decisions show. That may make more."""
+        while self._judged_count < len(self._gate.decisions):
+            decision = self._gate.decisions[self._judged_count]
+            self._judged_count += 1
+            if decision.reason in _FAULTS_OF_A_CANDIDATE:
+                self._handle_fault(Reason(decision.reason), decision.time)
+            elif decision.reason in TROUBLES and decision.reason is not Reason.GAP:
+                self._warn(Reason(decision.reason), decision.time)
 
     def _results(self) -> dict[str, Events] | None:
-        """Take the gate's new decisions: count them, act on faults, and make the messages."""
+        """Take the gate's new decisions, and make the messages."""
         if not self._gate.decisions:
             return None
-        # A fault that disarms appends decisions to this list, and the loop reaches those too.
-        for decision in self._gate.decisions:
-            reason = decision.reason
-            self.counts[str(reason or decision.outcome)] += 1
-            if reason in _FAULTS and reason is not Reason.GAP:  # `reset` has handled a gap
-                self._handle_fault(reason, decision.time)
-        decisions = _as_events(self._gate.decisions)
+        self._judge_decisions()
+        decisions = self._log.lines(self._gate.decisions)
         self._gate.decisions = []
-        return {"triggers": _triggers(decisions, self.settings.expiry), "decisions": decisions}
+        self._judged_count = 0
+        return {TRIGGERS: triggers_in(decisions, self.settings.expiry), DECISIONS: decisions}
 
-    def _handle_fault(self, reason: Reason, now: float) -> None:
-        if now >= self._warned_at.get(reason, -math.inf) + _WARN_EVERY:
-            self._warned_at[reason] = now
-            self.log.warning("holding fire: %s", _FAULTS[reason])
-        is_fault_of_data = reason is not Reason.LATE
-        if is_fault_of_data and self.settings.disarm_on_fault and self.settings.armed:
-            self._disarm(now)
-            self.log.warning("disarmed, since %s", _FAULTS[reason])
+    def _handle_fault(self, reason: Reason, time: float) -> None:
+        if self._last_word.is_stopping():  # then the inputs end one by one
+            return
+        self._warn(reason, time)
+        if self.settings.disarm_on_fault and self.settings.armed:
+            self._disarm(reason, time)
 
-    def _disarm(self, now: float) -> None:
+    def _warn(self, reason: Reason, time: float) -> None:
+        if time >= self._warned_at.get(reason, -math.inf) + _WARN_EVERY:
+            self._warned_at[reason] = time
+            self.log.warning("holding fire: %s", TROUBLES[reason])
+
+    def _disarm(self, reason: Reason, time: float) -> None:
         self.settings = self.settings.model_copy(update={ARMED: False})
         self._gate.settings = self.settings
-        self._gate.cancel(now, Reason.DISARMED)
+        self._watchdog.stop()
+        if self.timeline.clock is None:
+            self._gate.cancel(time, Reason.DISARMED)
+        else:
+            self._cancel_pending(Reason.DISARMED)
         self._show_state()
+        self.log.warning("disarmed, since %s", TROUBLES[reason])
+        if hasattr(self, "steering"):  # a `Feed` has none
+            self.steering.disarmed_itself(self.name, time, TROUBLES[reason])
 
     def _show_state(self) -> None:
         if not self.settings.armed:
@@ -238,31 +286,3 @@ class Trigger(Processor):
             self.metrics.state = State.DETECT_ONLY
         else:
             self.metrics.state = State.ARMED
-
-
-def _as_events(decisions: list[Decision]) -> Events:
-    """The message of the port `decisions`. Its texts are plain `str`, as in any other event."""
-    candidates = [decision.candidate for decision in decisions]
-    times = np.array([decision.time for decision in decisions])
-    outcomes = np.array([str(decision.outcome) for decision in decisions], object)
-    detected = np.array([candidate.detected for candidate in candidates])
-    values = {
-        "id": np.array([candidate.id for candidate in candidates]),
-        "detected": detected,
-        "due": np.array([candidate.due for candidate in candidates]),
-        "candidate": np.array([candidate.label for candidate in candidates], object),
-        "reason": np.array([str(decision.reason or "") for decision in decisions], object),
-        "latency": times - detected,
-    }
-    return Events(times, outcomes, values)
-
-
-def _triggers(decisions: Events, expiry: float) -> Events:
-    """The message of the port `triggers`: those that fired, under their candidates' labels."""
-    fired = decisions.take(decisions.labels == str(Outcome.FIRED))
-    values = {
-        "id": fired.values["id"],
-        "detected": fired.values["detected"],
-        "expires": fired.values["due"] + expiry,
-    }
-    return Events(fired.times, fired.values["candidate"], values)

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections import deque
 from collections.abc import Sequence
 from typing import Literal
 
@@ -11,7 +12,10 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.filters.blanking import Blanker
 from spectrode.dsp.multitaper.tapers import sample_count
-from spectrode.engine import Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine import Events, EventsInfo, NodeSettings, Signal, SignalInfo
+from spectrode.engine.gating import WeighsEvidence
+from spectrode.engine.messages import Array, Message
+from spectrode.engine.settings import Limit
 from spectrode.nodes._shared.channels import first_few
 from spectrode.nodes._shared.checks import need_samples, need_unit
 
@@ -21,19 +25,20 @@ _NEVER = sys.maxsize
 """A number of unchanged samples that no channel reaches."""
 
 
-class Blank(Processor):
+class Blank(WeighsEvidence):
     """Blanks the signal around stimulation, artefacts, clipping and flat stretches.
 
     It takes a `signal`, time x channel, and gives it in the same shape and unit. Each of the
     optional `events` blanks all channels. Put it before any filter, which would otherwise ring.
+    While the `events` are unknown, a gate after it holds fire; from a file, that time is blanked.
     """
 
     class Settings(NodeSettings):
-        limit: PositiveFloat | None = None
+        limit: Limit[PositiveFloat | None] = None
         """Blank a channel where its size reaches this, in the signal's unit."""
-        jump: PositiveFloat | None = None
+        jump: Limit[PositiveFloat | None] = None
         """Blank a channel where it changes by this much from one sample to the next."""
-        flat: PositiveFloat | None = None
+        flat: Limit[PositiveFloat | None] = None
         """Blank a channel once it has not changed for this many seconds."""
         before: NonNegativeFloat = 0.0
         """Seconds blanked before the cause. The signal is delayed by as much."""
@@ -51,6 +56,10 @@ class Blank(Processor):
     _waiting: Doubles
     """The times of the events that the signal has not reached yet."""
     _reported_at: float
+    _events_until: float
+    """Up to when the events have arrived."""
+    _unknown: deque[tuple[float, float]]
+    """The start and stop of each time in which the events are unknown, until it has passed."""
 
     def prepare(self, signal: SignalInfo, events: EventsInfo | None = None) -> SignalInfo:
         settings = self.settings
@@ -78,7 +87,18 @@ class Blank(Processor):
         self._channels = signal.channels
         self._waiting = np.empty(0)
         self._reported_at = -math.inf
+        self._events_until = -math.inf
+        self._unknown = deque()
         return signal.replace(delay=signal.delay + samples_before / rate)
+
+    def input_arrived(self, role: str, message: Message) -> None:
+        if isinstance(message, Events):
+            self._events_until = message.until
+            self._unknown.extend(message.unknown)
+
+    def input_ended(self, role: str, is_table: bool) -> None:
+        if role == "events" and not is_table:
+            self._unknown.append((math.nextafter(self._events_until, math.inf), math.inf))
 
     def process(self, signal: Signal, events: Events | None = None) -> Signal:
         marked = np.zeros(len(signal), bool)
@@ -88,10 +108,26 @@ class Blank(Processor):
             reached = rows < len(signal)
             marked[rows[reached]] = True
             self._waiting = event_times[~reached]
+            self._pass_unknown(signal, marked)
         result = signal.with_data(self._blanker.push(signal.data, marked))
         if events is None and len(result) and signal.until > self._reported_at + _REPORT_EVERY:
             self._report_blanked(signal.until, result.data[-1])
         return result
+
+    def _pass_unknown(self, signal: Signal, marked: Array) -> None:
+        """Live, the result is not valid until after an unknown time. From a file, that is blanked.
+
+        A whole message is valid or not, so only blanking is the same for all chunks.
+        """
+        for start, stop in self._unknown:
+            if start > signal.until:
+                break
+            if self.timeline.clock is None:
+                marked |= (signal.times >= start) & (signal.times <= stop)
+            else:
+                self.ready_since = max(self.ready_since, stop)
+        while self._unknown and self._unknown[0][1] < signal.until:
+            self._unknown.popleft()
 
     def _report_blanked(self, now: float, row: Doubles) -> None:
         blanked = np.flatnonzero(np.isnan(row))

@@ -44,7 +44,7 @@ def decide(times, veto=None, armed=True, settle=0, **options):
         ),
         (
             {"veto": Signal(np.arange(3.0), np.array([[0], [0], [np.nan]]), until=1e6)},
-            ["fired", "fired", "veto", "fired"],
+            ["fired", "fired", "veto unknown", "veto unknown"],
         ),
     ],
 )
@@ -80,7 +80,7 @@ def test_it_holds_fire_while_its_veto_is_away():
     for time, since in [(1, 0), (2, math.inf), (3, 2.9), (4, 2.9)]:
         feed.push(events=Events([time], ["go"]), veto=Events([], [], since=since, until=time))
         reasons += feed.latest["decisions"].values["reason"].tolist()
-    assert reasons == ["", "gap", "gap", ""]
+    assert reasons == ["", "veto unknown", "veto unknown", ""]
 
 
 def test_decisions_hold_plain_texts():
