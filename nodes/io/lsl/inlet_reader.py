@@ -13,7 +13,7 @@ from spectrode.engine.clock import Clock
 from spectrode.engine.metrics import State
 from spectrode.nodes.io.lsl.connecting import ANSWER_TIMEOUT, NO_ANSWER, Connection
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
-from spectrode.nodes.io.lsl.irregular_decoders import IrregularDecoder, TriggerChannelDecoder
+from spectrode.nodes.io.lsl.irregular_decoders import IrregularDecoder
 from spectrode.nodes.io.lsl.metadata import Header
 from spectrode.nodes.io.lsl.sender_watch import (
     EVIDENCE_SECONDS,
@@ -22,6 +22,7 @@ from spectrode.nodes.io.lsl.sender_watch import (
     Contact,
     SenderWatch,
 )
+from spectrode.nodes.io.lsl.trigger_channel import TriggerChannelDecoder
 
 TICK = 0.005
 """Seconds between the messages by which a silent irregular stream advances."""

@@ -6,16 +6,13 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from spectrode.dsp.timing.sample_clock import SampleClock
 from spectrode.engine import Events, EventsInfo, Spikes, SpikesInfo
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import Info, channel_names
 from spectrode.formats.labels import as_label, number_or_text
-from spectrode.formats.sampled import onsets
 from spectrode.nodes.io.lsl.clock_offset import IN_STEP, ClockOffset
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.metadata import Header
-from spectrode.nodes.io.lsl.sender_watch import EVIDENCE_SECONDS
 
 _UNKNOWN_UNIT = -1
 
@@ -42,8 +39,11 @@ class IrregularDecoder(Decoder):
 
     def subscribed(self, now: float) -> None:
         """An inlet gets what is sent from `now` on."""
-        self._unknown_through = now
+        self._doubt(through=now)
         self._empty_at = now
+
+    def _doubt(self, through: float) -> None:
+        self._unknown_through = max(self._unknown_through, through)
 
     def reconnected(self, offset: ClockOffset, *, restarted: bool) -> None:
         super().reconnected(offset, restarted=restarted)
@@ -84,7 +84,7 @@ class IrregularDecoder(Decoder):
         """Whether samples that have just been pulled can have these `times`, in this order."""
         believable = (times >= self._empty_at - IN_STEP) & (times <= now + IN_STEP)
         if not believable.all():
-            self._unknown_through = now
+            self._doubt(through=now)
             if not self._on_foreign_clock:
                 self._reporter.log.warning(
                     "its stamps are %+.1f s from the LSL clock, so it will not line up with other "
@@ -93,7 +93,7 @@ class IrregularDecoder(Decoder):
                     times[believable.argmin()] - now,
                 )
         elif self._on_foreign_clock:
-            self._unknown_through = now
+            self._doubt(through=now)
             self._reporter.log.info("its stamps are on the LSL clock again")
         self._on_foreign_clock = not believable[-1]
 
@@ -119,11 +119,15 @@ class MarkerDecoder(IrregularDecoder):
         self._value_names = channel_names(header.count, header.labels)[1:]
         super().__init__(EventsInfo(values=self._value_names), offset, reporter, lateness=lateness)
         self._was_known = False
-        """As the last message said."""
+        """Whether the last message said so, and nothing has cast doubt on it since."""
 
     def subscribed(self, now: float) -> None:
         super().subscribed(now)
         self._take_back_lead(now)
+
+    def _doubt(self, through: float) -> None:
+        super()._doubt(through)
+        self._was_known = False
 
     def _judge(self, times: Array, now: float) -> None:
         super()._judge(times, now)
@@ -163,63 +167,6 @@ class MarkerDecoder(IrregularDecoder):
                 column = np.array([number_or_text(as_label(cell)) for cell in column])
             values[name] = column
         return Events(times, np.array(labels, object), values)
-
-
-class TriggerChannelDecoder(MarkerDecoder):
-    """A channel that is sampled all the time marks an event by changing to a code.
-
-    Its events are unknown where its samples are overdue, NaN or lost.
-    """
-
-    def __init__(
-        self, header: Header, offset: ClockOffset, reporter: Reporter, *, lateness: float
-    ) -> None:
-        super().__init__(header, offset, reporter, lateness=lateness)
-        self._rate = header.rate
-        self._sample_clock = SampleClock(self._rate)
-        """Only finds the losses. Events keep the sender's stamps."""
-        self._last_code = 0.0
-        self._sampled_through = -math.inf
-
-    @property
-    def longest_silence(self) -> float:
-        """Seconds after a sample at which the next is overdue."""
-        return EVIDENCE_SECONDS + 1 / self._rate
-
-    def reconnected(self, offset: ClockOffset, *, restarted: bool) -> None:
-        super().reconnected(offset, restarted=restarted)
-        self._sample_clock = SampleClock(self._rate)
-        self._sampled_through = -math.inf
-
-    def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
-        if len(stamps):
-            overdue = now > self._sampled_through + self.longest_silence
-            self._sampled_through = min(now, float(stamps[-1]) + self._offset.value)
-            lost = self._follows_a_loss(stamps)
-            if overdue or lost or np.isnan(rows[:, 0]).any():
-                self._unknown_through = max(self._unknown_through, self._sampled_through)
-                self._was_known = False
-        return super().decode(rows, stamps, now, final)
-
-    def _follows_a_loss(self, stamps: Array) -> bool:
-        """Whether samples are missing before any of these, or may yet turn out to be."""
-        stretches = self._sample_clock.push(stamps, rows=stamps)
-        if lost := sum(stretch.lost for stretch in stretches):
-            self._reporter.metrics.dropped += lost
-            self._reporter.warn_sparingly("lost %d samples (%.3f s)", lost, lost / self._rate)
-        jumped_back = any(stretch.jumped_back for stretch in stretches)
-        return bool(lost) or jumped_back or self._sample_clock.holding
-
-    def _is_known(self, now: float) -> bool:
-        current = now <= self._sampled_through + self.longest_silence
-        readable = not (math.isnan(self._last_code) or self._sample_clock.holding)
-        return current and readable and super()._is_known(now)
-
-    def _content(self, rows: Array, times: Array) -> Message:
-        codes = rows[:, 0]
-        changed = onsets(codes, self._last_code)
-        self._last_code = codes[-1]
-        return super()._content(rows[changed], times[changed])
 
 
 class SpikeDecoder(IrregularDecoder):

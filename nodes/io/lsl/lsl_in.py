@@ -27,13 +27,10 @@ from spectrode.nodes.io.lsl.connecting import (
 )
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.inlet_reader import TICK, InletReader
-from spectrode.nodes.io.lsl.irregular_decoders import (
-    MarkerDecoder,
-    SpikeDecoder,
-    TriggerChannelDecoder,
-)
+from spectrode.nodes.io.lsl.irregular_decoders import MarkerDecoder, SpikeDecoder
 from spectrode.nodes.io.lsl.metadata import Header
 from spectrode.nodes.io.lsl.regular_decoders import CountsDecoder, SignalDecoder
+from spectrode.nodes.io.lsl.trigger_channel import TriggerChannelDecoder
 from spectrode.recording.declarations import ReplaceableByFile, WantedStream
 
 

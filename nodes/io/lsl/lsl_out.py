@@ -1,5 +1,6 @@
 """The `lsl_out` node."""
 
+import asyncio
 import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +12,7 @@ from pydantic import Field
 from spectrode.engine import Events, NodeSettings, Signal, SignalInfo, Sink, Spikes
 from spectrode.engine.metrics import State
 from spectrode.engine.streams import TIME_VALUES, EventsInfo, Info
-from spectrode.nodes._shared.delivery import deadlines, report_unsent
+from spectrode.nodes._shared.delivery import deadlines, report_unsent, why_withheld
 from spectrode.nodes.io.lsl.outlet_header import outlet_header
 from spectrode.recording.declarations import OpensFromRecordedConfig
 
@@ -23,6 +24,8 @@ _LONGEST_BUFFER = 360
 """Seconds. It is liblsl's default."""
 _BYTES_PER_VALUE = 8
 _CONSUMER_POLL = 0.02
+_CONSUMER_WATCH = 0.25
+"""Seconds between looks for the first consumer of triggers, which may leave before any is sent."""
 _OTHER_SUBSCRIPTIONS = 0.2
 """Seconds for the first consumer to subscribe to this run's other outlets too."""
 _CLOCK_READINGS = 5
@@ -48,7 +51,8 @@ class LslOut(Sink, OpensFromRecordedConfig):
 
     Further axes are flattened into channels such as `C3/gamma`. Events are string markers, and
     spikes an irregular channel of unit numbers. Times from a file or the simulator are shifted
-    onto the LSL clock, so that they start now.
+    onto the LSL clock, so that they start now. A trigger counts as not sent if all who were
+    listening have gone.
     """
 
     class Settings(NodeSettings):
@@ -72,9 +76,11 @@ class LslOut(Sink, OpensFromRecordedConfig):
     _info: Info
     _value_names: Sequence[str]
     """Of events: the values that are sent after the label."""
+    _carries_triggers: bool
     _outlet: Any = None
-    _now: Callable[[], float]
-    """Reads the wall clock."""
+    _had_consumer: bool = False
+    _warned_of_no_consumer: bool = False
+    _consumer_watch: asyncio.Task[None] | None = None
     _wall_to_lsl: float
     """Seconds to add to the wall clock, to get the LSL clock."""
 
@@ -85,14 +91,14 @@ class LslOut(Sink, OpensFromRecordedConfig):
 
     def prepare(self, stream: Info) -> None:
         self._info = stream
+        self._carries_triggers = isinstance(stream, EventsInfo) and "expires" in stream.values
         self._value_names = ()
         if isinstance(stream, EventsInfo) and self.settings.values:
             self._value_names = stream.values
 
     async def open(self) -> None:
         settings = self.settings
-        self._now = self.timeline.wall_clock.now
-        self._wall_to_lsl = _clock_difference(self.lsl_clock, self._now)
+        self._wall_to_lsl = _clock_difference(self.lsl_clock, self.timeline.wall_clock.now)
         header = outlet_header(
             self._info,
             name=settings.name,
@@ -102,13 +108,25 @@ class LslOut(Sink, OpensFromRecordedConfig):
             double=settings.double,
         )
         self._outlet = pylsl.StreamOutlet(header, max_buffered=_buffer_seconds(self._info))
+        if self._carries_triggers:
+            self._consumer_watch = asyncio.create_task(self._watch_for_consumer())
         if settings.wait:
             await self._wait_for_consumer()
+
+    def _has_consumer(self) -> bool:
+        connected = bool(self._outlet.have_consumers())
+        if connected:
+            self._had_consumer = True
+        return connected
+
+    async def _watch_for_consumer(self) -> None:
+        while not self._has_consumer():
+            await self.timeline.wall_clock.sleep(_CONSUMER_WATCH)
 
     async def _wait_for_consumer(self) -> None:
         self.metrics.state = State.WAITING
         self.log.info("waiting for a consumer of '%s'", self.settings.name)
-        while not self._outlet.have_consumers():
+        while not self._has_consumer():
             await self.timeline.wall_clock.sleep(_CONSUMER_POLL)
         await self.timeline.wall_clock.sleep(_OTHER_SUBSCRIPTIONS)
         self.metrics.state = State.RUNNING
@@ -133,12 +151,30 @@ class LslOut(Sink, OpensFromRecordedConfig):
                 for name in TIME_VALUES & event.keys():
                     event[name] += shift
             cells = [str(event[name]) for name in ("label", *self._value_names)]
-            if self._now() > send_by[row]:
-                report_unsent(self, events, row, "it has expired")
-            else:
-                self._outlet.push_sample(cells, stamps[row])
+            unheard = self._carries_triggers and not self._has_consumer()
+            if why := why_withheld(self, send_by[row]):
+                report_unsent(self, events, row, why)
+                continue
+            self._outlet.push_sample(cells, stamps[row])
+            if unheard:
+                self._report_unheard(events, row)
+
+    def _report_unheard(self, events: Events, row: int) -> None:
+        if self._has_consumer():
+            return  # it subscribed during the push
+        if self._had_consumer:
+            report_unsent(self, events, row, "its consumer has gone")
+        elif not self._warned_of_no_consumer:
+            self._warned_of_no_consumer = True
+            self.log.warning(
+                "nobody is listening to '%s', so its triggers reach no one; "
+                "`wait: true` holds the run until somebody does",
+                self.settings.name,
+            )
 
     async def close(self) -> None:
+        if self._consumer_watch is not None:
+            self._consumer_watch.cancel()
         if self._outlet is not None and self._outlet.have_consumers():
             await self.timeline.wall_clock.sleep(_LINGER)
         self._outlet = None

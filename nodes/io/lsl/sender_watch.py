@@ -19,6 +19,8 @@ EVIDENCE_SECONDS = 0.5
 """For how long a sample or an answer shows that the sender is there."""
 PROBE_EVERY = 0.15
 """Seconds from one answer to the next question."""
+_RETRY_EVERY = EVIDENCE_SECONDS
+"""Seconds between questions that go unanswered. liblsl prints a line for each that is refused."""
 GONE_SECONDS = 10.0
 """A sender that leaves every question unanswered for so long is gone."""
 
@@ -93,29 +95,30 @@ class SenderWatch:
 
     def _watch(self) -> None:
         while not self._closed.is_set():
-            self.question()
-            self._closed.wait(PROBE_EVERY)
+            self._closed.wait(self.question())
 
-    def question(self) -> None:
-        """Ask once, unless samples make it needless, and wait for the answer."""
+    def question(self) -> float:
+        """Ask once, unless samples make it needless. Returns the seconds until the next time."""
         asked_at = self._now()
         if asked_at < self._heard_at + self._quiet:
-            return
+            return PROBE_EVERY
         uid = self._probe.uid(EVIDENCE_SECONDS)
         now = self._now()
         with self._lock:
             if uid is None:
                 self._unanswered_at = asked_at
                 self._half_open_at = math.inf
-                # Any more time than the timeout was a stall of this process.
-                self._break_seconds += min(now - asked_at, EVIDENCE_SECONDS) + PROBE_EVERY
-            elif uid != self._uid:
+                # Counted, not measured, so that a stall of this process is no long break.
+                self._break_seconds += _RETRY_EVERY
+                return max(0.0, asked_at + _RETRY_EVERY - now)
+            if uid != self._uid:
                 self._replaced = True
             else:
                 self._answered_at = asked_at
                 if self._half_open_at == math.inf and self._unanswered_at > self._heard_at:
                     self._half_open_at = now + min(self._break_seconds, self._patience)
                 self._break_seconds = 0.0
+        return PROBE_EVERY
 
     def heard(self, after: float) -> None:
         """The subscription has delivered samples, or has been renewed, `after` this time."""

@@ -1,6 +1,7 @@
 """Loopback has one clock, so the sender's is simulated here."""
 
 import logging
+import socket
 
 import numpy as np
 import pytest
@@ -51,3 +52,22 @@ def test_times_follow_a_drifting_or_jumping_remote_clock(jump):
     assert sum(message.gap for message in sent) == (jump != 0)
     assert (np.diff(times) > 0).all()
     assert np.abs(times - true).max() < 0.002
+
+
+@pytest.mark.parametrize(
+    ("host", "measured", "applied"),
+    [
+        (socket.gethostname(), [0.015, -0.04, 1e-5, 0.3], [0, 0, 0, 0]),
+        (socket.gethostname(), [7.0, 7.001], [7.0, 7.001]),  # another computer of the same name
+        ("elsewhere", [0.015, 1e-5], [0.015, 1e-5]),
+    ],
+)
+def test_noise_between_processes_of_one_computer_moves_no_stamp(host, measured, applied):
+    inlet = RemoteInlet()
+    inlet.offset = measured[0]
+    offset = ClockOffset(inlet, host=host, local_clock=lambda: 0, log=logging.getLogger("test"))
+    values = []
+    for index, inlet.offset in enumerate(measured):
+        offset.adjust(now=3 * index, most=np.inf)
+        values.append(offset.value)
+    assert values == pytest.approx(applied, abs=1e-12)

@@ -3,6 +3,9 @@
 import configparser
 import contextlib
 import os
+import signal
+import subprocess
+import sys
 
 import numpy as np
 import pylsl
@@ -118,6 +121,38 @@ def test_loss_reset_stall_and_restart(short_search, caplog):
         assert words in caplog.text
 
 
+SILENT_SENDER = """
+import sys, pylsl
+sender = pylsl.StreamOutlet(pylsl.StreamInfo(sys.argv[1], "Markers", 1, 0, "string", "id"))
+for line in sys.stdin:
+    sender.push_sample([line.strip()])
+"""
+
+
+@pytest.mark.waits
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="a process cannot be frozen here")
+def test_a_frozen_sender_of_markers_is_noticed_and_heard_again(short_search):
+    name = unique()
+    graph = Graph()
+    source = graph.add("markers", LslIn(name=name))
+    sink = graph.add("sink", Collected(), "markers")
+    command = [sys.executable, "-c", SILENT_SENDER, name]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0) as sender, running(graph):
+        try:
+            eventually(lambda: source.metrics.until > 0 and source.metrics.state == "running")
+            sender.send_signal(signal.SIGSTOP)
+            eventually(lambda: source.metrics.state == "stalled")
+            stalled_at = source.metrics.until
+            eventually(lambda: source.metrics.until > stalled_at + 0.5)
+            assert source.metrics.state == "stalled"
+        finally:
+            sender.send_signal(signal.SIGCONT)
+        eventually(lambda: source.metrics.state == "running")
+        sender.stdin.write(b"back\n")
+        eventually(lambda: sink.rows)
+    assert sink.whole.labels.tolist() == ["back"]
+
+
 def test_waits_visibly_for_a_missing_stream(short_search, caplog):
     name = unique()
     graph = Graph()
@@ -134,6 +169,19 @@ def test_a_sender_on_another_clock_is_reported(short_search, caplog):
     with receiving((sender, {})):
         push(sender, np.zeros((100, 2)), pylsl.local_clock() + 1e6)
         eventually(lambda: "should stamp with local_clock()" in caplog.text)
+
+
+def test_the_inlet_is_released_at_the_end_although_the_node_lives_on(short_search):
+    sender = outlet(unique(), rate=0)
+
+    def has_left():
+        push(sender, [[0, 0]], pylsl.local_clock())  # an older outlet notices only when it sends
+        return not sender.have_consumers()
+
+    with receiving((sender, {})) as (sink,):
+        pass
+    eventually(has_left)
+    assert sink.source.metrics.rows == 0
 
 
 def test_an_ambiguous_name_is_refused():

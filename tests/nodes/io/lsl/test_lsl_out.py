@@ -5,7 +5,7 @@ import pylsl
 
 from spectrode.engine import Graph
 from spectrode.nodes import BandPower, LslIn, LslOut, Simulator, Spectrogram
-from support import Collected, collect, running, same_content
+from support import Collected, OnDemand, collect, eventually, running, same_content
 from support.lsl import inlet, outlet, pull, unique
 from support.lsl_sending import push
 
@@ -29,6 +29,29 @@ def test_outlets_carry_labels_units_and_source_times(short_search):
     assert (info.get_channel_units(), info.nominal_srate()) == (["uV^2"] * 4, 20)
     np.testing.assert_array_equal(stamps, sent[299::50])
     np.testing.assert_array_equal(rows, expected.whole.data.reshape(5, 4).astype(np.float32))
+
+
+def test_a_trigger_is_not_sent_if_it_has_expired_or_its_consumer_has_gone(caplog):
+    name = unique()
+    graph = Graph()
+    source = graph.add("triggers", OnDemand())
+    sink = graph.add("out", LslOut(name=name), "triggers")
+    with running(graph):
+        source.put("unheard")
+        source.put("unheard")
+        source.put("old", lasts=-1)
+        eventually(lambda: "was not sent: it has expired" in caplog.text)
+        assert caplog.text.count("nobody is listening") == 1
+        assert sink.metrics.dropped == 1
+
+        receiver = inlet(name)
+        source.put("heard")
+        assert pull(receiver, 1)[0] == [["heard"]]
+        del receiver
+        eventually(lambda: not sink._outlet.have_consumers())
+        source.put("missed")
+        eventually(lambda: "was not sent: its consumer has gone" in caplog.text)
+    assert sink.metrics.dropped == 2
 
 
 def test_all_kinds_make_the_round_trip_in_step(short_search):
