@@ -42,7 +42,8 @@ class EventsContent(NamedTuple):
     values: dict[str, Any]
 
     def as_message(self) -> Events:
-        return Events(self.times, self.labels, self.values)
+        values = {name: _as_column(cells) for name, cells in self.values.items()}
+        return Events(self.times, self.labels, values)
 
 
 Content: TypeAlias = SignalContent | SpikesContent | EventsContent | None
@@ -88,6 +89,14 @@ def signal_from(
         first += content.rows
     data = rows.astype(contents[0].dtype, copy=False)
     return Signal(times, data.reshape(len(times), *info.shape))
+
+
+def _as_column(cells: list[Any]) -> Array:
+    """Where the cells are of several types, each keeps its own."""
+    types = set(map(type, cells))
+    if len(types) == 1 and types <= {bool, int, float, str}:
+        return np.array(cells)
+    return np.fromiter(cells, object, count=len(cells))
 
 
 def _packed(values: Array, dtype: str) -> str:

@@ -15,12 +15,12 @@ from pydantic import SecretStr
 from spectrode.engine import Processor, Source
 from spectrode.engine.config.registry import type_name
 from spectrode.engine.node import Node
-from spectrode.engine.run_access import RunView
 from spectrode.engine.settings import NOT_RECORDED, marked
 from spectrode.engine.streams import Info, as_json, from_json
+from spectrode.engine.tape_access import RecordedRun
 from spectrode.formats.files import check_version
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _SECRET = re.compile(
     r"pass(word|wd|phrase)|secret|token|credential|username|(^|_)key($|_)", re.IGNORECASE
@@ -54,27 +54,32 @@ class Manifest:
     files: dict[str, str]
     """The models in base64, by `id.setting`."""
     sources: dict[str, SourceFacts]
+    threads: dict[str, str]
+    """For each processor, the worker that it ran on, or "" if inline. Version 1 does not say."""
+    version: int = FORMAT_VERSION
 
     @classmethod
-    def of(cls, run: RunView) -> "Manifest":
+    def of(cls, run: RecordedRun) -> "Manifest":
         manifest = cls(
             started=datetime.now().astimezone().isoformat(timespec="seconds"),
             computer=this_computer(),
             nodes={},
             files={},
             sources={},
+            threads={},
         )
         for name in run.wiring:
             if not run.nodes[name].internal:
                 manifest._add(name, run)
         return manifest
 
-    def _add(self, name: str, run: RunView) -> None:
+    def _add(self, name: str, run: RecordedRun) -> None:
         node = run.nodes[name]
         self.nodes[name] = {"type": type_name(type(node).__name__), **_shareable_settings(node)}
         if inputs := run.wiring[name]:
             self.nodes[name]["input"] = {role: str(port) for role, port in inputs.items()}
         if isinstance(node, Processor):
+            self.threads[name] = run.workers.get(name, "")
             for key, value in node.settings:
                 if isinstance(value, Path) and value.is_file():
                     self.files[f"{name}.{key}"] = base64.b64encode(value.read_bytes()).decode()
@@ -87,14 +92,17 @@ class Manifest:
         return base64.b64decode(self.files[f"{node}.{setting}"])
 
     def as_json(self) -> dict[str, Any]:
-        return {
-            "format_version": FORMAT_VERSION,
+        stored = {
+            "format_version": self.version,
             "started": self.started,
             "computer": self.computer,
             "nodes": self.nodes,
             "files": self.files,
             "sources": {name: source.as_json() for name, source in self.sources.items()},
         }
+        if self.version > 1:
+            stored["threads"] = self.threads
+        return stored
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Manifest":
@@ -105,6 +113,8 @@ class Manifest:
             nodes=stored["nodes"],
             files=stored["files"],
             sources={name: SourceFacts.from_json(s) for name, s in stored["sources"].items()},
+            threads=stored.get("threads", {}),
+            version=stored["format_version"],
         )
 
 

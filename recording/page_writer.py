@@ -2,30 +2,39 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from spectrode.engine import EventsInfo, Processor, Signal, SignalInfo, Source
+from spectrode.engine import Events, EventsInfo, Processor, Signal, SignalInfo, Source
 from spectrode.engine.config.wiring import Port
 from spectrode.engine.messages import Array, Message
-from spectrode.engine.run_access import RunView
 from spectrode.engine.steering import JournalEntry
+from spectrode.engine.tape_access import RecordedRun
 from spectrode.formats.writers.xdf import XdfWriter
 from spectrode.recording import xdf_streams
 from spectrode.recording.contents import content_of
 from spectrode.recording.digests import Digester
 from spectrode.recording.manifest import Manifest
-from spectrode.recording.pages import TAPE_STREAM, Page
+from spectrode.recording.pages import TAPE_STREAM, Page, Pause
 from spectrode.recording.row_queue import RowQueue
-from spectrode.recording.steps import Change, ClockReading, End, Ring, Send
+from spectrode.recording.seals import SealedFile
+from spectrode.recording.steps import Detail, Inside, Push, Send, Step
 
 _OFFSET_EVERY = 5.0
 _OFFSET_JUMP = 0.1
 """A clock offset that has changed by more than this many seconds is written at once."""
 _BOUNDARY_EVERY = 10.0
 _NO_STREAM = 0
+
+
+class Caller(NamedTuple):
+    """An inline sink that is writing, and so is the cause of any step that begins meanwhile."""
+
+    node: str
+    time: float
+    """Of the first row that it is writing."""
 
 
 class _ClockOffset(NamedTuple):
@@ -42,11 +51,15 @@ class PageWriter:
     """Collects one page at a time. A `wall_time` is a reading of the run's wall clock."""
 
     def __init__(
-        self, run: RunView, file: XdfWriter, kept: Collection[Port], wall_to_stream: float | None
+        self,
+        run: RecordedRun,
+        file: XdfWriter,
+        kept: Collection[Port],
+        wall_to_stream: float | None,
     ) -> None:
         """`wall_to_stream` leads from the wall clock to that of the live sources, if any."""
         self._run = run
-        self._file = file
+        self._file = SealedFile(file)
         self._wall_to_stream = wall_to_stream
         self._kept = set(kept)
         """The processors' ports that get an XDF stream. The others only leave digests."""
@@ -60,8 +73,12 @@ class PageWriter:
         """Of each live source's samples that it has not yet sent."""
         self._digesters: dict[Port, Digester] = {}
         self._last_boundary = -math.inf
+        self._worker_steps: list[Step] = []
+        """They wait for the end of the inline step, so as not to part it from its details."""
+        self._is_stepwise = False
+        """Whether a page has said so. Once is enough."""
 
-        file.add_stream(xdf_streams.tape_header(Manifest.of(run).as_json()))
+        self._file.add_stream(xdf_streams.tape_header(Manifest.of(run).as_json()))
         for name in run.nodes:
             for port_name in run.infos[name]:
                 self._add_port(Port(name, port_name))
@@ -89,7 +106,7 @@ class PageWriter:
         if isinstance(info, SignalInfo):
             self._raw_stamps[source].add(stamps)
 
-    def add_send(self, port: Port, message: Message) -> None:
+    def add_send(self, port: Port, message: Message, caller: Caller | None) -> None:
         source = self._run.nodes[port.node]
         assert isinstance(source, Source)
         raw_stamps = None
@@ -98,32 +115,47 @@ class PageWriter:
         elif len(message) and isinstance(message, Signal):
             (raw_stamps,) = self._raw_stamps[port.node].take(len(message))
         step = Send(
-            moment=self._moment(message.arrived),
+            moment=self.moment(message.arrived),
             source=port.node,
             port=port.name,
             since=float(message.since),
             until=float(message.until),
             gap=bool(message.gap),
             content=content_of(message, self._streams.get(port, _NO_STREAM), raw_stamps),
+            unknown=_unknown_stretches(message),
         )
-        self._page.steps.append(step)
+        self.add_push(step, caller)
 
     def add_result(self, port: Port, message: Message) -> None:
         self._page.digests[str(port)] += self._digesters[port].add(message)
         if port in self._kept:
             self._store(port, message)
 
-    def add_end(self, wall_time: float, source: str, failed: bool) -> None:
-        self._page.steps.append(End(self._moment(wall_time), source, failed))
+    def add_push(self, step: Push, caller: Caller | None) -> None:
+        if caller is None:
+            self._place_worker_steps()
+            self._page.steps.append(step)
+        else:
+            self._page.steps.append(Inside(caller.node, caller.time, step))
+            self.demand_stepwise()
 
-    def add_ring(self, wall_time: float, node: str) -> None:
-        self._page.steps.append(Ring(self._moment(wall_time), node))
+    def add_detail(self, detail: Detail) -> None:
+        self._page.steps.append(detail)
 
-    def add_clock_reading(self, node: str, reading: float) -> None:
-        self._page.steps.append(ClockReading(reading, node))
+    def add_worker_step(self, step: Push, details: Sequence[Detail]) -> None:
+        self._worker_steps += [step, *details]
 
-    def add_change(self, wall_time: float, node: str, setting: str, value: object) -> None:
-        self._page.steps.append(Change(self._moment(wall_time), node, setting, value))
+    def _place_worker_steps(self) -> None:
+        self._page.steps += self._worker_steps
+        self._worker_steps.clear()
+
+    def add_pause(self, pause: Pause) -> None:
+        self._page.pauses.append(pause)
+
+    def demand_stepwise(self) -> None:
+        if not self._is_stepwise:
+            self._is_stepwise = True
+            self._page.stepwise = True
 
     def add_journal_entry(self, entry: JournalEntry) -> None:
         if self._journal_stream is None:
@@ -133,6 +165,7 @@ class PageWriter:
 
     def finish_page(self, now: float, last: bool) -> None:
         """Samples go first, so that a torn file never has a step without its samples."""
+        self._place_worker_steps()
         page = self._page
         page.last = last
         if last:
@@ -143,15 +176,19 @@ class PageWriter:
             rows = np.concatenate([part.rows for part in parts])
             self._file.samples(stream, stamps, rows)
         self._samples.clear()
-        if not page.is_empty:
-            self._write_offset(TAPE_STREAM, now, offset=0.0)
-            self._file.samples(TAPE_STREAM, np.array([now]), [[page.encode()]])
-            self._page = Page(number=page.number + 1)
+        if any(self._run.nodes[port.node].metrics.dropped for port in self._digesters):
+            self.demand_stepwise()  # a queue counts messages, not rows
+        if page.is_empty and not self._file.has_unsealed_chunks:
+            return
+        self._write_offset(TAPE_STREAM, now, offset=0.0)
         if now >= self._last_boundary + _BOUNDARY_EVERY:
             self._last_boundary = now
             self._file.boundary()
+        self._file.page(now, page.encode())
+        self._page = Page(number=page.number + 1)
 
-    def _moment(self, wall_time: float) -> float | None:
+    def moment(self, wall_time: float) -> float | None:
+        """In the stream time of the live sources. Any thread may ask."""
         return None if self._wall_to_stream is None else wall_time + self._wall_to_stream
 
     def _store(self, port: Port, message: Message) -> None:
@@ -179,3 +216,9 @@ class PageWriter:
         ):
             self._written_offsets[stream] = _ClockOffset(stamp, offset)
             self._file.clock_offset(stream, stamp, offset)
+
+
+def _unknown_stretches(message: Message) -> list[tuple[float, float]]:
+    if not isinstance(message, Events):
+        return []
+    return [(float(start), float(stop)) for start, stop in message.unknown]

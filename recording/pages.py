@@ -3,12 +3,28 @@
 import json
 from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
+from spectrode.formats.xdf_chunks import Layout
 from spectrode.recording.digests import Digest, digest_from_json
 from spectrode.recording.steps import Step, step_as_json, step_from_json
 
 TAPE_STREAM = 1
 """The tape is the first stream of its file."""
+TAPE_LAYOUT = Layout(
+    ElementTree.fromstring(
+        "<info><channel_count>1</channel_count><channel_format>string</channel_format>"
+        "<nominal_srate>0</nominal_srate></info>"
+    )
+)
+
+
+class Pause(NamedTuple):
+    """The process stood still at some time between these two moments."""
+
+    last_alive: float
+    resumed: float
 
 
 @dataclass
@@ -20,15 +36,20 @@ class Page:
     """Of what the run computed, by `id.port`."""
     inputs: list[int] = field(default_factory=list)
     """The XDF streams that steps refer to from this page on."""
+    pauses: list[Pause] = field(default_factory=list)
+    stepwise: bool = False
+    """Whether something happened that hangs on the cut of the messages, or on the order of the
+    threads. A replay must then repeat every step of the whole tape as it was."""
     last: bool = False
     """Whether the run came to its end here. A file that is cut off has no such page."""
 
     @property
     def is_empty(self) -> bool:
-        return not (self.steps or self.digests or self.inputs or self.last)
+        has_content = self.steps or self.digests or self.inputs or self.pauses
+        return not (has_content or self.stepwise or self.last)
 
     def encode(self) -> bytes:
-        content = {
+        content: dict[str, Any] = {
             "number": self.number,
             "steps": [step_as_json(step) for step in self.steps],
             "digests": {
@@ -37,8 +58,12 @@ class Page:
                 if digests
             },
             "inputs": self.inputs,
-            "last": self.last,
         }
+        if self.pauses:
+            content["pauses"] = self.pauses
+        if self.stepwise:
+            content["stepwise"] = True
+        content["last"] = self.last
         return json.dumps(content, separators=(",", ":"), default=str).encode()
 
     @classmethod
@@ -52,5 +77,7 @@ class Page:
                 for port, digests in content["digests"].items()
             },
             inputs=content.get("inputs", []),
+            pauses=[Pause(*pause) for pause in content.get("pauses", [])],
+            stepwise=content.get("stepwise", False),
             last=content["last"],
         )

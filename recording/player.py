@@ -1,22 +1,24 @@
 """Putting a tape's steps through a graph again, with the clock as it was."""
 
 import asyncio
-import contextlib
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
+from typing import cast
 
-from spectrode.engine import ConfigError, Output, Processor, Source
+from spectrode.engine import Output, Processor, Source
 from spectrode.engine.config.registry import is_built_in
 from spectrode.engine.messages import Message
 from spectrode.engine.run_access import DrivesRun
 from spectrode.engine.settings import is_gate
 from spectrode.engine.streams import Info
+from spectrode.engine.tape_access import ReplayedRun
 from spectrode.recording.manifest import SourceFacts
 from spectrode.recording.pages import Page
 from spectrode.recording.replayed_time import ReplayedTime
-from spectrode.recording.steps import Change, End, Ring, Send, Step
+from spectrode.recording.steps import Send, Step, Take
 from spectrode.recording.tape import TapeReader
+from spectrode.recording.turn_taker import TurnTaker
 from spectrode.recording.turns import Turn, turns
 
 
@@ -55,6 +57,8 @@ class Playback:
     start: float = 0.0
     stop: float = math.inf
     speed: float | None = None
+    drives_outputs: bool = False
+    """Whether triggers leave, so that they must also be on time by the wall clock."""
     pinned: Collection[tuple[str, str]] = ()
     """The settings, as a node's id and a key, whose recorded changes are passed over."""
     on_page: Callable[[Page], bool] = lambda page: True
@@ -71,13 +75,17 @@ class Player(Source, DrivesRun):
     """The stream time at which the recording starts."""
     reached = math.nan
     """The stream time to which it has been played."""
+    has_begun = False
+    """Whether the playback's start is reached. What comes before is computed unseen."""
+    played_all = False
+    """Whether all that the file holds was played."""
     complete = False
     """Whether it was played to a proper end."""
     _reader: TapeReader
     _playback: Playback
     _time: ReplayedTime
-    _has_begun = False
-    """Whether the playback's start is reached. What comes before is computed unseen."""
+    _taker: TurnTaker
+    _is_stepwise: bool
 
     def __init__(self, reader: TapeReader, playback: Playback) -> None:
         super().__init__()
@@ -92,29 +100,81 @@ class Player(Source, DrivesRun):
         return {}
 
     async def run(self, output: Output) -> None:
-        playback = self._playback
-        self._time = ReplayedTime(self.run_controls, playback.exact)
-        for name in self._processors_of_live_streams():
-            self._time.give_to(name)
-        self.run_controls.mute_sinks(True)
-        join = self._may_join_rows()
+        self._set_up()
+        try:
+            await self._play_pages(output)
+        finally:
+            with self.run_controls.between_messages():
+                if self._is_stepwise and not self.complete:
+                    for node in self.run_controls.nodes.values():
+                        node.interlock.stopping = True  # the workers never took what is left
+                self._taker.finish()
 
+    def _set_up(self) -> None:
+        run = cast(ReplayedRun, self.run_controls)
+        manifest = self._reader.manifest
+        survey = self._reader.survey()
+        pauses = survey.pauses if manifest.version > 1 else None
+        self._time = ReplayedTime(run, self._playback.exact, pauses)
+        for name in self._processors_of_live_streams():
+            self._time.give_clock_to(name)
+        for name in run.nodes:
+            self._time.give_answers_to(name)
+        self._taker = TurnTaker(run, self._reader, self._time, self._playback.pinned)
+        self._is_stepwise = survey.stepwise
+        if survey.stepwise:
+            self._taker.go_stepwise(manifest)
+        run.mute_sinks(True)
+
+    async def _play_pages(self, output: Output) -> None:
+        join = self._may_join_rows()
         for page in self._reader.pages():
-            for turn in turns(self._heard_steps(page), join):
-                message = self._message_of(turn)
-                moment = self._moment_of(turn, message)
-                if moment - self.origin > playback.stop:
+            steps = page.steps if self._is_stepwise else self._needed_steps(page)
+            for turn in turns(steps, join):
+                if not await self._play(turn, output):
                     return
-                if not self._has_begun and moment - self.origin >= playback.start:
-                    self._begin()
-                await output.pace(moment, playback.speed if self._has_begun else None)
-                with self.run_controls.between_messages():
-                    self._play(turn, message)
-                self.reached = moment
             self.metrics.until = self._reader.share
             self.complete = page.last
-            if not playback.on_page(page):
+            if not self._playback.on_page(page):
                 return
+        self.played_all = True
+
+    async def _play(self, turn: Turn, output: Output) -> bool:
+        """False if it lies beyond the playback's stop."""
+        message = None
+        if isinstance(turn.step, Send):
+            message = self._taker.message_of([*turn.joined, turn.step])
+        moment = self._moment_of(turn, message)
+        while (alarm := self._time.own_alarm_before(turn)) is not None:
+            if not await self._reach(alarm.moment, output):
+                return False
+            with self.run_controls.between_messages():
+                self._time.ring_own(alarm)
+        if not await self._reach(moment, output):
+            return False
+        with self.run_controls.between_messages():
+            self._taker.take(turn, message, self._arrival(moment))
+        self.reached = moment
+        return True
+
+    async def _reach(self, moment: float, output: Output) -> bool:
+        """Wait until it is due. False if it lies beyond the playback's stop."""
+        playback = self._playback
+        if moment - self.origin > playback.stop:
+            return False
+        if not self.has_begun and moment - self.origin >= playback.start:
+            self._begin()
+        is_paced = self.has_begun and math.isfinite(moment)
+        await output.pace(moment, playback.speed if is_paced else None)
+        return True
+
+    def _arrival(self, moment: float) -> float:
+        """For outputs it is when a message was due, so that a stall makes its triggers expire."""
+        now = self.timeline.wall_clock.now()
+        speed = self._playback.speed
+        if self._playback.drives_outputs and speed and self.has_begun and math.isfinite(moment):
+            return min(now, self.timeline.due_at(moment, speed))
+        return now
 
     def _processors_of_live_streams(self) -> Iterator[str]:
         """Those that had a clock in the recorded run."""
@@ -132,29 +192,24 @@ class Player(Source, DrivesRun):
         playback = self._playback
         if playback.speed is not None or playback.start != 0 or playback.stop != math.inf:
             return False
+        if self._is_stepwise:
+            return False
         nodes = self.run_controls.nodes.values()
         processors = [node for node in nodes if isinstance(node, Processor)]
-        if not playback.exact and any(is_gate(node.Settings) for node in processors):
-            return False  # it may have new candidates, whose age hangs on when their rows came
+        for gate in (node for node in processors if is_gate(node.Settings)):
+            if not playback.exact:
+                return False  # it may have new candidates, whose age hangs on when their rows came
+            if gate.timeline.clock is not None and len(self.run_controls.wiring[gate.name]) > 1:
+                return False  # it acts on its inputs in the order of their arrival
         return all(map(is_built_in, processors))
 
-    def _heard_steps(self, page: Page) -> Iterator[Step]:
-        """Without the messages that no node takes."""
+    def _needed_steps(self, page: Page) -> Iterator[Step]:
+        """Without the workers' steps, and the messages that no node takes."""
         for step in page.steps:
             if isinstance(step, Send) and not self.run_controls.is_heard(step.source_port):
                 self._reader.skip(step.content)
-            else:
+            elif not isinstance(step, Take):
                 yield step
-
-    def _message_of(self, turn: Turn) -> Message | None:
-        if not isinstance(turn.step, Send):
-            return None
-        sends = [*turn.joined, turn.step]
-        first, last = sends[0], sends[-1]
-        info = self.run_controls.infos[last.source][last.port]
-        message = self._reader.message(info, [send.content for send in sends])
-        message.freeze()
-        return message.stamped(since=last.since, until=last.until, gap=first.gap, arrived=0.0)
 
     def _moment_of(self, turn: Turn, message: Message | None) -> float:
         """When a turn happened, in stream time. The first that has a time sets the `origin`."""
@@ -168,30 +223,11 @@ class Player(Source, DrivesRun):
         return moment
 
     def _begin(self) -> None:
-        self._has_begun = True
+        self.has_begun = True
         self.run_controls.mute_sinks(False)
         started = self.timeline.wall_clock.now()
         for node in self.run_controls.nodes.values():
             node.timeline.origin = self.origin + self._playback.start
             node.timeline.started = started
-
-    def _play(self, turn: Turn, message: Message | None) -> None:
-        step = turn.step
-        self._time.advance(step.moment, turn.readings)
-        match step:
-            case Send():
-                assert message is not None
-                message.arrived = self.timeline.wall_clock.now()
-                self.run_controls.send(step.source_port, message)
-            case End():
-                self.run_controls.end(step.source, step.failed)
-            case Ring():
-                self._time.ring(step)
-            case Change():
-                self._repeat_change(step)
-
-    def _repeat_change(self, change: Change) -> None:
-        is_pinned = (change.node, change.setting) in self._playback.pinned
-        if change.node in self.run_controls.nodes and not is_pinned:
-            with contextlib.suppress(ConfigError):  # it has been logged
-                self.run_controls.repeat_change(change.node, change.setting, change.value)
+            if self._playback.drives_outputs:
+                node.timeline.speed = self._playback.speed

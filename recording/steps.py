@@ -2,8 +2,12 @@
 
 In the file a step is a JSON list: its kind, then its fields in the order in which they stand here.
 Each `moment` is in the stream time of the live sources, and None in a run that had none.
+
+A push sets the graph going. The details that follow it say what happened during it. A push on a
+worker thread is written when it is over, so it may come after the pushes that its results caused.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from spectrode.engine.config.wiring import Port
@@ -20,6 +24,8 @@ class Send(NamedTuple):
     until: float
     gap: bool
     content: Content
+    unknown: Sequence[Sequence[float]] = ()
+    """Of events: the stretches in which the source could not tell. The file omits it if empty."""
 
     @property
     def source_port(self) -> Port:
@@ -60,6 +66,51 @@ class Change(NamedTuple):
     value: Any
 
 
+class Notice(NamedTuple):
+    """A gate was told something, such as that a sink could not send a trigger."""
+
+    moment: float | None
+    node: str
+    notice: dict[str, Any]
+
+
+class Take(NamedTuple):
+    """A worker thread took what came next for one input of a node."""
+
+    moment: float | None
+    node: str
+    role: str
+    dropped: int
+    """The messages of that input that the full queue had dropped since the one before."""
+    until: float | None
+    """Of the message. None for the end of the input."""
+    only_loss: bool
+    """Whether the node was only told of what had been dropped."""
+
+
+class Answer(NamedTuple):
+    """A node asked the outside world, during the step before. Only a yes is kept."""
+
+    node: str
+    question: str
+    answer: Any
+
+
+class AlarmSet(NamedTuple):
+    """A node set its alarm to another time, during the step before."""
+
+    node: str
+    when: float
+
+
+class Failure(NamedTuple):
+    """A processor failed, during the step before."""
+
+    node: str
+    calls: int
+    """How many results it had given."""
+
+
 class End(NamedTuple):
     """A source ended."""
 
@@ -68,7 +119,20 @@ class End(NamedTuple):
     failed: bool
 
 
-Step: TypeAlias = Send | ClockReading | Ring | Change | End
+Push: TypeAlias = Send | Ring | Change | Notice | Take | End
+
+
+class Inside(NamedTuple):
+    """An inline sink caused a push in the middle of the step before."""
+
+    node: str
+    time: float
+    """Of the first row that it was writing."""
+    step: Push
+
+
+Detail: TypeAlias = ClockReading | Answer | AlarmSet | Failure | Inside
+Step: TypeAlias = Push | Detail
 
 _TYPES: dict[str, type[Step]] = {
     "send": Send,
@@ -76,16 +140,29 @@ _TYPES: dict[str, type[Step]] = {
     "ring": Ring,
     "set": Change,
     "end": End,
+    "notice": Notice,
+    "take": Take,
+    "answer": Answer,
+    "alarm": AlarmSet,
+    "fail": Failure,
+    "inside": Inside,
 }
 _KINDS = {step_type: kind for kind, step_type in _TYPES.items()}
+_CONTENT = Send._fields.index("content")
 
 
 def step_as_json(step: Step) -> list[Any]:
+    if type(step) is Inside:
+        return [_KINDS[Inside], step.node, step.time, step_as_json(step.step)]
+    if type(step) is Send and not step.unknown:
+        return [_KINDS[Send], *step[:-1]]
     return [_KINDS[type(step)], *step]
 
 
 def step_from_json(stored: list[Any]) -> Step:
     kind, *fields = stored
     if _TYPES[kind] is Send:
-        fields.append(content_from_json(fields.pop()))
+        fields[_CONTENT] = content_from_json(fields[_CONTENT])
+    elif _TYPES[kind] is Inside:
+        fields.append(step_from_json(fields.pop()))
     return _TYPES[kind](*fields)

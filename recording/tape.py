@@ -1,8 +1,10 @@
 """Reading a recording's tape, together with the samples that its steps refer to."""
 
 import json
+import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from spectrode.engine import SignalInfo
@@ -12,13 +14,50 @@ from spectrode.formats import xdf_chunks as xdf
 from spectrode.formats.errors import FormatError
 from spectrode.recording.contents import Content, SignalContent, signal_from
 from spectrode.recording.manifest import Manifest
-from spectrode.recording.pages import TAPE_STREAM, Page
+from spectrode.recording.pages import TAPE_LAYOUT, TAPE_STREAM, Page, Pause
 from spectrode.recording.row_queue import RowQueue
+
+log = logging.getLogger("spectrode")
+
+
+def unlogged_chunks(path: Path) -> Iterator[xdf.Chunk]:
+    """For a first pass over a file, whose damage is reported later."""
+
+    def is_from_elsewhere(record: logging.LogRecord) -> bool:
+        return record.pathname != xdf.__file__
+
+    chunks = xdf.chunks(path)
+    while True:
+        log.addFilter(is_from_elsewhere)
+        try:
+            chunk = next(chunks, None)
+        finally:
+            log.removeFilter(is_from_elsewhere)
+        if chunk is None:
+            return
+        yield chunk
+
+
+def is_page(chunk: xdf.Chunk) -> bool:
+    return chunk.tag == xdf.SAMPLES and chunk.stream == TAPE_STREAM
+
+
+def page_in(chunk: xdf.Chunk) -> Page:
+    _stamps, texts = xdf.decode_samples(TAPE_LAYOUT, chunk.content)
+    return Page.decode(texts[0, 0])
+
+
+@dataclass
+class Survey:
+    """What the player must know of the whole tape before its first step. See `Page`."""
+
+    stepwise: bool = False
+    pauses: list[Pause] = field(default_factory=list)
 
 
 def read_manifest(path: Path) -> Manifest | None:
     """None for an XDF file that Spectrode did not record."""
-    for tag, _stream, _place, content in xdf.chunks(path):
+    for tag, _stream, _place, content in unlogged_chunks(path):
         if tag == xdf.STREAM_HEADER:
             header = xdf.Layout.parse(content).xml
             if header.findtext("type") != xdf.TAPE_TYPE:
@@ -30,11 +69,21 @@ def read_manifest(path: Path) -> Manifest | None:
 class TapeReader:
     """Goes through a recording once, holding only the samples that the tape has not reached."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.manifest = manifest
         self.share = 0.0
         """How much of the file has been read."""
         self._path = path
         self._samples: defaultdict[int, RowQueue] = defaultdict(RowQueue)
+
+    def survey(self) -> Survey:
+        found = Survey()
+        for chunk in filter(is_page, unlogged_chunks(self._path)):
+            if b'"pauses":' in chunk.content or b'"stepwise":' in chunk.content:  # few pages have
+                page = page_in(chunk)
+                found.stepwise |= page.stepwise
+                found.pauses += page.pauses
+        return found
 
     def pages(self) -> Iterator[Page]:
         """Before the next page, take the content of each `Send` by `message`, or `skip` it."""
@@ -43,14 +92,14 @@ class TapeReader:
         inputs: set[int] = set()
         undecoded: list[tuple[int, bytes]] = []  # only the next page says whether they are needed
         expected_number = 1
-        for tag, stream, place, content in xdf.chunks(self._path):
+        for chunk in xdf.chunks(self._path):
+            tag, stream, place, content = chunk
             if tag == xdf.STREAM_HEADER:
                 layouts[stream] = xdf.Layout.parse(content)
             elif tag == xdf.SAMPLES and stream != TAPE_STREAM:
                 undecoded.append((stream, content))
             elif tag == xdf.SAMPLES:
-                _stamps, texts = xdf.decode_samples(layouts[TAPE_STREAM], content)
-                page = Page.decode(texts[0, 0])
+                page = page_in(chunk)
                 if page.number != expected_number:
                     raise FormatError(
                         f"{self._path}: its tape is damaged before byte {place}.\n"

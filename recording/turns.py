@@ -3,24 +3,24 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from spectrode.recording.steps import Change, ClockReading, End, Ring, Send, Step
+from spectrode.recording.steps import Detail, Push, Send, Step
 
 
 @dataclass(slots=True)
 class Turn:
-    """One push of the graph: a step, with what the nodes read from the clock during it."""
+    """One push of the graph, with what happened during it."""
 
-    step: Send | Ring | Change | End
+    step: Push
     joined: list[Send] = field(default_factory=list)
     """Earlier rows of the same signal, which go in one message with those of `step`."""
-    readings: list[ClockReading] = field(default_factory=list)
+    details: list[Detail] = field(default_factory=list)
 
 
 def turns(steps: Iterable[Step], join: bool) -> Iterator[Turn]:
     """With `join`, rows of a signal that follow each other make one turn, which is faster."""
     turn: Turn | None = None
     for step in steps:
-        if not isinstance(step, ClockReading):
+        if isinstance(step, Push):
             if join and turn is not None and _join(turn, step):
                 continue
             if turn is not None:
@@ -31,7 +31,7 @@ def turns(steps: Iterable[Step], join: bool) -> Iterator[Turn]:
                 *earlier, latest = turn.joined
                 yield Turn(latest, joined=earlier)
                 turn.joined = []
-            turn.readings.append(step)
+            turn.details.append(step)
     if turn is not None:
         yield turn
 
@@ -39,7 +39,7 @@ def turns(steps: Iterable[Step], join: bool) -> Iterator[Turn]:
 def _join(turn: Turn, step: Step) -> bool:
     """Make `step` the end of `turn`, if it can be."""
     previous = turn.step
-    if turn.readings or not isinstance(previous, Send) or not isinstance(step, Send):
+    if turn.details or not isinstance(previous, Send) or not isinstance(step, Send):
         return False
     if not step.continues(previous):
         return False

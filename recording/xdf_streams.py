@@ -14,6 +14,8 @@ from spectrode.engine.steering import JournalEntry
 from spectrode.engine.streams import Info
 from spectrode.formats.xdf_chunks import DTYPES, TAPE_TYPE
 
+JOURNAL_NAME = "Spectrode journal"
+OWN_SOURCE_ID = "spectrode"
 _NUMBER_FORMATS = ("int16", "int32", "float32", "int64", "double64")
 """From the narrowest. The last one takes whatever none of them holds exactly."""
 
@@ -27,7 +29,7 @@ def tape_header(manifest: Mapping[str, Any]) -> str:
 def journal_header() -> str:
     labels = ["label", "text", "origin"]
     return _as_text(
-        _header("Spectrode journal", content="Markers", labels=labels, channel_format="string")
+        _header(JOURNAL_NAME, content="Markers", labels=labels, channel_format="string")
     )
 
 
@@ -91,7 +93,7 @@ def _header(
         "channel_count": len(labels),
         "nominal_srate": rate,
         "channel_format": channel_format,
-        "source_id": "spectrode",
+        "source_id": OWN_SOURCE_ID,
     }
     for key, value in fields.items():
         ElementTree.SubElement(root, key).text = str(value)

@@ -5,9 +5,10 @@ from functools import partial
 from typing import NamedTuple
 
 from spectrode.app.replay.listeners import PortListener, listen, processor_ports
-from spectrode.engine import Graph
+from spectrode.engine import Graph, Processor
 from spectrode.engine.messages import Message
 from spectrode.recording.digests import TOLERANCE, BlockDigest, Digest, Digester, difference
+from spectrode.recording.manifest import Manifest
 from spectrode.recording.pages import Page
 
 _SAME_CAUSE = 0.5
@@ -28,8 +29,9 @@ class Verifier:
     Ports go by `id.port`, as on the tape.
     """
 
-    def __init__(self, graph: Graph, exact: bool) -> None:
+    def __init__(self, graph: Graph, manifest: Manifest, exact: bool) -> None:
         self._graph = graph
+        self._threads = manifest.threads
         self._exact = exact
         self._recorded: defaultdict[str, deque[Digest]] = defaultdict(deque)
         self._replayed: dict[str, deque[Digest]] = {}
@@ -46,6 +48,8 @@ class Verifier:
         for port, digests in page.digests.items():
             self._recorded[port] += digests
         self._compare()
+        if not page.last:
+            self._note_unmatched_so_far()
         return not self._differences
 
     def finish(self, complete: bool) -> str | None:
@@ -62,10 +66,17 @@ class Verifier:
         near = [found for found in self._differences if found.time <= earliest + _SAME_CAUSE]
         return min(near, key=lambda found: found.rank).text
 
+    @property
+    def results(self) -> int:
+        """How many rows, spikes and events were found to be the same."""
+        return self._verified_rows.total()
+
     def verdict(self) -> str:
+        if not self.results:
+            return "The recording holds no results to compare."
         how = "bit-identical" if self._exact else f"equal within {TOLERANCE:g}"
-        rows = self._verified_rows
-        return f"Verified: all {rows.total():,} results on {len(rows)} ports are {how}."
+        ports = len(self._verified_rows)
+        return f"Verified: all {self.results:,} results on {ports} ports are {how}."
 
     def _digest(self, port: str, message: Message) -> None:
         if port not in self._digesters:
@@ -85,6 +96,16 @@ class Verifier:
                 self._verified_rows[port] += recorded.popleft().rows
                 replayed.popleft()
 
+    def _note_unmatched_so_far(self) -> None:
+        """A page ends between two steps, so only a worker can be ahead of it, or behind."""
+        threads = self._threads
+        inline = [port for port in self._replayed if threads.get(_node_of(port)) == ""]
+        # Format version 1 does not say which nodes were inline, but none can have been ahead.
+        never_ahead = inline if threads else list(self._replayed)
+        recorded = {port: self._recorded[port] for port in never_ahead}
+        self._note_leftovers("recording", recorded)
+        self._note_leftovers("replay", {port: self._replayed[port] for port in inline})
+
     def _note_leftovers(self, side: str, unmatched: dict[str, deque[Digest]]) -> None:
         for port, digests in unmatched.items():
             if digests and not self._differences:
@@ -93,8 +114,17 @@ class Verifier:
 
     def _note(self, port: str, digest: Digest, text: str) -> None:
         order = list(self._graph.infos)
-        node = port.partition(".")[0]
+        node = _node_of(port)
         rank = 0
         if node in order:  # of one node's ports, events tell more than blocks
             rank = 2 * order.index(node) + isinstance(digest, BlockDigest)
         self._differences.append(_Difference(digest.start, rank, f"{port}: {text}"))
+
+
+def missing_processors(graph: Graph, manifest: Manifest) -> list[str]:
+    """Those of the recorded run that `graph` lacks."""
+    return [name for name in manifest.threads if not isinstance(graph.nodes.get(name), Processor)]
+
+
+def _node_of(port: str) -> str:
+    return port.partition(".")[0]

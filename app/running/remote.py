@@ -13,7 +13,8 @@ import secrets
 import socket
 import socketserver
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from pathlib import Path
 from typing import TypedDict
 
@@ -42,10 +43,12 @@ class _Contact(TypedDict):
 
 
 class _Reply(TypedDict, total=False):
-    """It has one of the two keys."""
+    """It has one of the keys."""
 
     done: str
     refused: str
+    silent: str
+    """Why no reply came."""
 
 
 def _folder() -> Path:
@@ -103,53 +106,77 @@ def _write_contact(path: Path, contact: _Contact) -> None:
 
 
 def send(command: str, pid: int | None) -> Iterator[str]:
-    """Give `command` to the one run of this user; a `disarm` goes to all of them.
+    """Give `command` to the one run of this user; a `disarm` goes to all of them, at once.
 
     It yields the answer of each run that obeyed, and then raises if any other did not.
     """
-    runs = _find_runs(pid)
-    if not runs:
-        raise RemoteError("no run of yours is listening on this computer.\nStart `spectrode run`.")
-    if len(runs) > 1 and command != "disarm":
-        listed = "; ".join(f"{run['pid']} ({run['title']})" for run in runs)
-        raise RemoteError(f"there are several runs: {listed}.\nPick one with --pid.")
+    runs = _listed_runs(pid)
+    if command.partition(" ")[0] != "disarm":
+        runs = _the_one_run(runs)
+    obeyed = False
+    refusals = []
     problems = []
-    for run in runs:
-        try:
-            reply = _ask(run, command)
-        except (OSError, ValueError) as error:
-            reply = _Reply(refused=f"it does not answer ({error}).")
+    for path, reply in _ask_all(runs, command):
+        title = runs[path]["title"]
         if "done" in reply:
-            yield f"{run['title']}: {reply['done']}"
+            obeyed = True
+            yield f"{title}: {reply['done']}"
+        elif "refused" in reply:
+            refusals.append(f"{title}: {reply['refused']}")
         else:
-            problems.append(f"{run['title']}: {reply['refused']}")
+            problems.append(_no_answer(runs[path], reply))
+    if not (obeyed or refusals or problems):
+        raise RemoteError("no run of yours is listening on this computer.\nStart `spectrode run`.")
+    if obeyed:  # a run refuses a `disarm` only if it has no such gate
+        yield from refusals
+    else:
+        problems += refusals
     if problems:
         raise RemoteError("\n".join(problems))
 
 
-def _find_runs(pid: int | None) -> list[_Contact]:
-    """The files that killed runs have left are removed on the way."""
-    runs = []
-    for path in sorted(_folder().glob(_file_name(pid or "*"))):
-        try:
-            run: _Contact = json.loads(path.read_text())
-        except (OSError, ValueError):
-            continue
-        if _is_gone(run):
-            path.unlink(missing_ok=True)
-        else:
-            runs.append(run)
+def _the_one_run(listed: Mapping[Path, _Contact]) -> dict[Path, _Contact]:
+    """Or none. One that hangs is not given the command, which it would obey long after."""
+    replies = dict(_ask_all(listed, ""))
+    runs = {path: run for path, run in listed.items() if path in replies}
+    if len(runs) > 1:
+        names = "; ".join(f"{run['pid']} ({run['title']})" for run in runs.values())
+        raise RemoteError(f"there are several runs: {names}.\nPick one with --pid.")
+    for path, reply in replies.items():
+        if "silent" in reply:
+            raise RemoteError(_no_answer(runs[path], reply))
     return runs
 
 
-def _is_gone(run: _Contact) -> bool:
-    try:
-        _ask(run, "")
-    except ConnectionRefusedError:
-        return True
-    except (OSError, ValueError):
-        return False  # it may be hung, which the user must be told
-    return False
+def _no_answer(run: _Contact, reply: _Reply) -> str:
+    return f"{run['title']}: it does not answer ({reply['silent']})."
+
+
+def _listed_runs(pid: int | None) -> dict[Path, _Contact]:
+    runs = {}
+    for path in sorted(_folder().glob(_file_name(pid or "*"))):
+        with contextlib.suppress(OSError, ValueError):
+            runs[path] = json.loads(path.read_text())
+    return runs
+
+
+def _ask_all(runs: Mapping[Path, _Contact], command: str) -> Iterator[tuple[Path, _Reply]]:
+    """The replies as they come, so that a run that hangs holds up no other.
+
+    The files that killed runs have left are removed on the way.
+    """
+    with ThreadPoolExecutor(max_workers=max(1, len(runs))) as pool:
+        asked = {pool.submit(_ask, run, command): path for path, run in runs.items()}
+        for answer in as_completed(asked):
+            path = asked[answer]
+            try:
+                reply = answer.result()
+            except ConnectionRefusedError:
+                path.unlink(missing_ok=True)
+                continue
+            except (OSError, ValueError) as error:
+                reply = _Reply(silent=str(error))
+            yield path, reply
 
 
 def _ask(run: _Contact, command: str) -> _Reply:

@@ -2,8 +2,10 @@
 
 import asyncio
 import math
+import sys
 import threading
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 from spectrode.engine.messages import Message
@@ -28,18 +30,42 @@ class Delivery(NamedTuple):
     role: str
     content: Message | Action | None
     """None ends that input. Only messages are ever dropped."""
+    dropped: int = 0
+    """The messages of that input that were dropped since its last delivery."""
+    only_loss: bool = False
+    """Whether the content is an empty message that only tells of those."""
+
+    def hand_over(self) -> None:
+        if callable(self.content):
+            self.recipient.act(self.content)
+        else:
+            self.recipient.receive(self.role, self.content)
+
+
+_WayIn = tuple[Recipient, str]
+
+
+class _Loss(NamedTuple):
+    messages: int
+    latest: Message
 
 
 class Mailbox:
     """Deliveries in order. When it is full the oldest message goes, and leaves a gap."""
 
+    tells_losses_at_once = False
+    """Whether an input's loss is told before anything else is delivered, and not only with its
+    next message. A gate needs that, since what was lost may have been a veto."""
+
     def __init__(self, capacity: int) -> None:
         self.capacity = capacity
         self._deliveries: deque[Delivery] = deque()
         self._lock = threading.Lock()
-        self._after_drop: set[tuple[Recipient, str]] = set()
+        self._after_drop: set[_WayIn] = set()
         """The inputs whose next message must be marked as coming after a gap."""
-        self._resumed: dict[tuple[Recipient, str], float] = {}
+        self._untold: dict[_WayIn, _Loss] = {}
+        """What each input has lost since its last delivery."""
+        self._resumed: dict[_WayIn, float] = {}
         """For each input that has lost a message, where it last resumed."""
 
     def __len__(self) -> int:
@@ -58,24 +84,46 @@ class Mailbox:
             self._deliveries.clear()
 
     def _drop_oldest(self) -> None:
-        for index, (recipient, role, content) in enumerate(self._deliveries):
+        for index, (recipient, role, content, *_) in enumerate(self._deliveries):
             if isinstance(content, Message):
                 del self._deliveries[index]
                 recipient.overflowed(len(content))
-                self._after_drop.add((recipient, role))
+                way_in = (recipient, role)
+                self._after_drop.add(way_in)
+                earlier = self._untold[way_in].messages if way_in in self._untold else 0
+                self._untold[way_in] = _Loss(messages=earlier + 1, latest=content)
                 return
 
     def _take(self) -> Delivery | None:
         with self._lock:
             if not self._deliveries:
                 return None
-            delivery = self._deliveries.popleft()
-            if (self._after_drop or self._resumed) and isinstance(delivery.content, Message):
-                message = self._marked((delivery.recipient, delivery.role), delivery.content)
-                return delivery._replace(content=message)
-            return delivery
+            if self._after_drop or self._resumed:
+                return self._take_after_loss()
+            return self._deliveries.popleft()
 
-    def _marked(self, way_in: tuple[Recipient, str], message: Message) -> Message:
+    def _take_after_loss(self) -> Delivery:
+        first = self._deliveries[0]
+        way_in = (first.recipient, first.role)
+        if self.tells_losses_at_once:
+            for other in self._untold:
+                if other != way_in:
+                    return self._tell_loss(other)
+        self._deliveries.popleft()
+        content = first.content
+        if isinstance(content, Message):
+            content = self._marked(way_in, content)
+        loss = self._untold.pop(way_in, None)
+        return first._replace(content=content, dropped=loss.messages if loss else 0)
+
+    def _tell_loss(self, way_in: _WayIn) -> Delivery:
+        """An empty message, by which that input is unknown until its next."""
+        loss = self._untold.pop(way_in)
+        empty = loss.latest.take(slice(0))
+        empty.stamped(math.inf, loss.latest.until, gap=True, arrived=loss.latest.arrived)
+        return Delivery(*way_in, empty, dropped=loss.messages, only_loss=True)
+
+    def _marked(self, way_in: _WayIn, message: Message) -> Message:
         """The message; or a copy that tells of what was dropped, since other nodes hold it too."""
         if way_in in self._after_drop:
             self._after_drop.remove(way_in)
@@ -98,6 +146,9 @@ class Worker(Mailbox):
 
     def __init__(self, name: str, capacity: int) -> None:
         super().__init__(capacity)
+        self.name = name
+        self.watchers: list[Callable[[Delivery], None]] = []
+        """Each is told of a delivery once it has been dealt with."""
         self._has_work = threading.Event()
         self._closing = False
         self._thread = threading.Thread(target=self._work, name=f"spectrode-{name}", daemon=True)
@@ -113,11 +164,9 @@ class Worker(Mailbox):
             self._has_work.wait()
             self._has_work.clear()
             while (delivery := self._take()) is not None:
-                recipient, role, content = delivery
-                if callable(content):
-                    recipient.act(content)
-                else:
-                    recipient.receive(role, content)
+                delivery.hand_over()
+                for watcher in self.watchers:
+                    watcher(delivery)
             if self._closing:
                 self._has_work.set()
 
@@ -126,6 +175,53 @@ class Worker(Mailbox):
         self._closing = True
         self._wake()
         await asyncio.to_thread(self._thread.join)
+
+
+class HeldInput(Mailbox):
+    """The `Held` input of a replay, which documents its methods."""
+
+    def __init__(self, recipient: Recipient, role: str) -> None:
+        super().__init__(capacity=sys.maxsize)
+        self._way_in = (recipient, role)
+        self._has_ended = False
+        self._is_open = False
+
+    def hold(self, message: Message | None) -> None:
+        self._has_ended |= message is None
+        self.put(*self._way_in, message)
+
+    def has(self, dropped: int, until: float | None, only_loss: bool) -> bool:
+        needed = dropped if only_loss else dropped + 1
+        return self._has_ended or (until is not None and len(self) >= needed)
+
+    def release(self, dropped: int, until: float | None, only_loss: bool) -> None:
+        for _ in range(dropped):
+            self._drop_oldest()
+        if only_loss:
+            if self._untold:
+                self._tell_loss(self._way_in).hand_over()
+            return
+        while self._deliveries:
+            message = self._deliveries[0].content
+            reached = message.until if isinstance(message, Message) else None
+            if until is not None and reached is not None and reached > until:
+                break
+            self._hand_over_next()
+            if reached == until:
+                break
+
+    def open(self) -> None:
+        self._is_open = True
+        self._wake()
+
+    def _hand_over_next(self) -> None:
+        delivery = self._take()
+        assert delivery is not None
+        delivery.hand_over()
+
+    def _wake(self) -> None:
+        while self._is_open and self._deliveries:
+            self._hand_over_next()
 
 
 class Inbox(Mailbox):

@@ -17,7 +17,6 @@ from spectrode.engine.gating import ActsAtOnce
 from spectrode.engine.metrics import State
 from spectrode.engine.node import Processor
 from spectrode.engine.run_access import DrivesRun, RunObserver, WatchesRun
-from spectrode.engine.runtime.access import StageAccess
 from spectrode.engine.runtime.alarms import Alarms
 from spectrode.engine.runtime.chores import Chores
 from spectrode.engine.runtime.errands import caught_up
@@ -29,6 +28,7 @@ from spectrode.engine.runtime.queues import Mailbox
 from spectrode.engine.runtime.source_output import SourceOutput
 from spectrode.engine.runtime.stages import SinkStage, Stage
 from spectrode.engine.runtime.steering import StageSteering
+from spectrode.engine.runtime.tape_access import TapeAccess
 from spectrode.engine.runtime.waiting import unless_stopped
 from spectrode.engine.settings import ARMED
 from spectrode.engine.timeline import Timeline
@@ -85,7 +85,7 @@ class Scheduler:
 
     def _equip_nodes(self) -> None:
         """Give each node as much of the run as it has declared that it needs."""
-        access = StageAccess(
+        access = TapeAccess(
             self._graph,
             stages=self._stages,
             graph_lock=self._lock,

@@ -10,7 +10,7 @@ def rows(moment, source="lfp", gap=False):
 def moments(steps, join=True):
     """Of each turn: those of its steps, and those of its readings."""
     return [
-        ([step.moment for step in (*turn.joined, turn.step)], [r.moment for r in turn.readings])
+        ([step.moment for step in (*turn.joined, turn.step)], [r.moment for r in turn.details])
         for turn in turns(steps, join)
     ]
 

@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 
 import numpy as np
@@ -10,15 +9,8 @@ from spectrode.nodes import FileIn
 from spectrode.recording.manifest import this_computer
 from support import collect, spectrode
 from support.commands import set_options
+from support.config_files import config
 from support.recorded_runs import record
-
-
-def edit(old, new):
-    """Change the recording's config, which is in a header, and keep every length."""
-    content = Path("run.xdf").read_bytes()
-    assert len(new) <= len(old)
-    assert old.encode() in content
-    Path("run.xdf").write_bytes(content.replace(old.encode(), new.ljust(len(old)).encode()))
 
 
 def test_the_first_difference_is_named():
@@ -29,9 +21,21 @@ def test_the_first_difference_is_named():
         Replay(path, overrides=["ripple.min_duration=0.005"], verify=True).run()
 
 
-def test_another_processor_is_compared_within_a_tolerance(capsys):
-    path = record()
-    edit(json.dumps(this_computer()["processor"]), '"other"')
+def record_elsewhere(monkeypatch, **differences):
+    with monkeypatch.context() as patch:
+        computer = {**this_computer(), **differences}
+        patch.setattr("spectrode.recording.manifest.this_computer", lambda: computer)
+        return record()
+
+
+def test_a_difference_says_that_another_release_made_the_recording(monkeypatch):
+    path = record_elsewhere(monkeypatch, spectrode="0.0.9")
+    with pytest.raises(RunError, match=r"Another release recorded it: Spectrode 0\.0\.9"):
+        Replay(path, overrides=["band.low=131"], verify=True).run()
+
+
+def test_another_processor_is_compared_within_a_tolerance(capsys, monkeypatch):
+    path = record_elsewhere(monkeypatch, processor="other")
     Replay(path, overrides=["band.low=130.00001"], verify=True).run()
     assert "equal within 0.0001" in capsys.readouterr().out
     with pytest.raises(RunError, match=r"band\.out"):
@@ -48,3 +52,26 @@ def test_fits_and_resampling_on_worker_threads_replay_exactly():
     with np.load("psth.npz") as written:
         np.testing.assert_array_equal(kept.whole.data, written["data"].reshape(kept.rows, -1))
     assert (kept.rows, kept.info.rate) == (6, 0)
+
+
+def test_nothing_is_never_verified():
+    text = """
+    nodes:
+      lfp:  {type: simulator, duration: 1, chunk: 100}
+      band: {type: filter, input: lfp, high: 100}
+      none: {type: threshold, input: band, level: 1e9}
+    """
+    spectrode("run", config(text), "--record", "run.xdf")
+
+    def refusal(*arguments):
+        return " ".join(spectrode("replay", *arguments, "--verify", status=1).stderr.split())
+
+    assert "ended before --start 5" in refusal("run.xdf", "--start", 5)
+    assert "before the first result" in refusal("run.xdf", "--stop", 0.01)
+    assert "'none' cannot be verified" in refusal("run.xdf", "--set", "none=null")
+
+    whole = Path("run.xdf").read_bytes()
+    Path("header.xdf").write_bytes(whole[: whole.index(b"</info>", 100) + len(b"</info>")])
+    assert "no results, and no samples" in refusal("header.xdf")
+    Path("empty.xdf").touch()
+    spectrode("replay", "empty.xdf", "--verify", status=2)
