@@ -20,7 +20,9 @@ EVIDENCE_SECONDS = 0.5
 PROBE_EVERY = 0.15
 """Seconds from one answer to the next question."""
 _RETRY_EVERY = EVIDENCE_SECONDS
-"""Seconds between questions that go unanswered. liblsl prints a line for each that is refused."""
+"""Seconds between questions that go unanswered. liblsl prints a line for each of them."""
+_LONGEST_QUESTION = 2.0
+"""Seconds. One takes longer only if liblsl is stuck, as in printing to a paused terminal."""
 GONE_SECONDS = 10.0
 """A sender that leaves every question unanswered for so long is gone."""
 
@@ -91,7 +93,7 @@ class SenderWatch:
             yield
         finally:
             self._closed.set()
-            thread.join()
+            thread.join(_LONGEST_QUESTION)
 
     def _watch(self) -> None:
         while not self._closed.is_set():
@@ -116,7 +118,8 @@ class SenderWatch:
             else:
                 self._answered_at = asked_at
                 if self._half_open_at == math.inf and self._unanswered_at > self._heard_at:
-                    self._half_open_at = now + min(self._break_seconds, self._patience)
+                    longest_break = self._quiet + self._break_seconds
+                    self._half_open_at = now + min(longest_break, self._patience)
                 self._break_seconds = 0.0
         return PROBE_EVERY
 

@@ -30,6 +30,9 @@ class TriggerChannelDecoder(MarkerDecoder):
         """Only finds the losses. Events keep the sender's stamps."""
         self._last_code = 0.0
         self._sampled_through = -math.inf
+        """The newest sample's time, or that of its arrival if earlier."""
+        self._checked_through = -math.inf
+        """The time of the newest sample that is known to follow a loss, or known not to."""
 
     @property
     def longest_silence(self) -> float:
@@ -52,25 +55,27 @@ class TriggerChannelDecoder(MarkerDecoder):
         return super().decode(rows, stamps, now, final)
 
     def _follows_a_loss(self, stamps: Array) -> bool:
-        """Whether samples are missing before any of these, or may yet turn out to be."""
+        """Whether samples are missing before any of these."""
         stretches = self._sample_clock.push(stamps, rows=stamps)
+        if stretches:
+            self._checked_through = float(stretches[-1].rows[-1]) + self._offset.value
         if lost := sum(stretch.lost for stretch in stretches):
             self._reporter.metrics.dropped += lost
             self._reporter.warn_sparingly("lost %d samples (%.3f s)", lost, lost / self._rate)
         jumped_back = any(stretch.jumped_back for stretch in stretches)
-        return bool(lost) or jumped_back or self._sample_clock.holding
+        return bool(lost) or jumped_back
 
     def _is_overdue(self, now: float) -> bool:
         return now > self._sampled_through + self.longest_silence
 
     def _is_known(self, now: float) -> bool:
-        unreadable = math.isnan(self._last_code) or self._sample_clock.holding
+        unreadable = math.isnan(self._last_code)
         return not (self._is_overdue(now) or unreadable) and super()._is_known(now)
 
     def _messages(self, content: Message, until: float, now: float) -> Sequence[Message]:
         if not (self._is_overdue(now) or self._on_foreign_clock):
-            # It is complete only as far as its samples have come.
-            until = min(until, self._sampled_through + 0.5 / self._rate)
+            # It is complete only as far as its samples have come, with none missing.
+            until = min(until, self._checked_through + 0.5 / self._rate)
         return super()._messages(content, until, now)
 
     def _content(self, rows: Array, times: Array) -> Message:

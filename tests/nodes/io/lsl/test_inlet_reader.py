@@ -127,6 +127,6 @@ def test_time_stands_still_on_a_half_open_connection_and_goes_on_after_a_gap(dec
     lsl.run(10)
     assert not [message for message in lsl.messages if 1.5 < message.arrived < 6]
     (resumed,) = [message for message in lsl.messages if message.gap]
-    assert 6 < resumed.until < 7
+    assert 6 < resumed.until < 8.5
     assert lsl.times[-1] == 9.99
     assert not len(lsl.unknown)

@@ -29,6 +29,14 @@ def test_a_steady_channel_is_known():
     assert lsl.unknown[0, 1] < 0.1
 
 
+def test_a_block_that_is_stamped_late_is_no_loss():
+    lsl = ScriptedLsl(partial(TriggerChannelDecoder, lateness=0.05), rate=100)
+    for row, time in enumerate(TIMES):
+        lsl.push(time + 0.008 * (row == 100), value=0)
+    lsl.run(3)
+    assert len(lsl.unknown) == 1
+
+
 def test_it_is_not_known_beyond_its_samples_although_its_outlet_answers():
     lsl = decoded(np.zeros(300), sent=TIMES <= 1)
     assert 1 <= known_through(lsl).max() < 1.01
