@@ -2,7 +2,7 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import cast
 
@@ -13,6 +13,7 @@ from spectrode.engine.run_access import DrivesRun
 from spectrode.engine.settings import is_gate
 from spectrode.engine.streams import Info
 from spectrode.engine.tape_access import ReplayedRun
+from spectrode.recording.cutting import PIECE, Cutter
 from spectrode.recording.manifest import SourceFacts
 from spectrode.recording.pages import Page
 from spectrode.recording.replayed_time import ReplayedTime
@@ -59,6 +60,8 @@ class Playback:
     speed: float | None = None
     drives_outputs: bool = False
     """Whether triggers leave, so that they must also be on time by the wall clock."""
+    may_cut: bool = True
+    """Whether long messages may be cut for the outputs, so that results lag behind their pages."""
     pinned: Collection[tuple[str, str]] = ()
     """The settings, as a node's id and a key, whose recorded changes are passed over."""
     on_page: Callable[[Page], bool] = lambda page: True
@@ -86,6 +89,7 @@ class Player(Source, DrivesRun):
     _time: ReplayedTime
     _taker: TurnTaker
     _is_stepwise: bool
+    _cutter: Cutter | None = None
 
     def __init__(self, reader: TapeReader, playback: Playback) -> None:
         super().__init__()
@@ -115,14 +119,19 @@ class Player(Source, DrivesRun):
         manifest = self._reader.manifest
         survey = self._reader.survey()
         pauses = survey.pauses if manifest.version > 1 else None
-        self._time = ReplayedTime(run, self._playback.exact, pauses)
+        playback = self._playback
+        was_live = any(source.live for source in manifest.sources.values())
+        if playback.may_cut and playback.drives_outputs and playback.speed and not was_live:
+            self._cutter = Cutter(PIECE * playback.speed)
+        is_cut_as_recorded = self._cutter is None
+        self._time = ReplayedTime(run, playback.exact and is_cut_as_recorded, pauses)
         for name in self._processors_of_live_streams():
             self._time.give_clock_to(name)
         for name in run.nodes:
             self._time.give_answers_to(name)
-        self._taker = TurnTaker(run, self._reader, self._time, self._playback.pinned)
-        self._is_stepwise = survey.stepwise
-        if survey.stepwise:
+        self._taker = TurnTaker(run, self._reader, self._time, playback.pinned)
+        self._is_stepwise = survey.stepwise and is_cut_as_recorded
+        if self._is_stepwise:
             self._taker.go_stepwise(manifest)
         run.mute_sinks(True)
 
@@ -130,20 +139,35 @@ class Player(Source, DrivesRun):
         join = self._may_join_rows()
         for page in self._reader.pages():
             steps = page.steps if self._is_stepwise else self._needed_steps(page)
-            for turn in turns(steps, join):
-                if not await self._play(turn, output):
+            for turn, message in self._with_messages(turns(steps, join), page.last):
+                if not await self._play(turn, message, output):
                     return
             self.metrics.until = self._reader.share
             self.complete = page.last
             if not self._playback.on_page(page):
                 return
+        for turn, message in self._with_messages([], is_last=True):  # the file may be torn
+            if not await self._play(turn, message, output):
+                return
         self.played_all = True
 
-    async def _play(self, turn: Turn, output: Output) -> bool:
+    def _with_messages(
+        self, page_turns: Iterable[Turn], is_last: bool
+    ) -> Iterator[tuple[Turn, Message | None]]:
+        cutter = self._cutter
+        for turn in page_turns:
+            message = None
+            if isinstance(turn.step, Send):
+                message = self._taker.message_of([*turn.joined, turn.step])
+            if cutter is None:
+                yield turn, message
+            else:
+                yield from ((piece.turn, piece.message) for piece in cutter.add(turn, message))
+        if cutter is not None and is_last:
+            yield from ((piece.turn, piece.message) for piece in cutter.up_to(math.inf))
+
+    async def _play(self, turn: Turn, message: Message | None, output: Output) -> bool:
         """False if it lies beyond the playback's stop."""
-        message = None
-        if isinstance(turn.step, Send):
-            message = self._taker.message_of([*turn.joined, turn.step])
         moment = self._moment_of(turn, message)
         while (alarm := self._time.own_alarm_before(turn)) is not None:
             if not await self._reach(alarm.moment, output):

@@ -74,10 +74,8 @@ class ReplayedTime:
         for detail in turn.details:
             if isinstance(detail, AlarmSet):
                 self._recorded_alarms[detail.node] = detail.when
-        for node, unheard in self._heard.items():
-            for detail in unheard:
-                if isinstance(detail, Answer) and not self._exact:
-                    self._earlier_answers[node, detail.question] = detail.answer
+            elif isinstance(detail, Answer) and not self._exact:
+                self._earlier_answers[detail.node, detail.question] = detail.answer
         self._heard.clear()
 
     def ring(self, step: Ring) -> None:
@@ -150,7 +148,7 @@ class ReplayedTime:
             if detail.question == question:
                 del heard[index]
                 return detail.answer
-        return self._earlier_answers.pop((node, question), None) or ask()
+        return self._earlier_answers.get((node, question)) or ask()
 
     def _set_alarm(self, node: str, when: float, action: Action) -> None:
         self._alarms[node] = _Alarm(when, action)

@@ -195,6 +195,7 @@ class Replay:
             stop=self.stop,
             speed=self._speed,
             drives_outputs=self.outputs,
+            may_cut=not self.verify,
             pinned={(target.node, target.keys[0]) for target in targets if len(target.keys) == 1},
             on_page=on_page,
         )

@@ -23,4 +23,14 @@ def test_version_1_features_and_model_give_the_stored_detections():
 
 def test_a_version_1_recording_verifies(capsys):
     Replay(FOLDER / "recording-1.xdf", verify=True).run()
-    assert "Verified" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "Verified" in said
+    assert "cannot be checked" in said
+    assert "That covers" not in said
+
+
+def test_a_version_2_recording_verifies(capsys):
+    Replay(FOLDER / "recording-2.xdf", verify=True).run()
+    said = capsys.readouterr().out
+    assert "Verified" in said
+    assert "Its checksums hold" in said

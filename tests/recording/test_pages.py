@@ -1,11 +1,11 @@
-"""The named steps are the lists of format version 1."""
+"""The named steps are the lists of the released formats."""
 
 import json
 
 from spectrode.formats import xdf_chunks as xdf
 from spectrode.recording.contents import EventsContent, SignalContent
 from spectrode.recording.pages import TAPE_STREAM, Page
-from spectrode.recording.steps import Change, ClockReading, End, Ring, Send
+from spectrode.recording.steps import Change, ClockReading, End, Inside, Ring, Send, Take
 from spectrode.recording.tape import read_manifest
 from support import ROOT
 
@@ -44,4 +44,23 @@ def test_every_kind_of_step():
     assert signal.content == SignalContent(stream=2, rows=10, dtype="<f4", corrected_times=None)
     assert isinstance(events.content, EventsContent)
     assert (change.node, change.setting, change.value) == ("gate", "armed", True)
+    assert json.loads(page.encode()) == content
+
+
+def test_the_steps_of_version_2():
+    stored = [
+        ["send", 7.7, "cues", "out", 1.0, 7.6, False, None, [[7.5, 7.6]]],
+        ["inside", "obey", 7.5, ["set", 7.9, "gate", "armed", True]],
+        ["answer", "gate", "stopping", True],
+        ["alarm", "gate", 8.5],
+        ["fail", "band", 12],
+        ["take", 7.8, "band", "signal", 2, 7.4, False],
+        ["notice", 7.9, "gate", {"id": 3}],
+    ]
+    content = {"number": 1, "steps": stored, "digests": {}, "inputs": [], "last": False}
+    content |= {"pauses": [[7.0, 7.5]], "stepwise": True}
+    page = Page.decode(json.dumps(content))
+    assert page.steps[0].unknown == [[7.5, 7.6]]
+    assert page.steps[1] == Inside("obey", 7.5, Change(7.9, "gate", "armed", True))
+    assert page.steps[5] == Take(7.8, "band", "signal", dropped=2, until=7.4, only_loss=False)
     assert json.loads(page.encode()) == content
