@@ -19,6 +19,10 @@ class VirtualClock:
     def now(self):
         return self._now
 
+    def skip(self, seconds):
+        """Time passes while nothing else happens, as when the process stalls."""
+        self._now += seconds
+
     async def sleep(self, seconds):
         woken = asyncio.Event()
         heapq.heappush(self._due, (self._now + seconds, next(self._order), woken.set))
