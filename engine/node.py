@@ -221,5 +221,8 @@ class Sink(Node):
     async def open(self) -> None:
         """Create files and connections. No source has started yet."""
 
+    async def settle(self) -> None:
+        """After the last message: wait briefly until all has left, or is reported as not sent."""
+
     async def close(self) -> None:
         """Finish them, after the last message or a failure. Only called if `open` was."""

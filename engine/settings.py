@@ -85,6 +85,17 @@ class NodeSettings(BaseModel):
     merges inputs. Beyond that the oldest are dropped and counted, and a gap is marked."""
 
     @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Let a user's subclass validate a setting under its earlier name."""
+        meanings: dict[str, list[str]] = {}
+        for key, alias in aliases(cls).items():
+            if alias.name not in cls.model_fields:
+                meanings.setdefault(alias.name, []).append(key)
+        for validator in cls.__pydantic_decorators__.field_validators.values():
+            fields = validator.info.fields
+            validator.info.fields = tuple(key for one in fields for key in meanings.get(one, [one]))
+
+    @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Self:
         """Validate, with errors in the user's terms."""
         try:
@@ -120,6 +131,8 @@ class NodeSettings(BaseModel):
             if redeclared := cls.model_fields.get(alias.name):  # by a user's subclass
                 if alias.name in values:
                     renamed[key] = values[alias.name]
+                elif key in values:
+                    renamed[alias.name] = values[key]
                 elif not redeclared.is_required():
                     renamed.setdefault(key, redeclared.get_default(call_default_factory=True))
             elif alias.name in values:

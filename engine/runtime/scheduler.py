@@ -214,6 +214,8 @@ class Scheduler:
         for worker in self._placed.workers:
             await caught_up(worker)
         await asyncio.gather(*(task for sink, task in serving.items() if sink.ended))
+        outputs = [sink.node for sink in self._sinks if sink.is_output]
+        await asyncio.gather(*(node.settle() for node in outputs), return_exceptions=True)
         with self._lock:
             self._chores.do_all()
             for stage in self._stages.values():

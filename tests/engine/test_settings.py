@@ -3,7 +3,7 @@
 from typing import Annotated
 
 import pytest
-from pydantic import PositiveInt
+from pydantic import PositiveInt, field_validator
 
 from spectrode.engine import ConfigError, NodeSettings, load_config
 from spectrode.engine.settings import Alias
@@ -50,6 +50,17 @@ def test_a_subclass_may_still_give_the_old_name_a_default():
 
     assert Mine().cores == 5
     assert (Mine(threads=2).cores, Mine(threads=2).threads) == (2, 2)
+    assert (Mine(cores=3).cores, Mine(cores=3).threads) == (3, 3)
+
+
+def test_a_subclass_may_still_validate_the_old_name():
+    class Mine(Renamed):
+        @field_validator("threads")
+        @classmethod
+        def _doubled(cls, threads):
+            return 2 * threads
+
+    assert Mine(threads=2).cores == 4
 
 
 def test_errors_use_the_name_as_it_was_written():

@@ -1,5 +1,7 @@
 """Behind a paced file, the limits hold on the wall clock too."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -12,8 +14,8 @@ from support.virtual_clock import VirtualClock
 
 async def run_yoked(speed, *, stall=0.0, output=True, **settings):
     """A candidate every half second. The process stalls at the first trigger."""
-    with open("yoke.csv", "w") as table:
-        table.write("time,label\n" + "".join(f"{0.5 * n},stim\n" for n in range(1, 9)))
+    rows = [f"{0.5 * number},stim\n" for number in range(1, 9)]
+    Path("yoke.csv").write_text("time,label\n" + "".join(rows))
     clock = VirtualClock()
     sent_at = []
 
