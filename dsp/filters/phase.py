@@ -4,6 +4,8 @@ The truth is taken to be the analytic signal after a zero-phase, second-order Bu
 band-pass. That needs the future, so a causal complex filter is fitted to it by least squares.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.signal import butter, fftconvolve, sosfreqz
 from scipy.special import ndtr
@@ -23,6 +25,17 @@ _ROWS_PER_PERIOD = 16
 _LEAST_ROWS_PER_WEIGHT = 10
 _RIDGE = 1e-6
 """The share by which the diagonal of the normal equations is raised, to keep them solvable."""
+
+
+class Fit(NamedTuple):
+    """One channel's filters."""
+
+    taps: Doubles
+    """(Horizon, real or imaginary) x tap, oldest tap first."""
+    squared_errors: Doubles
+    """The mean for each horizon."""
+    deviation: float
+    """Of the band-passed signal."""
 
 
 def reach(band: tuple[float, float], rate: float) -> int:
@@ -58,17 +71,16 @@ def _basis(length: int) -> Doubles:
 
 def fit_filters(
     stretches: list[Doubles], band: tuple[float, float], rate: float, horizons: list[int]
-) -> tuple[Doubles, Doubles]:
+) -> Fit | None:
     """From one channel's unbroken `stretches`, a filter for each horizon, in samples ahead.
 
-    Returns (horizon, real or imaginary) x tap, oldest tap first, and each horizon's mean squared
-    error. Both are NaN if the channel was flat, or NaN too often.
+    None if the channel was flat, or NaN too often.
     """
     basis = _basis(reach(band, rate))
     weight_count, tap_count = basis.shape
     inputs, targets = _examples(stretches, basis, band, rate, horizons)
     if len(inputs) < _LEAST_ROWS_PER_WEIGHT * weight_count or not inputs.any():
-        return np.full((2 * len(horizons), tap_count), np.nan), np.full(len(horizons), np.nan)
+        return None
 
     # No BLAS: its threads could change the last bits.
     scatter = np.einsum("ni,nj->ij", inputs, inputs)
@@ -76,7 +88,11 @@ def fit_filters(
     weights = np.linalg.solve(scatter + ridge, np.einsum("ni,nh->ih", inputs, targets))
     errors = (np.abs(np.einsum("ni,ih->nh", inputs, weights) - targets) ** 2).mean(axis=0)
     taps = np.einsum("ih,il->hl", weights, basis)[:, ::-1]
-    return np.stack([taps.real, taps.imag], axis=1).reshape(-1, tap_count), errors
+    return Fit(
+        taps=np.stack([taps.real, taps.imag], axis=1).reshape(-1, tap_count),
+        squared_errors=errors,
+        deviation=float(targets[:, 0].real.std()),
+    )
 
 
 def _examples(

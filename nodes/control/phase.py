@@ -1,12 +1,14 @@
 """The `phase` node."""
 
 import math
+from typing import Any
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, PositiveFloat
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
+from spectrode.dsp.detection.calibration import Calibration, Fault, Verdict
 from spectrode.dsp.filters.phase import FilterBank, confidence, fit_filters, reach
 from spectrode.engine import (
     Band,
@@ -20,7 +22,7 @@ from spectrode.engine import (
     ports_of,
 )
 from spectrode.engine.display import MINOR, Display
-from spectrode.nodes._shared.channels import first_few
+from spectrode.nodes._shared.calibrating import CalibrationReporter
 from spectrode.nodes._shared.doubt import Doubt
 from spectrode.nodes._shared.phase_band import check_band
 
@@ -29,7 +31,11 @@ _LEAST_CYCLES = 20
 _NOW = 0
 _AHEAD = 1
 """Each channel has two filters: one for the phase now, and one for its forecast."""
+_FILTERS = 4
+"""The real and the imaginary part of each."""
 _QUARTER_CYCLE = np.pi / 2
+_ARTEFACT = 12.0
+"""A part of the calibration that varies so many times as much as the rest is left out."""
 
 
 class Phase(Processor):
@@ -46,7 +52,8 @@ class Phase(Processor):
         band: Band
         """[low, high], in Hz."""
         calibration: PositiveFloat = 30.0
-        """The first seconds of signal, to which the filter is fitted. They need the rhythm."""
+        """The first seconds of signal, to which the filter is fitted. They need the rhythm. A
+        channel that is flat, clipped or mostly NaN in them is calibrated again."""
         target: Live[float | None] = None
         """The phase to hit: 0 is the peak, and 3.14 the trough."""
         output_delay: NonNegativeFloat = 0.0
@@ -66,15 +73,19 @@ class Phase(Processor):
     _input: SignalInfo
     _samples_ahead: int
     """How far the forecast reaches."""
-    _samples_missing: int
-    """How many the calibration still needs."""
+    _calibration: Calibration
+    _reporter: CalibrationReporter
     _stretches: list[list[Array]]
     """The calibration's chunks so far, in one list for each stretch between gaps."""
     _bank: FilterBank
     _taps: Doubles
     """Channel x filter x tap: the real and imaginary part for now, then those for ahead."""
     _squared_errors: Doubles
-    """Channel x (now, ahead): the mean squared error of each fit. NaN where it failed."""
+    """Channel x (now, ahead): the mean squared error of each fit. NaN until there is one."""
+    _deviations: Doubles
+    """Of each channel's band during the calibration."""
+    _warn_at: float | None
+    """The time by which the lack of events is reported. None before the first forecast."""
     _last_offset: float
     """The latest forecast phase less the target, in radians. NaN if there is none."""
     _in_new_cycle: bool
@@ -95,9 +106,16 @@ class Phase(Processor):
         filter_reach = reach(settings.band, signal.rate)
         self._check_calibration(filter_reach)
 
-        self._samples_missing = round(settings.calibration * signal.rate)
+        channels = len(signal.channels)
+        rows = round(settings.calibration * signal.rate)
+        self._calibration = Calibration(channels, rows, outlier=_ARTEFACT, has_level=False)
+        self._reporter = CalibrationReporter(self.log, signal.channels, rows, signal.rate)
+        self._taps = np.full((channels, _FILTERS, filter_reach + 1), np.nan)
+        self._squared_errors = np.full((channels, 2), np.nan)
+        self._deviations = np.full(channels, np.nan)
+        self._warn_at = None
         self._stretches = [[]]
-        self._bank = FilterBank(channels=len(signal.channels), length=filter_reach + 1)
+        self._bank = FilterBank(channels=channels, length=filter_reach + 1)
         self._forget_cycle()
         self._doubt = Doubt(signal.rate)
         self.calibrating()
@@ -135,18 +153,26 @@ class Phase(Processor):
     def settings_changed(self) -> None:
         self._forget_cycle()
 
-    def process(self, signal: Signal) -> dict[str, Signal | Events] | None:
-        samples = signal.data
-        if self._samples_missing:
-            taken = samples[: self._samples_missing]
-            samples = samples[len(taken) :]
-            self._stretches[-1].append(taken)
-            self._samples_missing -= len(taken)
-            if self._samples_missing:
-                return None
-            self._fit()
+    def process(self, signal: Signal) -> dict[str, Any] | None:
+        calibration = self._calibration
+        if calibration.is_complete:
+            return self._estimate(signal)
+        parts = []
+        while len(signal):
+            count = len(signal) if calibration.is_complete else calibration.missing
+            piece = signal.take(slice(count))
+            signal = signal.take(slice(count, None))
+            if not calibration.pending.all():
+                parts.append(self._estimate(piece))
+            if not calibration.is_complete:
+                self._calibrate(piece.data)
+        if len(parts) > 1:  # of several channels, so there are no events
+            return {port: Signal.join([part[port] for part in parts]) for port in parts[0]}
+        return parts[0] if parts else None
 
-        real, imaginary, real_ahead, imaginary_ahead = self._bank.push(samples, self._taps)
+    def _estimate(self, signal: Signal) -> dict[str, Any]:
+        real, imaginary, real_ahead, imaginary_ahead = self._bank.push(signal.data, self._taps)
+        self._reporter.scored(real / self._deviations)
         amplitude = np.hypot(real, imaginary)
         phase = signal.with_data(np.arctan2(imaginary, real))
         self.calibrated(phase.times)
@@ -159,30 +185,42 @@ class Phase(Processor):
             results["events"] = self._events(phase.times, real_ahead[:, 0], imaginary_ahead[:, 0])
         return results
 
-    def _fit(self) -> None:
-        """End the calibration: fit each channel's filters, and fill them with its last samples."""
-        names = self._input.channels
-        no_samples = np.empty((0, len(names)))
-        stretches = [np.concatenate([no_samples, *chunks]) for chunks in self._stretches]
-        self._stretches = []
-        fits = [
-            fit_filters(
-                stretches=[stretch[:, channel] for stretch in stretches],
-                band=self.settings.band,
-                rate=self._input.rate,
-                horizons=[0, self._samples_ahead],
-            )
-            for channel in range(len(names))
-        ]
-        self._taps = np.array([taps for taps, _ in fits])
-        self._squared_errors = np.array([errors for _, errors in fits])
+    def _calibrate(self, samples: Array) -> None:
+        """Take no more than the calibration is missing. At its end, fit the channels that pass."""
+        calibration = self._calibration
+        is_first = calibration.pending.all()
+        self._stretches[-1].append(samples)
+        verdict = calibration.push(samples)
+        if verdict is None:
+            return
+        stretches = [chunks for chunks in self._stretches if chunks]
+        self._stretches = [[]]
+        for channel in np.flatnonzero(verdict.faults == Fault.MISSING).tolist():
+            calibration.reject(verdict, channel, Fault.MISSING)  # scraps are of no use to a fit
+        for channel in np.flatnonzero(verdict.accepted).tolist():
+            self._fit(channel, stretches, verdict)
+        self._reporter.judged(verdict, is_held_up=bool(calibration.pending.all()))
+        if is_first and verdict.accepted.any():
+            history = self._taps.shape[2] - 1
+            self._bank.push(np.concatenate(stretches[-1])[-history:], self._taps)
 
-        failed = np.flatnonzero(np.isnan(self._squared_errors[:, _NOW]))
-        if len(failed):
-            listed = first_few([names[channel] for channel in failed.tolist()])
-            self.log.warning("no phase for %s: flat or broken during the calibration", listed)
-        history = self._taps.shape[2] - 1
-        self._bank.push(stretches[-1][-history:], self._taps)
+    def _fit(self, channel: int, stretches: list[list[Array]], verdict: Verdict) -> None:
+        chunks = [chunk[:, channel] for stretch in stretches for chunk in stretch]
+        samples = np.concatenate(chunks, dtype=float)
+        samples[~self._calibration.sound(verdict, channel, samples)] = np.nan
+        ends = np.cumsum([sum(map(len, stretch)) for stretch in stretches])
+        fit = fit_filters(
+            stretches=np.split(samples, ends[:-1]),
+            band=self.settings.band,
+            rate=self._input.rate,
+            horizons=[0, self._samples_ahead],
+        )
+        if fit is None:
+            self._calibration.reject(verdict, channel, Fault.BROKEN)
+            return
+        self._taps[channel] = fit.taps
+        self._squared_errors[channel] = fit.squared_errors
+        self._deviations[channel] = fit.deviation
 
     def _events(self, times: Doubles, real: Doubles, imaginary: Doubles) -> Events:
         """An event wherever the forecast, given as an analytic signal, crosses the target."""
@@ -208,7 +246,23 @@ class Phase(Processor):
         is_clear = (chance >= settings.min_confidence) & (amplitude >= settings.min_amplitude)
         clear = events.take(is_clear)
         clear.unknown = self._doubt.spans(times, np.isnan(offsets))
+        self._report_silence(times, clear)
         return clear
+
+    def _report_silence(self, times: Doubles, events: Events) -> None:
+        """Warn once when there has been no event for as long as the calibration took."""
+        patience = self.settings.calibration
+        if len(events):
+            self._warn_at = events.times[-1] + patience
+        elif self._warn_at is None:
+            self._warn_at = times[0] + patience
+        if times[-1] > self._warn_at:
+            self._warn_at = math.inf
+            self.log.warning(
+                "no event for %g s: the rhythm is absent or weak, or the calibration was poor.\n"
+                "See port `confidence`; lower min_confidence or min_amplitude, or restart.",
+                patience,
+            )
 
     def _crossing_rows(self, previous: Doubles, offsets: Doubles) -> list[int]:
         """Where the offset from the target rises through 0: once a cycle, however it wavers."""
@@ -228,5 +282,5 @@ class Phase(Processor):
     def reset(self) -> None:
         self._bank.reset()
         self._forget_cycle()
-        if self._samples_missing:
+        if not self._calibration.is_complete:
             self._stretches.append([])

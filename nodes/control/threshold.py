@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from spectrode.common.errors import SettingError
-from spectrode.dsp.detection.baseline import Baseline
 from spectrode.dsp.detection.hysteresis import (
     ACTIVE,
     COLUMNS_CROSSED,
@@ -27,6 +26,7 @@ from spectrode.engine import (
     ports_of,
 )
 from spectrode.engine.display import MINOR, Display
+from spectrode.nodes._shared.calibrating import StandardScores
 from spectrode.nodes._shared.checks import need_unit
 from spectrode.nodes._shared.doubt import Doubt
 
@@ -63,7 +63,8 @@ class Threshold(Processor):
         baseline: Literal["calibrated", "running"] | None = None
         """`calibrated` keeps the calibration's mean and deviation. `running` goes on from there."""
         calibration: PositiveFloat = 10.0
-        """With a baseline: the first seconds of signal, which set it and give no output."""
+        """With a baseline: the first seconds of signal, which set it and give no output. A
+        channel that is flat, clipped or mostly NaN in them is calibrated again."""
         time_constant: PositiveFloat = 30.0
         """Seconds that a running baseline remembers. No value pulls by more than 4 deviations."""
         label: str = "crossing"
@@ -89,7 +90,7 @@ class Threshold(Processor):
     _sign: float
     _hysteresis: Hysteresis
     _doubt: Doubt
-    _baseline: Baseline | None
+    _baseline: StandardScores | None
 
     def port_displays(self) -> dict[str, Display]:
         return {"active": MINOR, "value": Display(levels=[self.settings.level])}
@@ -106,7 +107,7 @@ class Threshold(Processor):
             need_unit("level", signal)
             self._baseline = None
         else:
-            self._baseline = self._new_baseline()
+            self._baseline = self._new_baseline(signal)
             self.calibrating()
         return {
             "events": EventsInfo(values=["value", "channels"]),
@@ -114,7 +115,7 @@ class Threshold(Processor):
             "value": signal.replace(unit="SD") if settings.baseline else signal,
         }
 
-    def _new_baseline(self) -> Baseline:
+    def _new_baseline(self, signal: SignalInfo) -> StandardScores:
         settings = self.settings
         calibration = sample_count(
             "calibration", settings.calibration, self._rate, at_least=_LEAST_BASELINE_ROWS
@@ -122,7 +123,7 @@ class Threshold(Processor):
         memory = 0.0
         if settings.baseline == "running":
             memory = max(_LEAST_BASELINE_ROWS, settings.time_constant * self._rate)
-        return Baseline(self._columns, calibration, memory)
+        return StandardScores(self.log, signal, calibration, memory)
 
     def check_settings(self, settings: Settings) -> None:
         if settings.quorum > self._columns:
@@ -136,7 +137,7 @@ class Threshold(Processor):
         settings = self.settings
         values = signal.data.reshape(len(signal), -1)
         if self._baseline is not None:
-            values = self._baseline.push(values)
+            values = self._baseline.push(values, settings.quorum)
         compared = signal.with_data(values.reshape(-1, *signal.data.shape[1:]))
         self.calibrated(compared.times)
 

@@ -7,10 +7,10 @@ from pydantic import Field, PositiveFloat
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
-from spectrode.dsp.detection.baseline import Baseline
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.bands import BandIntegrator
 from spectrode.engine import Band, NodeSettings, Processor, Signal, SignalInfo
+from spectrode.nodes._shared.calibrating import StandardScores
 from spectrode.nodes._shared.facts import Spectra
 
 _LEAST_POWER = float(np.finfo(np.float32).tiny)
@@ -36,7 +36,7 @@ class BandPower(Processor):
 
     _integrate: BandIntegrator
     """For the `relative` scale it has one more band, which holds all power."""
-    _baseline: Baseline
+    _baseline: StandardScores
     """For the `zscore` scale only."""
 
     def prepare(self, spectrogram: SignalInfo) -> SignalInfo:
@@ -48,14 +48,13 @@ class BandPower(Processor):
         if settings.scale == "relative":
             integrated.append((0, np.inf))
         self._integrate = BandIntegrator(frequencies, integrated, nyquist)
-        if settings.scale == "zscore":
-            rows = sample_count("calibration", settings.calibration, spectrogram.rate, at_least=2)
-            columns = len(spectrogram.channels) * len(settings.bands)
-            self._baseline = Baseline(columns=columns, calibration=rows)
-            self.calibrating()
         bands = {name: list(band) for name, band in settings.bands.items()}
         units = [self._unit(density_unit) for density_unit in spectrogram.units]
         described = spectrogram.replace(axes={"band": list(bands)}, unit=units)
+        if settings.scale == "zscore":
+            rows = sample_count("calibration", settings.calibration, spectrogram.rate, at_least=2)
+            self._baseline = StandardScores(self.log, described, rows)
+            self.calibrating()
         return described.noting("band_power", bands=bands, scale=settings.scale)
 
     def _unit(self, density_unit: str) -> str:

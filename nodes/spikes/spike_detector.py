@@ -1,15 +1,16 @@
 """The `spike_detector` node."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from pydantic import PositiveFloat
 
 from spectrode.dsp.arrays import Array
+from spectrode.dsp.detection.calibration import Calibration, Fault
 from spectrode.dsp.detection.crossings import SpikeCrossings
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import Live, NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.nodes._shared.calibrating import CalibrationReporter
 from spectrode.nodes._shared.checks import need_samples, need_unit
 
 _NOISE_SAMPLES = 4000
@@ -18,8 +19,10 @@ _MEDIAN_PER_DEVIATION = 0.6745
 """The median of |x| for Gaussian noise, in standard deviations."""
 _FLAT = 1e-30
 """A channel whose median size is no more than this has no noise to measure."""
-_MOST_NAMED = 8
-"""Of the channels that are left out."""
+_ARTEFACT = 20.0
+"""A part of the calibration that is so many times as large as the rest is left out."""
+_WATCH_RATE = 100
+"""About so many rows a second are compared with the calibration afterwards."""
 
 
 class SpikeDetector(Processor):
@@ -39,43 +42,67 @@ class SpikeDetector(Processor):
         dead_time: PositiveFloat = 0.001
         """Seconds for which a channel must be back within the level before its next spike."""
         calibration: PositiveFloat = 2.0
-        """The first seconds of signal, which set the noise and give no spikes."""
+        """The first seconds of signal, which set the noise and give no spikes. A channel that is
+        flat, clipped or mostly NaN in them is calibrated again."""
 
     settings: Settings
 
-    _channels: Sequence[str]
     _crossings: SpikeCrossings
     _noise: Array
-    """What `level` is a multiple of, for each channel. Infinite for one that is left out."""
+    """What `level` is a multiple of, for each channel. NaN until it is calibrated."""
     _lows: Array
     """For each channel, the value below which a sample is a spike."""
     _highs: Array
+    _calibration: Calibration | None
+    """None if the level is absolute."""
+    _reporter: CalibrationReporter
+    _calibration_rows: int
     _missing_rows: int
-    """How many the calibration still needs."""
+    """How many this attempt still needs."""
     _stride: int
     """The calibration keeps one row in this many."""
-    _magnitudes: list[Array]
-    """Of the rows that it has kept."""
+    _kept: list[Array]
+    """The rows that this attempt has kept."""
+    _carried: dict[int, Array]
+    """By channel, the values of earlier attempts that had too few."""
+    _watch_stride: int
+    """Afterwards one row in this many is compared with the calibration."""
+    _unwatched_rows: int
+    """How many come before the next of those."""
 
     def prepare(self, signal: SignalInfo) -> SpikesInfo:
         settings = self.settings
         need_samples(signal)
-        self._channels = signal.channels
         dead_rows = round(settings.dead_time * signal.rate)
         self._crossings = SpikeCrossings(len(signal.channels), dead_rows)
-        self._noise = np.ones(len(signal.channels))
         if settings.absolute:
             need_unit("level", signal)
-            self._missing_rows = 0
+            self._noise = np.ones(len(signal.channels))
+            self._calibration = None
         else:
-            self._missing_rows = sample_count(
-                "calibration", settings.calibration, signal.rate, at_least=10
-            )
-            self.calibrating()
-        self._stride = max(1, self._missing_rows // _NOISE_SAMPLES)
-        self._magnitudes = []
+            self._prepare_calibration(signal)
         self.settings_changed()
         return SpikesInfo(units=signal.channels, delay=signal.delay)
+
+    def _prepare_calibration(self, signal: SignalInfo) -> None:
+        channels = len(signal.channels)
+        rows = sample_count("calibration", self.settings.calibration, signal.rate, at_least=10)
+        self._noise = np.full(channels, np.nan)
+        self._calibration_rows = rows
+        self._missing_rows = rows
+        self._stride = max(1, rows // _NOISE_SAMPLES)
+        self._calibration = Calibration(channels, rows // self._stride, outlier=_ARTEFACT)
+        self._kept = []
+        self._carried = {}
+        self._watch_stride = max(1, int(signal.rate / _WATCH_RATE))
+        self._unwatched_rows = 0
+        self._reporter = CalibrationReporter(
+            self.log,
+            names=signal.channels,
+            rows=rows // self._watch_stride,
+            rate=signal.rate / self._watch_stride,
+        )
+        self.calibrating()
 
     def settings_changed(self) -> None:
         polarity = self.settings.polarity
@@ -85,30 +112,60 @@ class SpikeDetector(Processor):
         self._highs = never if polarity == "negative" else levels
 
     def process(self, signal: Signal) -> Spikes | None:
-        if self._missing_rows:
-            used = min(self._missing_rows, len(signal))
-            first = self._missing_rows % self._stride  # the same rows, however they are chunked
-            self._magnitudes.append(np.abs(signal.data[first : used : self._stride], dtype=float))
-            self._missing_rows -= used
-            if self._missing_rows:
-                return None
-            self._measure_noise()
-            signal = signal.take(slice(used, None))
+        calibration = self._calibration
+        if calibration is None or calibration.is_complete:
+            return self._detect(signal)
+        parts = []
+        while len(signal):
+            count = len(signal) if calibration.is_complete else self._missing_rows
+            piece = signal.take(slice(count))
+            signal = signal.take(slice(count, None))
+            if not calibration.pending.all():
+                parts.append(self._detect(piece))
+            if not calibration.is_complete:
+                self._calibrate(calibration, piece.data)
+        return Spikes.join(parts) if parts else None
+
+    def _detect(self, signal: Signal) -> Spikes:
         self.calibrated(signal.times)
+        if self._calibration is not None:
+            self._watch(signal.data)
         rows, units = self._crossings.push(signal.data, self._lows, self._highs).T
         return Spikes(signal.times[rows], units.copy())
 
-    def _measure_noise(self) -> None:
-        magnitudes = np.concatenate(self._magnitudes).T.copy()
-        self._magnitudes = []
-        magnitudes.sort(axis=1)  # NaN goes last
-        middles = np.isfinite(magnitudes).sum(axis=1) // 2
-        medians = magnitudes[np.arange(len(magnitudes)), middles]
-        usable = medians > _FLAT
-        self._noise = np.where(usable, medians / _MEDIAN_PER_DEVIATION, np.inf)
-        if not usable.all():
-            names = ", ".join(np.array(self._channels)[~usable][:_MOST_NAMED])
-            self.log.warning("flat or NaN during the calibration, and so left out: %s", names)
+    def _watch(self, samples: Array) -> None:
+        watched = samples[self._unwatched_rows :: self._watch_stride]
+        self._unwatched_rows = (self._unwatched_rows - len(samples)) % self._watch_stride
+        if len(watched):
+            self._reporter.scored(np.divide(watched, self._noise, order="C"))
+
+    def _calibrate(self, calibration: Calibration, samples: Array) -> None:
+        """Take no more than this attempt needs."""
+        first = self._missing_rows % self._stride  # the same rows, however they are chunked
+        self._kept.append(samples[first :: self._stride].astype(float))
+        self._missing_rows -= len(samples)
+        if not self._missing_rows:
+            self._missing_rows = self._calibration_rows
+            self._measure_noise(calibration)
+
+    def _measure_noise(self, calibration: Calibration) -> None:
+        rows = np.concatenate(self._kept)
+        self._kept = []
+        channels = np.flatnonzero(calibration.pending).tolist()
+        verdict = calibration.push(rows)
+        assert verdict is not None
+        for channel in channels:
+            values = np.concatenate([self._carried.pop(channel, []), rows[:, channel]])
+            if verdict.faults[channel] == Fault.MISSING:
+                self._carried[channel] = values[np.isfinite(values)]
+            elif verdict.accepted[channel]:
+                magnitudes = np.abs(values[calibration.sound(verdict, channel, values)])
+                median = np.sort(magnitudes)[len(magnitudes) // 2]
+                if median > _FLAT:
+                    self._noise[channel] = median / _MEDIAN_PER_DEVIATION
+                else:
+                    calibration.reject(verdict, channel, Fault.FLAT)
+        self._reporter.judged(verdict, is_held_up=bool(calibration.pending.all()))
         self.settings_changed()
 
     def reset(self) -> None:
