@@ -13,6 +13,8 @@ from spectrode.engine import ConfigError
 
 _MOST_WAITING = 16
 """Messages for one page."""
+_LONGEST_TURN = 0.2
+"""Seconds for which a command holds up the next, which may be a `disarm`."""
 
 
 class Page:
@@ -30,6 +32,7 @@ class Page:
         """The streams that were last described to it."""
         self._connection = connection
         self._steer = steer
+        self._obeying: set[asyncio.Task[None]] = set()
         self._outbox: asyncio.Queue[bytes | str] = asyncio.Queue(_MOST_WAITING)
 
     def send(self, content: bytes | dict[str, Any]) -> bool:
@@ -47,7 +50,10 @@ class Page:
         try:
             async for message in self._connection:
                 if message.type is WSMsgType.TEXT:
-                    await self._obey(message.data)
+                    obeying = asyncio.create_task(self._obey(message.data))
+                    self._obeying.add(obeying)
+                    obeying.add_done_callback(self._obeying.discard)
+                    await asyncio.wait([obeying], timeout=_LONGEST_TURN)
         finally:
             delivering.cancel()
 

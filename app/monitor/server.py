@@ -168,4 +168,4 @@ class Monitor:
         return connection
 
     def _steer(self, command: str) -> str:
-        return self._graph.steering.command(command, "monitor")
+        return self._graph.command(command, "monitor")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from spectrode.engine.config.document import parse_value
 from spectrode.engine.errors import ConfigError
 from spectrode.engine.node import Node
-from spectrode.engine.settings import ARMED, is_gate
+from spectrode.engine.settings import ARMED, LIMIT, empty_limit, is_gate, marked
 
 
 class Change(NamedTuple):
@@ -34,9 +34,10 @@ def changes_of(command: str, nodes: Mapping[str, Node]) -> list[Change]:
     if verb != "set" or not equals:
         raise ConfigError("this is no command.\nUse arm, disarm, set ID.KEY=VALUE, or note TEXT.")
     name, _, key = target.strip().partition(".")
-    parsed = parse_value(value) if value.strip() else None
-    if parsed is None and value.strip().lower() not in ("null", "~"):
-        raise ConfigError("the value is empty.\nGive one, or write null to unset the setting.")
+    parsed = parse_value(value)
+    is_empty = parsed is None and value.strip().lower() not in ("null", "~")
+    if is_empty and name in nodes and key in marked(nodes[name].Settings, LIMIT):
+        raise empty_limit(key)
     return [Change(name, key, parsed)]
 
 

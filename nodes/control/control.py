@@ -21,7 +21,8 @@ class Control(ActsAtOnce, LeftOutOfReplay):
 
     It takes events, whose labels are the commands: `arm`, `disarm`, either with a trigger's id,
     `set ID.KEY=VALUE`, and `note TEXT`. Other labels are passed over. A command that is older than
-    2 s, or of unknown age, is obeyed only if it disarms. It has no output.
+    2 s, or of unknown age, is obeyed only if it disarms. Commands from a file keep to their times
+    only if it has a `speed`. It has no output.
     """
 
     class Settings(NodeSettings):
