@@ -6,7 +6,7 @@ from typing import Any, TypedDict
 
 from spectrode.engine.interlock import Unsent
 from spectrode.engine.messages import Events, Message
-from spectrode.engine.node import Processor, Sink
+from spectrode.engine.node import Node, Processor
 
 TRIGGERS = "triggers"
 DECISIONS = "decisions"
@@ -54,9 +54,12 @@ class KeepsDecisions(Processor, ABC):
         """Take a report that came later, between two messages. It may give a result."""
 
 
-class ActsAtOnce(Sink, ABC):
-    """A sink for commands, some of which cannot wait for a graph that is busy."""
+class ActsAtOnce(Node, ABC):
+    """A node whose events cannot wait for a graph that is busy: commands, or vetoes."""
+
+    urgent_role: str
+    """The input that takes them."""
 
     @abstractmethod
     def glance_at(self, events: Events) -> None:
-        """See what a source is about to send straight to it. It must not wait."""
+        """See what a source is about to send straight to that input. It must not wait."""

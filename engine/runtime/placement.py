@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from spectrode.engine.gating import KeepsDecisions
+from spectrode.engine.gating import ActsAtOnce, KeepsDecisions
 from spectrode.engine.node import Processor, Sink, Source
 from spectrode.engine.runtime.gate_stage import GateStage
 from spectrode.engine.runtime.preparation import PreparedGraph
@@ -57,6 +57,18 @@ def place(graph: PreparedGraph, on_failure: OnFailure) -> Placement:
             for source in sources:
                 placed.partners[source] |= sources - {source}
     return placed
+
+
+def urgent_nodes_of(source: str, graph: PreparedGraph) -> dict[str, list[ActsAtOnce]]:
+    """For each of a source's ports, the nodes that take commands or vetoes straight from it."""
+    by_port: dict[str, list[ActsAtOnce]] = {}
+    for name, node in graph.nodes.items():
+        if not isinstance(node, ActsAtOnce):
+            continue
+        port = graph.wiring[name].get(node.urgent_role)
+        if port and port.node == source and isinstance(graph.infos[source][port.name], EventsInfo):
+            by_port.setdefault(port.name, []).append(node)
+    return by_port
 
 
 def _stage_for(graph: PreparedGraph, name: str, on_failure: OnFailure) -> Stage:

@@ -10,28 +10,26 @@ import math
 import threading
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from spectrode.engine.errors import ConfigError, RunError, as_config_error, explain
-from spectrode.engine.gating import ActsAtOnce
 from spectrode.engine.metrics import State
-from spectrode.engine.node import Processor
 from spectrode.engine.run_access import DrivesRun, RunObserver, WatchesRun
 from spectrode.engine.runtime.alarms import Alarms
 from spectrode.engine.runtime.chores import Chores
 from spectrode.engine.runtime.errands import caught_up
 from spectrode.engine.runtime.gate_links import GateLinks
 from spectrode.engine.runtime.gate_stage import GateStage
-from spectrode.engine.runtime.placement import place
+from spectrode.engine.runtime.placement import place, urgent_nodes_of
 from spectrode.engine.runtime.preparation import PreparedGraph
 from spectrode.engine.runtime.queues import Mailbox
 from spectrode.engine.runtime.source_output import SourceOutput
 from spectrode.engine.runtime.stages import SinkStage, Stage
 from spectrode.engine.runtime.steering import StageSteering
 from spectrode.engine.runtime.tape_access import TapeAccess
+from spectrode.engine.runtime.timelines import Timelines
 from spectrode.engine.runtime.waiting import unless_stopped
 from spectrode.engine.settings import ARMED
-from spectrode.engine.timeline import Timeline
 
 _MOST_QUEUED = 16
 """Sources that can wait do so while this many messages are queued anywhere."""
@@ -102,38 +100,20 @@ class Scheduler:
         )
         for sink in self._sinks:
             links.tie(sink)
+        timelines = Timelines(
+            origin=self._origin,
+            wall_clock=self._graph.wall_clock,
+            alarms=self._alarms,
+            observers=self._observers,
+        )
         for name, node in self._graph.nodes.items():
-            node.timeline = self._timeline_of(self._stages[name])
+            sources = [self._sources[one] for one in sorted(self._placed.sources_of[name])]
+            node.timeline = timelines.of(self._stages[name], sources)
             node.steering = self.steering
             if isinstance(node, WatchesRun):
                 node.run_view = access
             if isinstance(node, DrivesRun):
                 node.run_controls = access
-
-    def _timeline_of(self, stage: Stage) -> Timeline:
-        timeline = Timeline(origin=self._origin, wall_clock=self._graph.wall_clock)
-        timeline.consult = partial(self._consult_observed, stage.name)
-        sources = [self._sources[name] for name in sorted(self._placed.sources_of[stage.name])]
-        stream_clock = next((source.clock for source in sources if source.live), None)
-        if stream_clock is not None:
-            timeline.clock = stream_clock
-            timeline.set_alarm = partial(self._alarms.set, stage, stream_clock)
-            if isinstance(stage.node, Processor):  # its results may hang on what it reads
-                timeline.clock = partial(self._read_observed, stage.name, stream_clock)
-        return timeline
-
-    def _read_observed(self, name: str, stream_clock: Callable[[], float]) -> float:
-        reading = stream_clock()
-        for observer in self._observers:
-            observer.clock_was_read(name, reading)
-        return reading
-
-    def _consult_observed(self, name: str, question: str, ask: Callable[[], Any]) -> Any:
-        answer = ask()
-        if answer:
-            for observer in self._observers:
-                observer.was_answered(name, question, answer)
-        return answer
 
     def _now(self) -> float:
         """The present, in the stream time of the leading source."""
@@ -245,7 +225,7 @@ class Scheduler:
                 for other, node in self._graph.nodes.items()
                 if name in self._placed.sources_of[other]
             ],
-            commanded=self._commanded_by(name),
+            urgent_nodes=urgent_nodes_of(name, self._graph),
         )
         self._outputs.append(output)
         try:
@@ -254,14 +234,6 @@ class Scheduler:
             self._end_source(name, error)
         finally:
             self._end_source(name)
-
-    def _commanded_by(self, source: str) -> dict[str, list[ActsAtOnce]]:
-        by_port: dict[str, list[ActsAtOnce]] = {}
-        for name, node in self._graph.nodes.items():
-            for port in self._graph.wiring[name].values():
-                if isinstance(node, ActsAtOnce) and port.node == source:
-                    by_port.setdefault(port.name, []).append(node)
-        return by_port
 
     def _has_room(self, source: str) -> bool:
         """False while queues fill, or while the source is ahead of one that it merges with."""

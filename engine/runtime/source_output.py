@@ -23,7 +23,7 @@ _QUICK_RETRIES = 3
 """A graph without room is asked again at once so many times, and then after each pause."""
 _ROOM_PAUSE = 0.001
 _TICK_PATIENCE = 0.02
-"""Seconds for which a source of commands waits for the graph, only to say that time has passed."""
+"""Seconds for which a source of urgent events waits for the graph, with nothing to say."""
 
 
 class SourceOutput(Output):
@@ -40,9 +40,9 @@ class SourceOutput(Output):
         has_room: Callable[[], bool],
         stop_time: float,
         fed_timelines: Sequence[Timeline],
-        commanded: Mapping[str, Sequence[ActsAtOnce]],
+        urgent_nodes: Mapping[str, Sequence[ActsAtOnce]],
     ) -> None:
-        """`commanded` has, for each port, the sinks that take commands straight from it."""
+        """`urgent_nodes` has, by port, those that take commands or vetoes straight from it."""
         self.paced = False
         """Whether the source has asked to go at a set speed."""
         self._source = source
@@ -54,7 +54,7 @@ class SourceOutput(Output):
         self._has_room = has_room
         self._stop_time = stop_time
         self._fed_timelines = fed_timelines
-        self._commanded = commanded
+        self._urgent_nodes = urgent_nodes
         self._checks = {port: PortCheck(info) for port, info in infos.items()}
         self._default_port = next(iter(infos), "")
         self._since = dict.fromkeys(infos, -math.inf if source.live else source.start_time)
@@ -87,9 +87,9 @@ class SourceOutput(Output):
             until = math.nextafter(self._stop_time, -math.inf)
         message.stamped(self._since[port], until, gap, arrived)
 
-        if port not in self._commanded:
+        if port not in self._urgent_nodes:
             self._graph_lock.acquire()
-        elif not self._wait_with_commands(port, message, since_before):
+        elif not self._wait_with_urgent(port, message, since_before):
             return
         try:
             if self._stage.ended:
@@ -104,15 +104,15 @@ class SourceOutput(Output):
         finally:
             self._graph_lock.release()
 
-    def _wait_with_commands(self, port: str, message: Message, since_before: float) -> bool:
-        """Take the graph's lock, in such a way that a blocked graph cannot hold up a `disarm`.
+    def _wait_with_urgent(self, port: str, message: Message, since_before: float) -> bool:
+        """Take the graph's lock, but so that a blocked graph cannot hold up a disarm or a veto.
 
         False if the message is left out instead, since the next one will say the same.
         """
         assert isinstance(message, Events)
         if len(message):
-            for sink in self._commanded[port]:
-                sink.glance_at(message)
+            for node in self._urgent_nodes[port]:
+                node.glance_at(message)
         has_news = len(message) or message.gap or message.unknown or message.since != since_before
         may_be_left_out = self._source.live and not has_news
         return self._graph_lock.acquire(timeout=_TICK_PATIENCE if may_be_left_out else -1)

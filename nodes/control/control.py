@@ -7,7 +7,7 @@ from collections import deque
 from pydantic import Field
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import ConfigError, Events, EventsInfo, NodeSettings
+from spectrode.engine import ConfigError, Events, EventsInfo, NodeSettings, Sink
 from spectrode.engine.gating import ActsAtOnce
 from spectrode.engine.steering import VERBS
 from spectrode.recording.declarations import LeftOutOfReplay
@@ -16,7 +16,7 @@ _STALE = 2.0
 """Seconds after which a command may only disarm."""
 
 
-class Control(ActsAtOnce, LeftOutOfReplay):
+class Control(Sink, ActsAtOnce, LeftOutOfReplay):
     """Obeys markers or MQTT messages as commands, at once.
 
     It takes events, whose labels are the commands: `arm`, `disarm`, either with a trigger's id,
@@ -31,6 +31,7 @@ class Control(ActsAtOnce, LeftOutOfReplay):
         thread: bool = True  # so that a command never lands in the middle of a chunk's processing
 
     settings: Settings
+    urgent_role = "events"
 
     _disarms_ahead: deque[str]
     """The commands that hold gates already, and that `write` has still to come to."""

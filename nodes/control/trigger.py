@@ -9,7 +9,14 @@ from collections import Counter
 
 from spectrode.engine import Events, EventsInfo, Signal, SignalInfo, ports_of
 from spectrode.engine.display import Display, Emphasis
-from spectrode.engine.gating import DECISIONS, TRIGGERS, Delivery, KeepsDecisions, WeighsEvidence
+from spectrode.engine.gating import (
+    DECISIONS,
+    TRIGGERS,
+    ActsAtOnce,
+    Delivery,
+    KeepsDecisions,
+    WeighsEvidence,
+)
 from spectrode.engine.interlock import Unsent
 from spectrode.engine.messages import Message
 from spectrode.engine.metrics import State
@@ -35,7 +42,7 @@ _MEMORY = 5
 """Seconds for which a veto that has run out is kept, for candidates that arrive late."""
 
 
-class Trigger(KeepsDecisions, WeighsEvidence):
+class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
     """The gate before a stimulator: a trigger is on time and within its limits, or is not sent.
 
     The input `events` takes the candidates. One with a value `due` is sent at that time. The
@@ -51,6 +58,7 @@ class Trigger(KeepsDecisions, WeighsEvidence):
     Settings = GateSettings
     settings: GateSettings
     ports = ports_of(triggers=EventsInfo, decisions=EventsInfo)
+    urgent_role = VETO
 
     counts: Counter[str]
     """Decisions so far, by outcome or by the reason for suppressing."""
@@ -97,12 +105,18 @@ class Trigger(KeepsDecisions, WeighsEvidence):
         """A live candidate that has waited for longer than this could not fire anyway."""
         return math.inf if self.timeline.clock is None else self.settings.max_age
 
+    def glance_at(self, events: Events) -> None:
+        if self.timeline.clock is not None:
+            self._last_word.veto_is_coming(events.arrived)
+
     def input_arrived(self, role: str, message: Message) -> None:
         clock = self.timeline.clock
         self._inputs.is_live = clock is not None
         arrival = None
-        if role == VETO and clock is not None and isinstance(message, Events) and len(message):
-            arrival = clock()
+        if role == VETO and clock is not None and isinstance(message, Events):
+            self._last_word.veto_has_come(message.arrived, is_empty=not len(message))
+            if len(message):
+                arrival = clock()
         self._inputs.arrived(role, message, arrival)
 
     def input_ended(self, role: str, is_table: bool) -> None:

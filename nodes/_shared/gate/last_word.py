@@ -1,5 +1,6 @@
 """What the world outside the streams has to say against a trigger, at the last moment."""
 
+import math
 from functools import partial
 
 from spectrode.engine.gating import KeepsDecisions
@@ -8,14 +9,27 @@ from spectrode.nodes._shared.gate.terms import Candidate, GateSettings, Reason
 
 
 class LastWord:
-    """The gate's interlock; and behind a paced file, its limits on the wall clock.
+    """The gate's interlock, a veto that waits for the graph, and a paced file's wall clock.
 
-    Neither follows from the streams, so both go through `timeline.consult`, for a replay.
+    None follows from the gate's inputs so far, so all go through `timeline.consult`, for a replay.
     """
 
     def __init__(self, node: KeepsDecisions) -> None:
         self._node = node
         self._wall_limits = Limits()
+        # Each is written by one thread only.
+        self._veto_arrived = -math.inf
+        """When the newest veto marker reached its source, on the wall clock."""
+        self._veto_taken = -math.inf
+        """The gate has had all veto markers that had arrived by then."""
+
+    def veto_is_coming(self, arrived: float) -> None:
+        self._veto_arrived = arrived
+
+    def veto_has_come(self, arrived: float, is_empty: bool) -> None:
+        # A marker may share its reading of the clock with the empty message before it.
+        taken = math.nextafter(arrived, -math.inf) if is_empty else arrived
+        self._veto_taken = max(self._veto_taken, taken)
 
     def on(self, candidate: Candidate, read_until: float) -> Reason | None:
         """`read_until` is the end of the chunk with which the candidate would leave."""
@@ -32,6 +46,8 @@ class LastWord:
             return str(Reason.DISARMED)
         if node.interlock.stopping:
             return str(Reason.END_OF_RUN)
+        if self._veto_arrived > self._veto_taken:
+            return str(Reason.VETO)
         speed = node.timeline.speed
         if speed is None or (speed > 1 and not node.has_outputs):  # that is only a quick look
             return ""

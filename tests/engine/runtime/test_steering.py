@@ -77,10 +77,10 @@ class ByHand(Source):
         self.output = output
         await asyncio.Event().wait()
 
-    def send(self, *labels, age=0.0, since=-math.inf):
+    def send(self, *labels, age=0.0, ahead=0.0, since=-math.inf):
         eventually(lambda: self.output)
         times = [self.clock() - age] * len(labels)
-        message = Events(times, list(labels), until=self.clock(), since=since)
+        message = Events(times, list(labels), until=self.clock() + ahead, since=since)
         thread = threading.Thread(target=self.output.send, args=[message])
         thread.start()
         return thread
@@ -154,6 +154,25 @@ def test_a_disarm_overtakes_a_blocked_graph(disarm, monkeypatch):
         eventually(lambda: journal_of(graph))
     assert outcomes(graph.nodes["log"]) == ["disarmed"]
     assert journal_of(graph) == ["gate.armed = false"]
+
+
+def test_so_does_a_veto_marker():
+    graph = Graph()
+    events = graph.add("events", ByHand())
+    veto = graph.add("veto", ByHand())
+    graph.add("slow", Blocking(), "events")
+    gate = Trigger(armed=True, settle=0, max_age=60, expiry=60)
+    graph.add("gate", gate, {"events": "slow", "veto": "veto"})
+    decisions = graph.add("log", Collected(), "gate.decisions")
+    with running(graph):
+        events.send().join()
+        veto.send().join()
+        veto.send(ahead=30).join()  # so that the candidate does not wait for the next
+        with blocked_with_a_candidate(graph):
+            veto.send("abort")
+            eventually(lambda: gate._last_word._veto_arrived > 0)
+        eventually(lambda: decisions.rows)
+    assert outcomes(decisions) == ["veto"]
 
 
 def test_a_stop_overtakes_it_too():
