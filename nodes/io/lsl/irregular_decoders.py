@@ -93,7 +93,6 @@ class IrregularDecoder(Decoder):
                     times[believable.argmin()] - now,
                 )
         elif self._on_foreign_clock:
-            self._doubt(through=now)
             self._reporter.log.info("its stamps are on the LSL clock again")
         self._on_foreign_clock = not believable[-1]
 
@@ -135,8 +134,8 @@ class MarkerDecoder(IrregularDecoder):
 
     def _take_back_lead(self, now: float) -> None:
         """Stream time returns to the clock once the stamps that led it ahead have stopped."""
-        if not self._on_foreign_clock:
-            self._until = min(self._until, now - self._lateness)
+        if self._until > now and not self._on_foreign_clock:
+            self._until = now - self._lateness
 
     def _is_known(self, now: float) -> bool:
         heard_all = self.in_contact and self._until >= self._unknown_through
@@ -145,18 +144,29 @@ class MarkerDecoder(IrregularDecoder):
     def _messages(self, content: Message, until: float, now: float) -> Sequence[Message]:
         # There is never a gap: no window spans markers, so a break must not reset other nodes.
         self._until = max(self._until, until)
+        if len(content) and self._unknown_through < min(now, content.times[0]):
+            # A marker from after the doubt need not wait for `lateness` to be believed.
+            self._until = max(self._until, self._unknown_through)
         content.until = self._until
         was_known = self._was_known
         self._was_known = self._is_known(now)
-        if was_known and self._was_known:
-            return [content]
-        content.since = math.inf
         if not self._was_known:
-            return [content]
-        # A message of its own ends the spell, or a late marker's time would count as that end.
-        resumed = self.info.empty()
-        resumed.until = self._until
-        return [content, resumed]
+            content.since = math.inf
+        elif not was_known:
+            return self._ending_the_doubt(content)
+        return [content]
+
+    def _ending_the_doubt(self, content: Message) -> Sequence[Message]:
+        """An unknown message, then a known one.
+
+        Late markers go in the first, since the engine would date the end of the doubt by them.
+        """
+        empty = self.info.empty()
+        empty.until = content.until
+        is_late = len(content) and content.times[0] < content.until
+        messages = [content, empty] if is_late else [empty, content]
+        messages[0].since = math.inf
+        return messages
 
     def _content(self, rows: Array, times: Array) -> Message:
         labels = [as_label(code) for code in rows[:, 0].tolist()]

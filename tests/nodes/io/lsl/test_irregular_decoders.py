@@ -26,12 +26,21 @@ def test_foreign_stamps_are_unknown_until_a_believable_one_comes(lsl, error, cap
     lsl.push(2)
     lsl.run(3)
     np.testing.assert_array_equal(lsl.times, [1 + error, 1.5 + error, 2])
-    np.testing.assert_allclose(lsl.unknown[1:], [[1, 2.05]], atol=0.015)
+    np.testing.assert_allclose(lsl.unknown[1:], [[1, 2]], atol=0.01)
+    assert next(m for m in lsl.messages if 2 in m.times).since < math.inf
     assert lsl.messages[-1].until == pytest.approx(2.95, abs=0.01)
     (warning,) = [record for record in caplog.records if record.levelname == "WARNING"]
     assert "should stamp with local_clock()" in warning.message
     for before, message in zip(lsl.messages, lsl.messages[1:], strict=False):
         assert message.until >= before.until or message.since == math.inf
+
+
+def test_a_marker_right_after_the_subscription_is_known_but_nothing_before_that(lsl):
+    lsl.push(0.01)
+    lsl.run(1)
+    first_known = next(message for message in lsl.messages if message.since < math.inf)
+    assert (first_known.times.tolist(), first_known.until) == ([0.01], 0)
+    assert len(lsl.unknown) == 1
 
 
 def test_a_marker_that_is_a_little_ahead_makes_no_later_one_late(lsl):
