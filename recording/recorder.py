@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,6 +13,7 @@ from spectrode.engine.clock import Clock
 from spectrode.engine.config.wiring import Port
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.run_access import RunView
+from spectrode.engine.settings import is_gate
 from spectrode.engine.steering import JournalEntry
 from spectrode.engine.tape_access import RecordedRun
 from spectrode.formats.writers.xdf import XdfWriter
@@ -45,8 +46,6 @@ tuple, since it is made on the trigger path."""
 class _WorkerNotes:
     """A worker's step goes on the tape when it is over, so that no other comes between."""
 
-    inputs: set[tuple[str, str]] = field(default_factory=set)
-    """The nodes and roles for which it has taken messages."""
     waiting: defaultdict[str, deque[Push]] = field(default_factory=lambda: defaultdict(deque))
     """The changes and notices in its queue, by node."""
     ring: Ring | None = None
@@ -80,6 +79,8 @@ class Recorder:
         live = [node for node in run.nodes.values() if isinstance(node, Source) and node.live]
         wall_to_stream = live[0].clock() - wall_clock.now() if live else None
         self._pages = PageWriter(run, file, kept, wall_to_stream)
+        if _workers_can_race(run):
+            self._pages.demand_stepwise()
         for port in self._pages.computed_ports:
             run.listen(port, partial(self._processor_sent, port))
         run.observe(self)
@@ -185,8 +186,7 @@ class Recorder:
         self, node: str, role: str, message: Message | None, dropped: int, only_loss: bool
     ) -> None:
         worker = self._workers[node]
-        worker.inputs.add((node, role))
-        if dropped or worker.details or len(worker.inputs) > 1:
+        if worker.details:
             self._demand_stepwise()
         until = None if message is None else float(message.until)
         self._end_step(worker, Take(self._moment(), node, role, dropped, until, only_loss))
@@ -238,6 +238,18 @@ class Recorder:
         if (watch := self._pause_watch) is not None:
             with contextlib.suppress(RuntimeError):  # the run is over
                 watch.get_loop().call_soon_threadsafe(watch.cancel)
+
+
+def _workers_can_race(run: RecordedRun) -> bool:
+    """Whether a worker has a gate, or several inputs, whose order is a matter of chance."""
+    inputs: Counter[str] = Counter()
+    for name, worker in run.workers.items():
+        if is_gate(run.nodes[name].Settings):
+            return True
+        inputs[worker] += sum(
+            run.workers.get(port.node) != worker for port in run.wiring[name].values()
+        )
+    return any(count > 1 for count in inputs.values())
 
 
 def _size(message: Message) -> int:

@@ -24,7 +24,7 @@ def unlogged_chunks(path: Path) -> Iterator[xdf.Chunk]:
     """For a first pass over a file, whose damage is reported later."""
 
     def is_from_elsewhere(record: logging.LogRecord) -> bool:
-        return record.pathname != xdf.__file__
+        return not xdf.__name__.endswith(record.module)
 
     chunks = xdf.chunks(path)
     while True:

@@ -162,7 +162,7 @@ def _check_markers(source: str, manifest: Manifest, taped: list[_Row], raw: list
     has_spikes = any(isinstance(info, SpikesInfo) for info in ports)
     if has_spikes or not streams or streams[0].layout.dtype != object:
         return 0
-    unmatched = Counter(row.cells[0] for row in streams[0].rows)
+    unmatched = Counter(row.cells[0] for row in streams[0].rows[: len(taped)])
     for row in taped:
         if not unmatched[row.cells[0]]:
             raise AlteredError(f"'{config['name']}' and the tape differ at {row.time:.4f} s")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from spectrode.app.replay.listeners import PortListener, listen, processor_ports
 from spectrode.engine import Graph, Processor
+from spectrode.engine.config.registry import Registry
 from spectrode.engine.messages import Message
 from spectrode.recording.digests import TOLERANCE, BlockDigest, Digest, Digester, difference
 from spectrode.recording.manifest import Manifest
@@ -123,7 +124,14 @@ class Verifier:
 
 def missing_processors(graph: Graph, manifest: Manifest) -> list[str]:
     """Those of the recorded run that `graph` lacks."""
-    return [name for name in manifest.threads if not isinstance(graph.nodes.get(name), Processor)]
+    recorded = list(manifest.threads)
+    if manifest.version == 1:  # it tells only by the type
+        registry = Registry()
+        for name, config in manifest.nodes.items():
+            is_known = config["type"] in registry.built_in
+            if is_known and issubclass(registry.get(config["type"]), Processor):
+                recorded.append(name)
+    return [name for name in recorded if not isinstance(graph.nodes.get(name), Processor)]
 
 
 def _node_of(port: str) -> str:
