@@ -134,6 +134,8 @@ def _block_difference(recorded: BlockDigest, replayed: BlockDigest, exact: bool)
     error = max(abs(recorded.sum - replayed.sum), abs(recorded.size - replayed.size))
     error /= max(recorded.size, 1e-300)
     differs = recorded.crc != replayed.crc if exact else error > TOLERANCE
+    if differs and not recorded.size:
+        return f"the values {span} were all 0; in the replay they are not"
     if differs:
         return f"the values {span} differ; their sums by {error:.1g} of their size"
     return None

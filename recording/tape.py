@@ -3,7 +3,7 @@
 import json
 import logging
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from spectrode.recording.contents import Content, SignalContent, signal_from
 from spectrode.recording.manifest import Manifest
 from spectrode.recording.pages import TAPE_LAYOUT, TAPE_STREAM, Page, Pause
 from spectrode.recording.row_queue import RowQueue
+from spectrode.recording.steps import Change, ClockReading, Send, Step
 
 log = logging.getLogger("spectrode")
 
@@ -47,6 +48,22 @@ def page_in(chunk: xdf.Chunk) -> Page:
     return Page.decode(texts[0, 0])
 
 
+def journals_last(steps: Iterable[Step], journals: Collection[str]) -> list[Step]:
+    """Format version 1 has a journal's message between a change and that change's readings."""
+    ordered: list[Step] = []
+    entries: list[Step] = []
+    for step in steps:
+        follows_change = bool(ordered) and isinstance(ordered[-1], Change)
+        if follows_change and isinstance(step, Send) and step.source in journals:
+            entries.append(step)
+            continue
+        if not isinstance(step, ClockReading):
+            ordered += entries
+            entries.clear()
+        ordered.append(step)
+    return ordered + entries
+
+
 @dataclass
 class Survey:
     """What the player must know of the whole tape before its first step. See `Page`."""
@@ -74,6 +91,8 @@ class TapeReader:
         self.share = 0.0
         """How much of the file has been read."""
         self._path = path
+        nodes = manifest.nodes
+        self._journals = {name for name in manifest.sources if nodes[name]["type"] == "journal"}
         self._samples: defaultdict[int, RowQueue] = defaultdict(RowQueue)
 
     def survey(self) -> Survey:
@@ -106,6 +125,8 @@ class TapeReader:
                         "Read its streams with file_in."
                     )
                 expected_number += 1
+                if self.manifest.version == 1:
+                    page.steps = journals_last(page.steps, self._journals)
                 inputs.update(page.inputs)
                 for owner, samples in undecoded:
                     if owner in inputs:

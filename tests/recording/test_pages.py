@@ -6,7 +6,7 @@ from spectrode.formats import xdf_chunks as xdf
 from spectrode.recording.contents import EventsContent, SignalContent
 from spectrode.recording.pages import TAPE_STREAM, Page
 from spectrode.recording.steps import Change, ClockReading, End, Inside, Ring, Send, Take
-from spectrode.recording.tape import read_manifest
+from spectrode.recording.tape import journals_last, read_manifest
 from support import ROOT
 
 RELEASED = ROOT / "tests/formats/released/recording-1.xdf"
@@ -64,3 +64,12 @@ def test_the_steps_of_version_2():
     assert page.steps[1] == Inside("obey", 7.5, Change(7.9, "gate", "armed", True))
     assert page.steps[5] == Take(7.8, "band", "signal", dropped=2, until=7.4, only_loss=False)
     assert json.loads(page.encode()) == content
+
+
+def test_in_version_1_the_readings_of_a_change_stay_with_it():
+    change = Change(1.0, "gate", "armed", False)
+    entry = Send(1.1, "journal", "out", 0.0, 1.0, False, None)
+    reading = ClockReading(1.2, "gate")
+    steps = [change, entry, reading, entry, reading, change, entry]
+    expected = [change, reading, entry, entry, reading, change, entry]
+    assert journals_last(steps, {"journal"}) == expected
