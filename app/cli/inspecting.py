@@ -18,6 +18,7 @@ def check(
     wait: Annotated[float, amount("How long to look for live streams.")] = 3.0,
 ) -> None:
     """Validate a config against its files and streams, without running it."""
+    from spectrode.app.inspection.futile.report import find_flaws
     from spectrode.app.running.pipelines import open_config
 
     graph = open_config(config, overrides)
@@ -30,6 +31,8 @@ def check(
             table.add_row(output, str(info), f"{1000 * delay:.1f} ms" if delay else "")
     if table.rows:
         results.print(table)
+    for flaw in find_flaws(graph):
+        results.print(f"warning: {flaw}", style="yellow", soft_wrap=True)
     verdict = f"{config} is valid."
     if unchecked:
         verdict = (

@@ -93,7 +93,7 @@ class Survey:
     @property
     def counts(self) -> Indices:
         """How many values each column has had."""
-        return self._columns[_COUNT].astype(np.int64)
+        return np.array(self._columns[_COUNT], np.int64)
 
     @property
     def held_at_rails(self) -> Doubles:

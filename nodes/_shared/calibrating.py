@@ -126,7 +126,7 @@ class StandardScores:
         else:
             scores = scores[:0]
         if verdict is not None:
-            has_quorum = np.count_nonzero(~self._calibration.pending) >= quorum
+            has_quorum = int(np.count_nonzero(~self._calibration.pending)) >= quorum
             self._has_begun |= has_quorum
             self._reporter.judged(verdict, is_held_up=not has_quorum)
         return scores

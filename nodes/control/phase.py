@@ -26,6 +26,8 @@ from spectrode.nodes._shared.calibrating import CalibrationReporter
 from spectrode.nodes._shared.doubt import Doubt
 from spectrode.nodes._shared.phase_band import check_band
 
+LABEL = "phase"
+"""Of its events."""
 _LEAST_CYCLES = 20
 """Cycles of the band's lowest frequency that the fit needs, besides the filter's own length."""
 _NOW = 0
@@ -242,7 +244,7 @@ class Phase(Processor):
             "amplitude": amplitude,
             "confidence": chance,
         }
-        events = Events(times[rows], np.full(len(rows), "phase"), values)
+        events = Events(times[rows], np.full(len(rows), LABEL), values)
         is_clear = (chance >= settings.min_confidence) & (amplitude >= settings.min_amplitude)
         clear = events.take(is_clear)
         clear.unknown = self._doubt.spans(times, np.isnan(offsets))

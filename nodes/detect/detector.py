@@ -214,8 +214,8 @@ class Detector(Processor):
         """Where a detection could not have shown, for want of scores."""
         is_doubtful = np.zeros(len(times), bool)
         if self._rows_scored < _PEAK_ROWS or np.isnan(scores.sum()):
-            for row, is_missing in enumerate(np.isnan(scores).any(axis=1).tolist()):
-                self._rows_scored = 0 if is_missing else self._rows_scored + 1
+            for row, missing in enumerate(np.isnan(scores).sum(axis=1).tolist()):
+                self._rows_scored = 0 if missing else self._rows_scored + 1
                 is_doubtful[row] = self._rows_scored < _PEAK_ROWS
         return self._doubt.spans(times, is_doubtful)
 

@@ -11,6 +11,10 @@ from spectrode.engine import Band, Events, EventsInfo, NodeSettings, Processor, 
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.doubt import Doubt
 
+# The labels of its events.
+START = "start"
+END = "end"
+
 
 class _Edge(NamedTuple):
     """The start or the end of a burst."""
@@ -80,7 +84,7 @@ class Bursts(Processor):
     def process(self, spectra: Signal) -> Events | None:
         settings = self.settings
         peaks = peak_frequency(spectra.data, self._frequencies, settings.band, settings.prominence)
-        is_spoilt = ~np.isfinite(spectra.data).all(axis=-1)
+        is_spoilt = np.asarray(~np.isfinite(spectra.data).all(axis=-1))
         if len(self._lags):
             edges = []
             for row, time in enumerate(spectra.times):
@@ -90,7 +94,8 @@ class Bursts(Processor):
         else:
             centres = spectra.times - self._input.delay
             edges = self._edges(peaks, is_spoilt, spectra.times, centres)
-        unknown = self._doubt.spans(spectra.times, is_spoilt.reshape(len(spectra), -1).any(axis=1))
+        spoilt_counts = is_spoilt.reshape(len(spectra), -1).sum(axis=1)
+        unknown = self._doubt.spans(spectra.times, spoilt_counts)
         if not edges and not unknown:
             return None
         return Events(
@@ -125,7 +130,7 @@ class Bursts(Processor):
             edges.append(
                 _Edge(
                     time=times[row],
-                    label="start" if begins else "end",
+                    label=START if begins else END,
                     moment=moment,
                     channel=self._input.channels[channel],
                     frequency=frequency,

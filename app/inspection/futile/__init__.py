@@ -1,0 +1,1 @@
+"""Finding the loops that can never fire, before they run."""

@@ -1,0 +1,63 @@
+"""What `check` and `run` say of loops that can never fire."""
+
+from spectrode.app.inspection.futile.loop import Flaw, Loop
+from spectrode.engine import Graph, Sink
+from spectrode.engine.config.wiring import unused_id, wire
+from spectrode.engine.gating import KeepsDecisions
+from spectrode.engine.messages import Message
+from spectrode.engine.streams import Info
+
+
+def find_flaws(graph: Graph) -> list[Flaw]:
+    """From the settings, and from the streams as far as the graph has described them yet."""
+    gates = [name for name, node in graph.nodes.items() if isinstance(node, KeepsDecisions)]
+    if not gates:
+        return []
+    from spectrode.app.inspection.futile import levels, settings, timing  # they load many nodes
+
+    checks = [
+        settings.limits,
+        settings.labels,
+        settings.phase_target,
+        settings.veto,
+        levels.levels,
+        timing.lateness,
+        timing.due_times,
+        timing.chunks,
+        timing.calibrations,
+    ]
+    with graph.locating():
+        wiring = wire(graph.nodes, graph.inputs)
+    flaws = [
+        flaw for gate in gates for check in checks for flaw in check(Loop(graph, wiring, gate))
+    ]
+    return list(dict.fromkeys(flaws))
+
+
+def warn_of_flaws(graph: Graph) -> None:
+    """Call it before `graph.run`. It logs them once the streams are found, before any sample."""
+    if any(isinstance(node, KeepsDecisions) for node in graph.nodes.values()):
+        graph.add(unused_id("flaws", graph.nodes), _Inspector(graph))
+
+
+class _Inspector(Sink):
+    """A sink without input, since sinks open after the whole graph is described."""
+
+    internal = True
+    needs_input = False
+
+    _graph: Graph
+
+    def __init__(self, graph: Graph) -> None:
+        super().__init__()
+        self._graph = graph
+
+    def prepare(self, **inputs: Info) -> None:
+        """It takes no input."""
+
+    def write(self, message: Message) -> None:
+        """See `prepare`."""
+
+    async def open(self) -> None:
+        for flaw in find_flaws(self._graph):
+            self._graph.nodes[flaw.node].log.warning("%s\n%s", flaw.cause, flaw.cure)
