@@ -6,14 +6,21 @@ from enum import IntEnum
 import numpy as np
 
 from spectrode.dsp.arrays import Doubles, Indices
-from spectrode.dsp.detection.survey import Survey, middle
+from spectrode.dsp.detection.survey import Survey, quantile
 
-_BLOCKS = 10
+_BLOCKS = 32
+_LEAST_SHARE = 0.1
+"""Of a period's rows, so many must have a score."""
+_RESTING_SHARE = 0.25
+"""So much of a period, at least, is taken to be free of events."""
 _PLAINLY = 10.0
 """So many times larger or smaller is at odds with the calibration in a single period."""
-_LASTINGLY = 3.0
+_LASTINGLY = 2.5
 """So many times is at odds with it in `_LASTING_PERIODS` on end."""
 _LASTING_PERIODS = 4
+_SUBDUED_DEVIATION = 0.6
+_SUBDUED_PEAK = 2.0
+"""Scores that stay below both of these are lastingly too small as well: nothing stands out."""
 
 
 class Mismatch(IntEnum):
@@ -61,16 +68,19 @@ class Agreement:
     def _judge(self) -> Indices:
         survey = self._survey
         counts = survey.counts
-        has_enough = counts >= self._rows / _BLOCKS
+        has_enough = counts >= _LEAST_SHARE * self._rows
         means, variances = survey.block_moments()
         _, variance = survey.moments(survey.block_sizes > 0)
-        usual_size = np.where(has_enough, middle(np.hypot(means, np.sqrt(variances))), np.nan)
+        sizes = np.hypot(means, np.sqrt(variances))
+        usual_size = np.where(has_enough, quantile(sizes, _RESTING_SHARE), np.nan)
         deviation = np.where(has_enough, np.sqrt(variance), np.nan)
         usual_size **= 1 / self._exponent
         deviation **= 1 / self._exponent
 
         self._periods_large = np.where(usual_size > _LASTINGLY, self._periods_large + 1, 0)
-        self._periods_small = np.where(deviation < 1 / _LASTINGLY, self._periods_small + 1, 0)
+        is_subdued = (deviation < _SUBDUED_DEVIATION) & (survey.peaks < _SUBDUED_PEAK)
+        is_small = is_subdued | (deviation < 1 / _LASTINGLY)
+        self._periods_small = np.where(is_small, self._periods_small + 1, 0)
         cases = {
             Mismatch.MISSING: self._has_had_scores & (counts == 0),
             Mismatch.TOO_LARGE: (usual_size > _PLAINLY) | (self._periods_large >= _LASTING_PERIODS),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spectrode.dsp.arrays import Array, Doubles, Indices
-from spectrode.dsp.detection.survey import Survey, middle
+from spectrode.dsp.detection.survey import Survey, quantile
 
 _BLOCKS = 20
 """A calibration is judged in about so many blocks."""
@@ -20,8 +20,9 @@ _CLIPPED_SHARE = 0.1
 """Of its values, at the lowest or the highest."""
 _ROUNDING = 1e-12
 """A deviation below this share of the mean is none."""
-_FAINT = 20.0
-"""A block is as good as flat if its deviation is so many times below the usual one."""
+_FAINT_PER_OUTLIER = 2.0
+"""A block is as good as flat if it is smaller than usual by this many times an artefact's ratio.
+Less would not do, since among frequent bursts the usual block holds one."""
 _MOST_ATTEMPTS = 3
 """A signal that is partly flat or has artefacts so often on end is taken to be like that."""
 
@@ -85,7 +86,7 @@ class Calibration:
         self.is_complete = False
         self._rows = rows
         self._outlier = outlier**exponent
-        self._faint = _FAINT**exponent
+        self._faint = (_FAINT_PER_OUTLIER * outlier) ** exponent
         self._has_level = has_level
         block_rows = max(_LEAST_BLOCK_ROWS, math.ceil(rows / _BLOCKS))
         self._is_lenient = sparse or rows < _LEAST_BLOCKS * block_rows
@@ -162,13 +163,17 @@ class Calibration:
         is_short = self._survey.block_sizes < max(_LEAST_BLOCK_ROWS, self._survey.block_rows / 2)
         flat = _is_flat(means, variances) & ~is_short
         is_unusable = flat | is_short
-        usual_variance = middle(np.where(is_unusable, np.nan, variances))
+        usual_variance = _median(variances, without=is_unusable)
         faint = ~is_short & (variances * self._faint**2 < usual_variance)
         squares = variances
         if self._has_level:
-            squares = variances + (means - middle(np.where(is_unusable, np.nan, means))) ** 2
-        usual_square = middle(np.where(is_unusable, np.nan, squares))
+            squares = variances + (means - _median(means, without=is_unusable)) ** 2
+        usual_square = _median(squares, without=is_unusable)
         return flat | faint, squares > self._outlier**2 * usual_square
+
+
+def _median(values: Doubles, without: Array) -> Doubles:
+    return quantile(np.where(without, np.nan, values), 0.5)
 
 
 def _is_flat(mean: Doubles, variance: Doubles) -> Array:

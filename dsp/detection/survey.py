@@ -101,6 +101,11 @@ class Survey:
         return np.asarray(self._columns[_HELD_LOWEST] + self._columns[_HELD_HIGHEST])
 
     @property
+    def peaks(self) -> Doubles:
+        """The largest size of each column's values."""
+        return np.asarray(np.maximum(self._columns[_HIGHEST], -self._columns[_LOWEST]))
+
+    @property
     def is_discrete(self) -> Array:
         """Which columns move between a few levels, as counts and digital lines do."""
         extent = self._columns[_HIGHEST] - self._columns[_LOWEST]
@@ -132,8 +137,9 @@ class Survey:
         return mean, np.where(used.any(axis=0), variance, np.nan)
 
 
-def middle(values: Doubles) -> Doubles:
-    """The lower median of each column, without its NaN. NaN if it has nothing else."""
+def quantile(values: Doubles, share: float) -> Doubles:
+    """Of each column without its NaN, rounded down to one of its values. NaN if it has none."""
     ordered = np.sort(values, axis=0)  # NaN goes last
-    rows = np.maximum(np.count_nonzero(~np.isnan(values), axis=0) - 1, 0) // 2
+    last_rows = np.maximum(np.count_nonzero(~np.isnan(values), axis=0) - 1, 0)
+    rows = (share * last_rows).astype(int)
     return np.asarray(ordered[rows, np.arange(values.shape[1])])

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from spectrode.common.errors import SettingError
+from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.detection.hysteresis import (
     ACTIVE,
     COLUMNS_CROSSED,
@@ -34,6 +35,8 @@ _SIGNS = {"above": 1.0, "below": -1.0}
 """For each direction, the factor that makes the far side of the level the greater one."""
 _LEAST_BASELINE_ROWS = 2
 """Fewer have no deviation."""
+_STUCK_SECONDS = 20.0
+"""Scores that stay beyond the level for this long do not fit their baseline."""
 
 
 class Threshold(Processor):
@@ -91,6 +94,8 @@ class Threshold(Processor):
     _hysteresis: Hysteresis
     _doubt: Doubt
     _baseline: StandardScores | None
+    _rows_on: int
+    """With a baseline: for how many rows on end it has been active."""
 
     def port_displays(self) -> dict[str, Display]:
         return {"active": MINOR, "value": Display(levels=[self.settings.level])}
@@ -103,6 +108,7 @@ class Threshold(Processor):
         self._sign = _SIGNS[settings.direction]
         self._hysteresis = Hysteresis(self._columns)
         self._doubt = Doubt(signal.rate)
+        self._rows_on = 0
         if settings.baseline is None:
             need_unit("level", signal)
             self._baseline = None
@@ -149,6 +155,8 @@ class Threshold(Processor):
             quorum=settings.quorum,
             least=round(settings.min_duration * self._rate) + 1,
         )
+        if self._baseline is not None:
+            self._report_if_stuck(states[ACTIVE])
         results: dict[str, Events | Signal] = {
             "value": compared,
             "active": compared.with_data(states[ACTIVE, :, np.newaxis]),
@@ -167,6 +175,22 @@ class Threshold(Processor):
                 unknown=unknown,
             )
         return results
+
+    def _report_if_stuck(self, active: Doubles) -> None:
+        (others,) = (active != 1).nonzero()
+        if len(others) == len(active):
+            self._rows_on = 0
+            return
+        most_rows = _STUCK_SECONDS * self._rate
+        run_lengths = np.diff([-1 - self._rows_on, *others.tolist(), len(active)]) - 1
+        is_reported = self._rows_on > most_rows  # which concerns the first of these runs
+        self._rows_on = int(run_lengths[-1])
+        if (run_lengths[int(is_reported) :] > most_rows).any():
+            self.log.warning(
+                "not released for %g s, so no new event can show: the baseline may not fit.\n"
+                "Restart to calibrate again, or change `level` and `release`.",
+                _STUCK_SECONDS,
+            )
 
     def reset(self) -> None:
         self._hysteresis.reset()

@@ -133,6 +133,23 @@ def test_a_lasting_smaller_mismatch_is_reported_too(caplog):
     assert "varying far less" in warnings(caplog)[0]
 
 
+def test_an_artefact_that_passes_for_a_burst_is_reported_when_nothing_stands_out(caplog):
+    sizes = np.abs(noise(50))
+    sizes[np.arange(len(sizes)) % (2 * RATE) < RATE / 2] += 150
+    sizes[during(3, 4)] += 450
+    scores = run(NODES["calibrated"](), sizes)
+    assert scores.data.std() > 0.4
+    assert "varying far less" in warnings(caplog)[0]
+
+
+def test_a_threshold_that_is_never_released_says_so(caplog):
+    samples = noise()
+    samples[during(10, 40)] = 0.5 * samples[during(10, 40)] + 20
+    run(Threshold(level=2, release=-1, baseline="calibrated"), samples, chunk=100)
+    (warning,) = warnings(caplog)
+    assert warning.startswith("not released for 20 s")
+
+
 @pytest.mark.parametrize("name", ["calibrated", "spikes"])
 def test_a_signal_that_is_always_mostly_blanked_is_calibrated_on_the_rest(name):
     samples = noise()
@@ -183,10 +200,11 @@ def assert_plainly_calibrated(samples, info, steps, caplog):
     assert not warnings(caplog)
 
 
+@pytest.mark.parametrize("starts", [range(1, 40, 2), range(40), range(12, 40, 2)])
 @pytest.mark.parametrize("as_power", [False, True])
-def test_strong_bursts_belong_to_a_calibration(as_power, caplog):
+def test_strong_bursts_are_no_fault(starts, as_power, caplog):
     samples = noise()
-    for start in range(1, 40, 2):
+    for start in starts:
         burst = 150 * np.hanning(100) * np.sin(2 * np.pi * 20 * np.arange(100) / RATE)
         samples[during(start, start + 0.5)] += burst[:, None]
     steps = [Filter(low=13, high=30), Envelope(window=0.1)]
