@@ -43,8 +43,6 @@ class ClockOffset:
         self._first_stamp_judged = False
         self.value = self._measured
         """In seconds."""
-        self.in_step = False
-        """Whether the newest stamp was believable."""
 
     def _measure(self, timeout: float) -> float:
         offset: float = self.inlet.time_correction(timeout)
@@ -67,8 +65,7 @@ class ClockOffset:
     def follow(self, newest: float, now: float, most: float) -> None:
         """Adjust, and judge the `newest` stamp."""
         self.adjust(now, most)
-        self.in_step = self.believable(newest, now)
-        if not self._first_stamp_judged and not self.in_step:
+        if not self._first_stamp_judged and not self.believable(newest, now):
             self._log.warning(
                 "its stamps are %+.1f s from the LSL clock, so it will not line up with other "
                 "streams; the sender should stamp with local_clock()",
@@ -92,3 +89,16 @@ class ClockOffset:
         self.value = time - stamp
         self._correction = self.value - self._measured
         self._first_stamp_judged = True
+
+    @property
+    def is_corrected(self) -> bool:
+        return self._correction != 0
+
+    def uncorrected(self, stamp: float) -> float:
+        """The time of `stamp` by the measured offset alone."""
+        return stamp + self._measured
+
+    def take_back(self) -> None:
+        """The sender's clock is right again, so no `anchor` counts any more."""
+        self.value = self._measured
+        self._correction = 0.0

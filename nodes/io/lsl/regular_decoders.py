@@ -1,14 +1,15 @@
 """Decoders for streams whose time moves with their samples: signals, and spike counts."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from spectrode.dsp.timing.sample_clock import SampleClock
+from spectrode.dsp.timing.sample_clock import SampleClock, Stretch
 from spectrode.engine import Signal, SignalInfo, Spikes, SpikesInfo
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import channel_names
-from spectrode.nodes.io.lsl.clock_offset import ClockOffset
+from spectrode.nodes.io.lsl.clock_offset import IN_STEP, ClockOffset
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.metadata import Header
 
@@ -18,6 +19,8 @@ _AGE_WEIGHT = 0.05
 """The share of the newest chunk in the running mean of the chunks' ages."""
 _MOST_AGE = 0.5
 """Seconds. An older chunk counts as this old."""
+_JUMP = 0.1
+"""Seconds. No loss moves stamps this far into the future: the sender's clock has jumped."""
 _SPIKE_COUNTS = range(1024)
 """What a bin can hold."""
 
@@ -33,6 +36,11 @@ class SignalDecoder(Decoder):
         self._sample_clock = SampleClock(self._rate)
         self._usual_age = 0.0
         """Seconds from a chunk's first sample to its arrival."""
+        self._lead = math.inf
+        """Seconds by which the last message was dated ahead of its arrival; 0 if it was not."""
+        self._is_displaced = False
+        """Whether its times rest on stamps that have jumped, and may jump back."""
+        self._last_stamp = math.nan
 
     def reconnected(self, offset: ClockOffset, *, restarted: bool) -> None:
         super().reconnected(offset, restarted=restarted)
@@ -40,31 +48,76 @@ class SignalDecoder(Decoder):
 
     def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
         messages = []
-        offset = self._offset
-        for stretch in self._sample_clock.push(stamps, rows, final):
-            first = float(stretch.times[0])
-            last = float(stretch.times[-1])
-            gap = bool(stretch.lost or stretch.jumped_back or self._interrupted)
-            if gap:
-                self._resume(first=first, last=last, now=now, lost=stretch.lost)
-            offset.follow(last, now, most=_MOST_SLEW / self._rate)
-            age = max(0, min(now - first - offset.value, _MOST_AGE))
-            self._usual_age += _AGE_WEIGHT * (age - self._usual_age)
-            times = stretch.times + offset.value if offset.value else stretch.times
-            self._until = last + offset.value
-            messages.append(Signal(times, stretch.rows, until=self._until, gap=gap))
+        for stretch in self._stretches(rows, stamps, now, final):
+            if (signal := self._dated(stretch, now)) is not None:
+                messages.append(signal)
         return messages
+
+    def _stretches(self, rows: Array, stamps: Array, now: float, final: bool) -> list[Stretch]:
+        """The sample clock would take a short way back for jitter, so it is started anew there."""
+        row = self._way_back(stamps, now) if self._is_displaced else None
+        if len(stamps):
+            self._last_stamp = stamps[-1]
+        if row is None:
+            return self._sample_clock.push(stamps, rows, final)
+        before = self._sample_clock.push(stamps[:row], rows[:row], final=True)
+        self._sample_clock = SampleClock(self._rate)
+        after = self._sample_clock.push(stamps[row:], rows[row:], final)
+        after[0].jumped_back = True
+        return before + after
+
+    def _way_back(self, stamps: Array, now: float) -> int | None:
+        """The row at which the stamps step back to the LSL clock, if they do."""
+        (steps,) = np.nonzero(np.diff(stamps, prepend=self._last_stamp) < -_JUMP)
+        return next((row for row in steps.tolist() if self._is_repaired(stamps[row], now)), None)
+
+    def _is_repaired(self, stamp: float, now: float) -> bool:
+        """Whether a displaced stream can do without any correction, from this `stamp` on."""
+        time = self._offset.uncorrected(stamp)
+        return self._is_displaced and max(now, self._until) - IN_STEP < time < now + _JUMP
+
+    def _dated(self, stretch: Stretch, now: float) -> Signal | None:
+        """None if wrong stamps have used up the times of all its samples."""
+        offset = self._offset
+        stamps = stretch.times
+        rows = stretch.rows
+        gap = bool(stretch.lost or stretch.jumped_back or self._interrupted)
+        is_mere_loss = stretch.lost > 0 and not offset.is_corrected
+        if gap and not is_mere_loss and self._is_repaired(float(stamps[0]), now):
+            offset.take_back()
+            overlap = int(np.count_nonzero(stamps + offset.value <= self._until))
+            self._reporter.metrics.dropped += overlap
+            self._interrupted = overlap == len(stamps)
+            if self._interrupted:
+                return None
+            self._reporter.log.info("its stamps are on the LSL clock again")
+            self._is_displaced = False
+            stamps = stamps[overlap:]
+            rows = rows[overlap:]
+        elif gap:
+            self._resume(first=float(stamps[0]), last=float(stamps[-1]), now=now, lost=stretch.lost)
+
+        last = float(stamps[-1])
+        offset.follow(last, now, most=_MOST_SLEW / self._rate)
+        age = max(0, min(now - float(stamps[0]) - offset.value, _MOST_AGE))
+        self._usual_age += _AGE_WEIGHT * (age - self._usual_age)
+        self._until = last + offset.value
+        self._lead = max(0.0, self._until - now)
+        self._is_displaced |= self._lead > _JUMP
+        times = stamps + offset.value if offset.value else stamps
+        return Signal(times, rows, until=self._until, gap=gap)
 
     def _resume(self, *, first: float, last: float, now: float, lost: int) -> None:
         """Account for the gap before the samples that are stamped `first` to `last`."""
         offset = self._offset
         period = 1 / self._rate
         ran_back = first + offset.value <= self._until
-        in_the_future = last + offset.value > now and not offset.believable(last, now)
-        if ran_back or (offset.in_step and in_the_future):
+        jumped_ahead = last + offset.value - now > self._lead + _JUMP
+        if ran_back or (jumped_ahead and self._lead < IN_STEP):
             self._reporter.log.warning("the sender's clock was reset; carrying on after a gap")
             likely_time = now - max(self._usual_age, last - first)
             offset.anchor(stamp=first, time=max(likely_time, self._until + period))
+            self._is_displaced = True
         else:
             if not lost:  # across a reconnection, only the times tell
                 periods = round((first + offset.value - self._until) * self._rate)

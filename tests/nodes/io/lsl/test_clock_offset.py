@@ -54,6 +54,25 @@ def test_times_follow_a_drifting_or_jumping_remote_clock(jump):
     assert np.abs(times - true).max() < 0.002
 
 
+@pytest.mark.parametrize("wrong_by", [0.2, 0.5, 1.5, 10, -30])
+def test_a_correction_is_taken_back_when_the_stamps_recover(wrong_by):
+    inlet = RemoteInlet()
+    log = logging.getLogger("test")
+    offset = ClockOffset(inlet, host=HEADER.host, local_clock=lambda: 5000.0, log=log)
+    decoder = SignalDecoder(HEADER, offset, Reporter(Metrics(), log, SYSTEM_CLOCK))
+    sent = []
+    for true in (5000 + np.arange(3000) / 1000).reshape(-1, 10):
+        stamps = true - inlet.offset + wrong_by * (5001 <= true[0] < 5002)
+        sent += decoder.decode(true[:, np.newaxis], stamps, now=true[-1] + 0.001, final=False)
+    times = np.concatenate([message.times for message in sent])
+    true = np.concatenate([message.data[:, 0] for message in sent])
+    assert sum(message.gap for message in sent) == 2
+    assert (np.diff(times) > 0).all()
+    assert len(times) >= 2999
+    assert np.abs(times - true).max() < 0.002
+    assert np.abs(times - true)[true > 5002].max() < 1e-9
+
+
 @pytest.mark.parametrize(
     ("host", "measured", "applied"),
     [
