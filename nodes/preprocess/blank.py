@@ -21,6 +21,8 @@ from spectrode.nodes._shared.checks import need_samples, need_unit
 
 _REPORT_EVERY = 10.0
 """Seconds between two warnings, at least."""
+_CLOCK_ERROR = 0.02
+"""Seconds by which a true stamp may seem to be ahead of its arrival."""
 _NEVER = sys.maxsize
 """A number of unchanged samples that no channel reaches."""
 
@@ -93,8 +95,18 @@ class Blank(WeighsEvidence):
 
     def input_arrived(self, role: str, message: Message) -> None:
         if isinstance(message, Events):
-            self._events_until = message.until
             self._unknown.extend(message.unknown)
+            self._doubt_future_stamps(message)
+            self._events_until = message.until
+
+    def _doubt_future_stamps(self, events: Events) -> None:
+        """A marker from the future may announce a stimulus, or tell of one that has just been."""
+        clock = self.timeline.clock
+        if clock is None or not len(events):
+            return
+        arrival = clock()
+        if events.times.max() > arrival + _CLOCK_ERROR:
+            self._unknown.append((self._events_until, arrival))
 
     def input_ended(self, role: str, is_table: bool) -> None:
         if role == "events" and not is_table:

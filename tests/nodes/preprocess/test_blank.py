@@ -27,6 +27,17 @@ def test_blanking():
     assert rows.times[0] == 0.002
 
 
+@pytest.mark.parametrize(("stamp", "valid_since"), [(0.05, 0.0), (1.55, 0.06)])
+def test_a_live_marker_from_the_future_may_be_about_the_present(stamp, valid_since):
+    node = Blank()
+    node.timeline.clock = lambda: 0.06
+    info = SignalInfo(rate=1000, channels=["a"], unit="uV")
+    rows = Feed(node, signal=info, events=EventsInfo()).push(
+        signal=NOISE[:100, :1], events=Events([stamp], ["pulse"], until=0.1)
+    )
+    assert max(rows.since, 0.0) == valid_since
+
+
 def test_a_limit_needs_a_unit():
     node = Blank(limit=100)
     with pytest.raises(ValueError, match="does not say its unit"):
