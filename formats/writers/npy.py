@@ -1,11 +1,13 @@
 """Writing NumPy's .npy, row by row."""
 
-import os
+import contextlib
+import io
 from pathlib import Path
 
 import numpy as np
 
 from spectrode.formats.rows import Array
+from spectrode.formats.writers.appending import AppendedFile
 
 
 class GrowingArray:
@@ -15,26 +17,46 @@ class GrowingArray:
     """
 
     def __init__(self, path: Path, like: Array) -> None:
-        self._file = path.open("wb")
+        self._file = AppendedFile(path.open("wb", buffering=0))
         self._dtype = like.dtype
         self._row_shape = like.shape[1:]
         self._length = 0
-        self.append(like[:0])
+        self._committed_length = 0
+        try:
+            self._file.append(self._header())
+        except OSError:
+            self._file.close()
+            raise
+        self._committed_size = self._file.size
 
     def append(self, rows: Array) -> None:
-        if len(rows):
-            self._file.seek(0, os.SEEK_END)
-            self._file.write(np.ascontiguousarray(rows, self._dtype).data)
-            self._length += len(rows)
-        self._file.seek(0)
-        header = {
+        self._file.append(np.asarray(rows, self._dtype).tobytes())
+        self._length += len(rows)
+        self._file.overwrite(0, self._header())
+
+    def commit(self) -> None:
+        """Keep the rows so far, whatever is rolled back later."""
+        self._committed_length = self._length
+        self._committed_size = self._file.size
+
+    def roll_back(self) -> None:
+        """Take back the rows since `commit`."""
+        self._length = self._committed_length
+        with contextlib.suppress(OSError):  # `append` and `close` write it again
+            self._file.overwrite(0, self._header())
+        self._file.rewind(self._committed_size)
+
+    def close(self) -> None:
+        with contextlib.closing(self._file):
+            self._file.overwrite(0, self._header())
+
+    def _header(self) -> bytes:
+        """NumPy pads it, so that its size stays the same while the first axis grows."""
+        fields = {
             "descr": self._dtype.str,
             "fortran_order": False,
             "shape": (self._length, *self._row_shape),
         }
-        # NumPy pads the header so that its size stays the same while the first axis grows.
-        np.lib.format.write_array_header_1_0(self._file, header)
-        self._file.flush()
-
-    def close(self) -> None:
-        self._file.close()
+        header = io.BytesIO()
+        np.lib.format.write_array_header_1_0(header, fields)
+        return header.getvalue()

@@ -1,5 +1,6 @@
 """Writing NumPy's .npz, in bounded memory."""
 
+import contextlib
 import json
 import shutil
 import zipfile
@@ -12,7 +13,28 @@ import numpy as np
 from spectrode.formats.files import set_aside
 from spectrode.formats.parsing.numpy_files import STREAM_FORMAT_VERSION
 from spectrode.formats.rows import Array
+from spectrode.formats.writers.appending import AppendedFile
 from spectrode.formats.writers.npy import GrowingArray
+
+
+class _GrowingTexts:
+    """Text has no fixed width until the end, so it is kept as a JSON string per line."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = AppendedFile(path.open("wb", buffering=0))
+        self._committed_size = 0
+
+    def append(self, rows: Array) -> None:
+        self._file.append("".join(json.dumps(str(text)) + "\n" for text in rows).encode())
+
+    def commit(self) -> None:
+        self._committed_size = self._file.size
+
+    def roll_back(self) -> None:
+        self._file.rewind(self._committed_size)
+
+    def close(self) -> None:
+        self._file.close()
 
 
 class NpzWriter:
@@ -30,7 +52,9 @@ class NpzWriter:
         self._folder = path.with_name(path.name + ".partial")
         set_aside(self._folder)
         self._folder.mkdir(parents=True)
-        self._numbers: dict[str, GrowingArray] = {}
+        self.is_empty = True
+        """Whether it has no columns yet."""
+        self._columns: dict[str, GrowingArray | _GrowingTexts] = {}
         self._files: dict[str, Path] = {}
         arrays = {
             "format_version": STREAM_FORMAT_VERSION,
@@ -41,18 +65,48 @@ class NpzWriter:
             np.save(self._file_for(name, ".npy"), np.asarray(value), allow_pickle=False)
 
     def append(self, columns: Mapping[str, Array]) -> None:
-        for name, rows in columns.items():
-            if rows.dtype.kind in "OU":
-                self._append_texts(name, rows)
-            else:
-                self._append_numbers(name, rows)
+        """All or nothing: after an OSError, the same rows may be given again."""
+        try:
+            for name, rows in columns.items():
+                self._column(name, like=rows).append(rows)
+        except Exception:
+            for column in self._columns.values():
+                column.roll_back()
+            raise
+        for column in self._columns.values():
+            column.commit()
+        self.is_empty = False
+
+    def close_columns(self) -> None:
+        """The first step of `close`."""
+        with contextlib.ExitStack() as closing:
+            while self._columns:
+                _name, column = self._columns.popitem()
+                closing.callback(column.close)
 
     def close(self, convert: Callable[[Path, Mapping[str, Array]], None] | None = None) -> None:
         """Pack the columns; or have `convert` write them, mapped, to a path in another format."""
-        for growing in self._numbers.values():
-            growing.close()
-        self._save_texts_as_arrays()
         packed = self._folder / f"packed{self._path.suffix}"
+        try:
+            self.close_columns()
+            self._pack(packed, convert)
+        except (OSError, RuntimeError) as error:  # HDF5 has either for a full disk
+            with contextlib.suppress(OSError):
+                packed.unlink()
+            cause = getattr(error, "strerror", None) or error
+            raise OSError(
+                f"{self._path} could not be packed: {cause}.\n"
+                f"Its columns are in {self._folder}, where NumPy reads them."
+            ) from error
+        if self._keep_old:
+            set_aside(self._path)
+        packed.replace(self._path)
+        shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _pack(
+        self, packed: Path, convert: Callable[[Path, Mapping[str, Array]], None] | None
+    ) -> None:
+        self._save_texts_as_arrays()
         if convert is None:
             with zipfile.ZipFile(packed, "w") as archive:
                 for name, file in self._files.items():
@@ -60,24 +114,18 @@ class NpzWriter:
         else:
             # No name holds on to the mapped files, which Windows would refuse to remove.
             convert(packed, self._mapped_columns())
-        if self._keep_old:
-            set_aside(self._path)
-        packed.replace(self._path)
-        shutil.rmtree(self._folder, ignore_errors=True)
 
     def _file_for(self, name: str, suffix: str) -> Path:
         safe_name = name if name.isidentifier() else f"column{len(self._files)}"
         return self._files.setdefault(name, self._folder / (safe_name + suffix))
 
-    def _append_numbers(self, name: str, rows: Array) -> None:
-        if name not in self._numbers:
-            self._numbers[name] = GrowingArray(self._file_for(name, ".npy"), like=rows)
-        self._numbers[name].append(rows)
-
-    def _append_texts(self, name: str, texts: Array) -> None:
-        """Text has no fixed width until the end, so it is kept as a JSON string per line."""
-        with self._file_for(name, ".jsonl").open("a", encoding="utf-8") as file:
-            file.writelines(json.dumps(str(text)) + "\n" for text in texts)
+    def _column(self, name: str, like: Array) -> GrowingArray | _GrowingTexts:
+        if name not in self._columns:
+            if like.dtype.kind in "OU":
+                self._columns[name] = _GrowingTexts(self._file_for(name, ".jsonl"))
+            else:
+                self._columns[name] = GrowingArray(self._file_for(name, ".npy"), like)
+        return self._columns[name]
 
     def _save_texts_as_arrays(self) -> None:
         for name, file in self._files.items():

@@ -1,5 +1,6 @@
 """The `csv_out` node."""
 
+from pathlib import Path
 from typing import Any
 
 from spectrode.engine import Events, EventsInfo, Signal, SignalInfo, Spikes, SpikesInfo
@@ -8,19 +9,17 @@ from spectrode.formats.writers.csv_file import CsvWriter
 from spectrode.nodes.io.files.file_sink import FileSink
 
 
-class CsvOut(FileSink):
+class CsvOut(FileSink[CsvWriter]):
     """Writes a stream to a CSV file, row by row as it comes.
 
     Events: columns `time`, `label`, then their values. Spikes: `time`, `unit`. Signals: `time`,
     then a column per channel, or per channel and band, such as `C3/gamma`.
     """
 
-    _writer: CsvWriter | None = None
-
-    async def open(self) -> None:
+    def _create(self, path: Path) -> CsvWriter:
         if not self.settings.overwrite:
-            set_aside(self.settings.path)
-        self._writer = CsvWriter(self.settings.path, ["time", *self._column_names()])
+            set_aside(path)
+        return CsvWriter(path, ["time", *self._column_names()])
 
     def _column_names(self) -> list[str]:
         if isinstance(self._info, SignalInfo):
@@ -29,9 +28,8 @@ class CsvOut(FileSink):
             return ["unit"]
         return ["label", *self._info.values]
 
-    def write(self, message: Signal | Spikes | Events) -> None:
-        assert self._writer is not None
-        self._writer.append(zip(message.times, *self._columns(message), strict=True))
+    def _append(self, writer: CsvWriter, message: Signal | Spikes | Events) -> None:
+        writer.append(zip(message.times, *self._columns(message), strict=True))
 
     def _columns(self, message: Signal | Spikes | Events) -> list[Any]:
         info = self._info
@@ -43,6 +41,5 @@ class CsvOut(FileSink):
         assert isinstance(info, EventsInfo)
         return [message.labels, *(message.values[name] for name in info.values)]
 
-    async def close(self) -> None:
-        if self._writer is not None:
-            self._writer.close()
+    def _release(self, writer: CsvWriter) -> None:
+        writer.close()

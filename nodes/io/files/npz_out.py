@@ -1,12 +1,11 @@
 """The `npz_out` node."""
 
-import asyncio
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from spectrode.engine import Events, Signal, SignalInfo, Spikes, SpikesInfo
-from spectrode.engine.metrics import State
 from spectrode.engine.streams import Info, as_json
 from spectrode.formats.writers.npz import NpzWriter
 from spectrode.nodes.io.files.file_sink import FileSink
@@ -24,7 +23,7 @@ def _fixed_arrays(info: Info) -> dict[str, Any]:
     return arrays
 
 
-class NpzOut(FileSink):
+class NpzOut(FileSink[NpzWriter]):
     """Writes a stream to a NumPy .npz file, which `file_in` reads back.
 
     Signals: `time`, `data` (time x channel x ...), `channels`, `rate`, and `frequencies` where
@@ -32,33 +31,29 @@ class NpzOut(FileSink):
     an array per value.
     """
 
-    _writer: NpzWriter | None = None
-
-    async def open(self) -> None:
-        self._writer = NpzWriter(
-            self.settings.path,
+    def _create(self, path: Path) -> NpzWriter:
+        return NpzWriter(
+            path,
             description=as_json(self._info),
             fixed=_fixed_arrays(self._info),
             keep_old=not self.settings.overwrite,
         )
 
-    def write(self, message: Signal | Spikes | Events) -> None:
-        assert self._writer is not None
+    def _append(self, writer: NpzWriter, message: Signal | Spikes | Events) -> None:
         if isinstance(message, Signal):
             columns = {"data": message.data}
         elif isinstance(message, Spikes):
             columns = {"unit": message.units}
         else:
             columns = {"label": message.labels, **message.values}
-        self._writer.append({**columns, "time": np.asarray(message.times, np.float64)})
+        writer.append({**columns, "time": np.asarray(message.times, np.float64)})
+
+    def _release(self, writer: NpzWriter) -> None:
+        try:
+            if writer.is_empty:
+                self._append(writer, self._info.empty())  # so that the file has all its arrays
+        finally:
+            writer.close_columns()
 
     def _pack(self, writer: NpzWriter) -> None:
-        """Make the finished file from the columns that have grown on disk."""
         writer.close()
-
-    async def close(self) -> None:
-        if self._writer is None:
-            return
-        if not self.metrics.rows and self.metrics.state != State.FAILED:
-            self.write(self._info.empty())  # so that the file has all its arrays
-        await asyncio.to_thread(self._pack, self._writer)
