@@ -110,7 +110,10 @@ class Events(Message):
     values: Mapping[str, Array] = field(default_factory=dict)
     """For each name in the description's `values`, a number or a text per event."""
     unknown: Sequence[tuple[float, float]] = field(default=(), kw_only=True)
-    """The start and stop of each time in which its maker could not have told of an event."""
+    """The start and stop of each time in which its maker could not have told of an event.
+
+    One with an infinite stop lasts until a message with an infinite `since`.
+    """
 
     def __post_init__(self) -> None:
         self.times = np.asarray(self.times, np.float64)

@@ -94,10 +94,16 @@ class Blank(WeighsEvidence):
         return signal.replace(delay=signal.delay + samples_before / rate)
 
     def input_arrived(self, role: str, message: Message) -> None:
-        if isinstance(message, Events):
-            self._unknown.extend(message.unknown)
+        if not isinstance(message, Events):
+            return
+        if message.since == math.inf and self.timeline.clock is not None:
+            self._unknown.clear()  # that break reaches the result by itself
+            self.ready_since = -math.inf
+        is_open = bool(self._unknown) and self._unknown[-1][1] == math.inf
+        if not is_open:
             self._doubt_future_stamps(message)
-            self._events_until = message.until
+            self._unknown.extend(message.unknown)
+        self._events_until = message.until
 
     def _doubt_future_stamps(self, events: Events) -> None:
         """A marker from the future may announce a stimulus, or tell of one that has just been."""

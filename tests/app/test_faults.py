@@ -123,7 +123,7 @@ def test_arming_and_changes_from_the_command_line_and_from_markers():
         rig.logs("gate.armed = false (obey)")
         markers.push_sample([77])  # what an old sender leaves behind
         markers.push_sample([1], pylsl.local_clock() - 10)
-        rig.logs("not obeying 'arm'")
+        rig.logs("refused arm: not obeying a command that is 10.")
         assert rig.decision() == "disarmed"
         markers.push_sample([1])
         rig.recovers()
@@ -131,7 +131,7 @@ def test_arming_and_changes_from_the_command_line_and_from_markers():
     assert [(row["label"], row["setting"], row["value"]) for row in table("changes.csv")] == [
         *[("set", "armed", "true"), ("refused", "", ""), ("refused", "", "")],
         *[("set", "level", "900.0"), ("set", "level", "50.0")],
-        *[("set", "armed", "false"), ("set", "armed", "true")],
+        *[("set", "armed", "false"), ("refused", "", ""), ("set", "armed", "true")],
     ]
     assert "no run of yours" in spectrode("disarm", status=2).stderr
 

@@ -38,14 +38,18 @@ def within(time, spans):
 
 
 class LiveMarkers(_Live):
-    """Each marker is its time, or its arrival and its stamp. It is unknown while `away`."""
+    """Each marker is its time, or its arrival and its stamp. It is unknown while `away`.
 
-    def __init__(self, markers=(), *, label="go", lateness=0.0, away=(), **options):
+    While `foreign`, it runs far ahead on another clock, as `lsl_in` reports that.
+    """
+
+    def __init__(self, markers=(), *, label="go", lateness=0.0, away=(), foreign=(), **options):
         super().__init__(**options)
         self._markers = [one if isinstance(one, tuple) else (one, one) for one in markers]
         self._label = label
         self._lateness = lateness
         self._away = away
+        self._foreign = foreign
 
     async def open(self):
         return EventsInfo()
@@ -53,7 +57,10 @@ class LiveMarkers(_Live):
     def send(self, output, sent_until, now):
         stamps = [stamp for arrival, stamp in self._markers if sent_until < arrival <= now]
         message = Events(stamps, [self._label] * len(stamps), until=now - self._lateness)
-        if within(now, self._away):
+        if within(now, self._foreign):
+            message.until += 1.7e9
+            message.unknown = [(now, math.inf)]
+        elif within(now, self._away) or within(sent_until, self._foreign):
             message.since = math.inf
         output.send(message)
 

@@ -135,7 +135,7 @@ class ScriptedLsl:
         spells = []
         was_unknown = False
         for message in self.messages:
-            is_unknown = message.since == math.inf
+            is_unknown = message.since == math.inf or bool(getattr(message, "unknown", ()))
             if is_unknown and not was_unknown:
                 spells.append([message.arrived, math.inf])
             elif was_unknown and not is_unknown:

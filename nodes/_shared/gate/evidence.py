@@ -58,6 +58,11 @@ class _Spans:
         """Whether any holds at some moment from `start` to `stop`."""
         return any(span.start <= stop and start <= span.stop + afterwards for span in self._spans)
 
+    def cut_at(self, time: float) -> None:
+        """Let none go on beyond `time`."""
+        for span in self._spans:
+            span.stop = min(span.stop, time)
+
     def forget(self, before: float) -> None:
         if self._spans:
             self._spans = [span for span in self._spans if span.stop >= before]
@@ -132,7 +137,10 @@ class Evidence:
     def _note_breaks(self, message: Message) -> None:
         has_broken = message.gap or message.since > self._since
         self._since = message.since
-        if not math.isfinite(self._first_known):
+        if message.since == math.inf:  # this break takes over from an open unknown time
+            self._unreadable.cut_at(message.until)
+            self._missing.cut_at(message.until)
+        if not math.isfinite(self._first_known) or message.until < self._first_known - _NEAR_FUTURE:
             self._first_known = message.since
             return
         if has_broken:  # wrong stamps may have carried either of these times far ahead

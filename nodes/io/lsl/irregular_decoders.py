@@ -61,7 +61,7 @@ class IrregularDecoder(Decoder):
             if late := int((content.times <= self._until).sum()):
                 self._report_late(late, earliest=content.times[0])
             newest = float(times[np.isfinite(times)].max(initial=-math.inf))
-            if newest > now + IN_STEP:
+            if newest > now + IN_STEP and self._on_foreign_clock:
                 present = newest
             else:  # a backlog says nothing about the present
                 present = now if final and self.in_contact else min(newest, now)
@@ -83,16 +83,16 @@ class IrregularDecoder(Decoder):
     def _judge(self, times: Array, now: float) -> None:
         """Whether samples that have just been pulled can have these `times`, in this order."""
         believable = (times >= self._empty_at - IN_STEP) & (times <= now + IN_STEP)
-        if not believable.all():
-            self._doubt(through=now)
-            if not self._on_foreign_clock:
-                self._reporter.log.warning(
-                    "its stamps are %+.1f s from the LSL clock, so it will not line up with other "
-                    "streams, and no trigger can rely on it; the sender should stamp with "
-                    "local_clock()",
-                    times[believable.argmin()] - now,
-                )
-        elif self._on_foreign_clock:
+        has_strayed = not believable.all()
+        if has_strayed and not self._on_foreign_clock:
+            self._reporter.log.warning(
+                "its stamps are %+.1f s from the LSL clock, so it will not line up with other "
+                "streams, and no trigger can rely on it; the sender should stamp with "
+                "local_clock()",
+                times[believable.argmin()] - now,
+            )
+        if believable[-1] and (has_strayed or self._on_foreign_clock):
+            self._doubt(through=now - self._lateness)
             self._reporter.log.info("its stamps are on the LSL clock again")
         self._on_foreign_clock = not believable[-1]
 
@@ -110,6 +110,7 @@ class MarkerDecoder(IrregularDecoder):
     """The first channel is the label, and any others are values.
 
     Time passes even while the markers are unknown. The messages then have an infinite `since`.
+    On another clock none is missed, so analyses can go on: they only have an open `unknown` time.
     """
 
     def __init__(
@@ -138,16 +139,18 @@ class MarkerDecoder(IrregularDecoder):
             self._until = now - self._lateness
 
     def _is_known(self, now: float) -> bool:
-        heard_all = self.in_contact and self._until >= self._unknown_through
-        return heard_all and not self._on_foreign_clock
+        return self.in_contact and self._until >= self._unknown_through
 
     def _messages(self, content: Message, until: float, now: float) -> Sequence[Message]:
+        assert isinstance(content, Events)
         # There is never a gap: no window spans markers, so a break must not reset other nodes.
         self._until = max(self._until, until)
         if len(content) and self._unknown_through < min(now, content.times[0]):
             # A marker from after the doubt need not wait for `lateness` to be believed.
             self._until = max(self._until, self._unknown_through)
         content.until = self._until
+        if self._on_foreign_clock:
+            content.unknown = [(now - self._lateness, math.inf)]
         was_known = self._was_known
         self._was_known = self._is_known(now)
         if not self._was_known:
@@ -156,12 +159,12 @@ class MarkerDecoder(IrregularDecoder):
             return self._ending_the_doubt(content)
         return [content]
 
-    def _ending_the_doubt(self, content: Message) -> Sequence[Message]:
+    def _ending_the_doubt(self, content: Events) -> Sequence[Message]:
         """An unknown message, then a known one.
 
         Late markers go in the first, since the engine would date the end of the doubt by them.
         """
-        empty = self.info.empty()
+        empty = content.take(slice(0))
         empty.until = content.until
         is_late = len(content) and content.times[0] < content.until
         messages = [content, empty] if is_late else [empty, content]

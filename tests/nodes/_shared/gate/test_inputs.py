@@ -48,6 +48,8 @@ async def test_a_signal_that_is_unknown_for_a_while(trouble, role, rest):
     ("veto", "expected"),
     [
         (lambda: LiveMarkers(away=TROUBLE), ["fired", "veto unknown", "fired"]),
+        (lambda: LiveMarkers(foreign=TROUBLE), ["fired", "veto unknown", "fired"]),
+        (lambda: LiveMarkers(foreign=[(0, 1.5)]), ["veto unknown", "veto unknown", "fired"]),
         (lambda: LiveMarkers(silent=TROUBLE), ["fired", "veto unknown", "fired"]),
         (lambda: LiveMarkers(ends=1), ["fired", "veto unknown", "veto unknown"]),
         (lambda: LiveSignal(ends=1), ["fired", "veto unknown", "veto unknown"]),
@@ -99,6 +101,7 @@ async def test_a_threshold_that_has_not_seen_its_signal_at_rest(port, trouble):
     ("markers", "expected"),
     [
         ({"away": TROUBLE}, ["fired", "input unknown", "fired"]),
+        ({"foreign": TROUBLE}, ["fired", "input unknown", "fired"]),
         ({"ends": 1}, ["fired", "input unknown", "input unknown"]),
     ],
 )

@@ -35,6 +35,13 @@ def test_foreign_stamps_are_unknown_until_a_believable_one_comes(lsl, error, cap
         assert message.until >= before.until or message.since == math.inf
 
 
+def test_one_stray_stamp_in_a_backlog_does_not_lead_the_stream_away(lsl):
+    lsl.push(1, UNIX)
+    lsl.push(1)
+    lsl.run(2)
+    assert lsl.messages[-1].until == pytest.approx(1.95, abs=0.01)
+
+
 def test_a_marker_right_after_the_subscription_is_known_but_nothing_before_that(lsl):
     lsl.push(0.01)
     lsl.run(1)
@@ -61,10 +68,10 @@ def test_only_a_sender_that_has_restarted_is_believed_afresh(lsl, restarted):
     decoder.subscribed(now=5)
     decoder.in_contact = True
     nothing = np.empty(0)
-    (first,) = decoder.decode(nothing, nothing, now=5.01, final=True)
+    first, *_ = decoder.decode(nothing, nothing, now=5.01, final=True)
     *_, later = decoder.decode(nothing, nothing, now=5.1, final=True)
     assert first.since == math.inf
-    assert (later.since < math.inf) == restarted
+    assert bool(later.unknown) != restarted
     assert later.until == (5.1 if restarted else UNIX) - 0.05
 
 
@@ -82,6 +89,8 @@ def test_erp_gets_a_trial_for_every_marker(lsl, origin, speed, has_break):
     lsl.push(5.5, origin + speed * 5.5)  # so that the markers' time passes the last trial
     lsl.run(5.6)
     assert len(lsl.unknown) == 2
+    # Other analyses leave out the trials in which `since` was infinite.
+    assert any(message.since == math.inf for message in lsl.messages[20:]) == has_break
 
     erp = Erp(start=-0.1, stop=0.3)
     feed = Feed(erp, signal=SignalInfo(rate=100, channels=["a"]), events=lsl.decoder.info)
