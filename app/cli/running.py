@@ -51,6 +51,7 @@ def run(
     host: Host = DEFAULT_HOST,
 ) -> None:
     """Run a pipeline until its sources end, or Ctrl-C."""
+    from spectrode.app.inspection.futile.report import warn_of_flaws
     from spectrode.app.running.companions import monitoring, preloading, steerable
     from spectrode.app.running.pipelines import open_config
     from spectrode.app.terminal.status import showing
@@ -63,6 +64,7 @@ def run(
         graph.add(unused_id("recording", graph.nodes), XdfOut(path=record), input=keep)
     elif keep:
         raise typer.BadParameter("--keep needs --record.")
+    warn_of_flaws(graph)
     with (
         monitoring(monitor, Path(config).name, host, port) as watch,
         showing(graph),

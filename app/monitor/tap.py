@@ -40,6 +40,7 @@ class MonitorTap(Sink, WatchesRun):
 
     needs_input = False
     internal = True
+    outlives_inputs = True
 
     streams: dict[str, Stream]
     """By name. It is replaced as a whole, once the run has started."""

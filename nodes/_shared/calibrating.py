@@ -13,7 +13,7 @@ from spectrode.engine import SignalInfo
 from spectrode.nodes._shared.channels import first_few
 from spectrode.nodes._shared.facts import Spectra
 
-_CAUSES = {
+CAUSES = {
     Fault.MISSING: "NaN or blanked for most of the calibration",
     Fault.FLAT: "flat during the calibration",
     Fault.CLIPPED: "clipped during the calibration",
@@ -71,7 +71,7 @@ class CalibrationReporter:
             ),
             f"Calibrating again; check the electrodes. {waiting}": ~verdict.accepted & is_news,
         }
-        for fault, cause in _CAUSES.items():
+        for fault, cause in CAUSES.items():
             for outcome, columns in outcomes.items():
                 if names := self._listed(columns & (verdict.faults == fault)):
                     self._log.warning("%s: %s.\n%s", names, cause, outcome)

@@ -8,12 +8,17 @@ from pydantic import PositiveFloat, PositiveInt
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
+from spectrode.dsp.detection.calibration import Calibration
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.nodes._shared.calibrating import CAUSES
+from spectrode.nodes._shared.channels import first_few
 from spectrode.nodes._shared.checks import need_samples
 
 _LEAST_SAMPLES = 2
 """Fewer have no covariance."""
+_ARTEFACT = 12.0
+"""A part of the calibration that is so many times the usual size would set the weights alone."""
 
 
 class Combine(Processor):
@@ -33,6 +38,7 @@ class Combine(Processor):
 
     settings: Settings
 
+    _channels: Sequence[str]
     _group_size: int
     _weights: Doubles
     """Group x member."""
@@ -48,6 +54,7 @@ class Combine(Processor):
         _check_groups(signal, size)
         names = _group_names(signal.channels, size)
 
+        self._channels = signal.channels
         self._group_size = size
         self._weights = np.full((len(names), size), 1 / size)
         self._samples_missing = 0
@@ -78,10 +85,31 @@ class Combine(Processor):
         self._calibration.append(taken)
         self._samples_missing -= len(taken)
         if not self._samples_missing:
-            groups = np.concatenate(self._calibration, dtype=float).swapaxes(0, 1)
+            gathered = np.concatenate(self._calibration, dtype=float)
+            self._screen(gathered.reshape(len(gathered), -1))
+            groups = gathered.swapaxes(0, 1)
             self._weights = np.array([_principal_axis(group) for group in groups])
             self._calibration = []
         return samples[len(taken) :]
+
+    def _screen(self, samples: Doubles) -> None:
+        """Make NaN of the parts of time x channel that are unsound, and say what was wrong."""
+        rows, channels = samples.shape
+        calibration = Calibration(channels, rows, outlier=_ARTEFACT, has_level=False)
+        verdict = calibration.push(samples)
+        assert verdict is not None
+        for channel in np.flatnonzero(verdict.trimmed).tolist():
+            samples[~calibration.sound(verdict, channel, samples[:, channel]), channel] = np.nan
+        outcomes = {
+            "Calibrated without that part.": verdict.trimmed,
+            "The weights may be wrong; check the electrodes, and restart.": ~verdict.accepted,
+        }
+        for fault, cause in CAUSES.items():
+            for outcome, is_meant in outcomes.items():
+                meant = np.flatnonzero(is_meant & (verdict.faults == fault)).tolist()
+                if meant:
+                    names = first_few([self._channels[channel] for channel in meant])
+                    self.log.warning("%s: %s.\n%s", names, cause, outcome)
 
 
 def _check_groups(signal: SignalInfo, size: int) -> None:

@@ -1,6 +1,6 @@
 import numpy as np
 
-from spectrode.engine import SignalInfo
+from spectrode.engine import Feed, SignalInfo
 from spectrode.nodes import Combine
 from support.analyses import through
 
@@ -18,3 +18,22 @@ def test_the_mean_and_the_principal_component_of_tetrodes():
     for index, group in enumerate([samples[:, :4], samples[:, 4:7]]):
         axis = np.linalg.svd(group[:1000] - group[:1000].mean(axis=0), full_matrices=False)[2][0]
         np.testing.assert_allclose(got.data[:, index], group[1000:] @ np.abs(axis), atol=1e-9)
+
+
+def test_a_bad_calibration_is_mended_or_reported(caplog):
+    def weights(samples):
+        info = SignalInfo(rate=1000, channels=["a", "b"])
+        feed = Feed(Combine(method="pca", calibration=2), info)
+        return feed.push(np.concatenate([samples, np.eye(2)])).data[:, 0]
+
+    clean = np.random.default_rng(0).standard_normal((2000, 1)) * [3, 4]
+    np.testing.assert_allclose(weights(clean), [0.6, 0.8])
+    assert not caplog.records
+
+    with_artefact = clean.copy()
+    with_artefact[500:550, 0] += 1000 * np.hanning(50)
+    np.testing.assert_allclose(weights(with_artefact), [0.6, 0.8])
+    assert "a: an artefact" in caplog.text
+
+    weights(np.zeros((2000, 2)))
+    assert "a, b: flat during the calibration" in caplog.text
