@@ -83,24 +83,30 @@ def test_a_gate_on_a_worker_with_alarms_vetoes_and_changes(capsys):
     check_replays(capsys)
 
 
-def test_a_veto_that_a_full_queue_dropped_holds_fire(capsys):
+def test_a_veto_that_a_full_queue_dropped_holds_a_waiting_trigger(capsys):
     async def script(rig):
-        await rig.tick(2)
+        await rig.tick(cues="a")
+        await rig.tick()
+        await until(lambda: gate.metrics.until >= rig.metrics.until)
         with brake.held():
-            await rig.tick(cues="a")
+            rig.send_rows()
             await until(lambda: brake.is_waiting)
             rig.send_events("vetoes", "blink")
             for _ in range(8):
-                rig.send_events("cues", "b")
-        await rig.tick(3)
+                rig.send_rows()
+            await asyncio.sleep(0.25)  # so that the alarm waits behind those
+        await until(lambda: outcomes)
 
     graph = live_graph(script)
-    graph.add("first", Trigger(armed=True, settle=0, max_age=30, thread=True, queue=8), "rig.cues")
-    brake = graph.add("brake", Brake(), "first.decisions")
-    outcomes = add_gate(graph, {"events": "first", "veto": "rig.vetoes"})
+    graph.add("band", Filter(high=100, thread=True, queue=8), "rig.lfp")
+    brake = graph.add("brake", Brake(), "band")
+    graph.add("relay", Trigger(armed=True, settle=0, max_age=30, expiry=30), "rig.vetoes")
+    inputs = {"events": "rig.cues", "veto": "relay", "enable": "band"}
+    outcomes = add_gate(graph, inputs, delay=0.2)
+    gate = graph.nodes["gate"]
     graph.run()
-    assert graph.nodes["gate"].metrics.dropped == 1
-    assert "fired" not in outcomes[1:]
+    assert gate.metrics.dropped == 1
+    assert outcomes == ["veto unknown"]
     check_replays(capsys)
 
 
