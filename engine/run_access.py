@@ -3,7 +3,7 @@
 Other nodes know only their inputs, their timeline and the steering. None of this is public.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
@@ -33,9 +33,6 @@ class RunObserver(Protocol):
     def source_ended(self, source: str, failed: bool) -> None:
         """A source is about to end."""
 
-    def alarm_rang(self, node: str) -> None:
-        """A node's alarm is about to ring."""
-
     def clock_was_read(self, node: str, reading: float) -> None:
         """A processor has looked at the clock."""
 
@@ -47,6 +44,46 @@ class RunObserver(Protocol):
 
     def setting_changed(self, node: str, key: str, value: Any) -> None:
         """A live setting is about to change."""
+
+    def alarm_was_set(self, node: str, when: float) -> None:
+        """A processor has set its alarm to this stream time."""
+
+    def alarm_rang(self, node: str) -> None:
+        """A processor is about to do what it set its alarm for."""
+
+    def processor_failed(self, node: str) -> None:
+        """A processor has failed, and what depends on it has been cut off."""
+
+    def write_began(self, sink: str, message: Message) -> None:
+        """An inline sink is about to write, and may steer the graph while it does."""
+
+    def write_ended(self) -> None:
+        """The latest write that began is over."""
+
+    def worker_took(
+        self, node: str, role: str, message: Message | None, dropped: int, only_loss: bool
+    ) -> None:
+        """A processor on a worker has dealt with a `Delivery` of a message, or of an end."""
+
+    def worker_acted(self, node: str) -> None:
+        """A processor on a worker has dealt with an alarm, a change or a notice."""
+
+
+class Held(Protocol):
+    """An input of a node, whose messages are kept back until they are released."""
+
+    def has(self, dropped: int, until: float | None, only_loss: bool) -> bool:
+        """Whether all has come that such a `release` needs."""
+
+    def release(self, dropped: int, until: float | None, only_loss: bool) -> None:
+        """Drop so many messages, and hand over the one with this `until`; None is the end.
+
+        A changed pipeline may send more messages or fewer, and `until` brings it back into step.
+        With `only_loss`, the node is only told of what was dropped.
+        """
+
+    def open(self) -> None:
+        """Keep nothing back any more."""
 
 
 class RunView(Protocol):
@@ -64,6 +101,10 @@ class RunView(Protocol):
     def infos(self) -> Mapping[str, Mapping[str, Info]]:
         """The description of each port, by node."""
 
+    @property
+    def workers(self) -> Mapping[str, str]:
+        """For each processor that does not run inline, the node that its worker starts at."""
+
     def now(self) -> float:
         """The present, in the stream time of the leading source."""
 
@@ -74,7 +115,7 @@ class RunView(Protocol):
         """Give `listener` what leaves `port`, once the nodes have had it."""
 
     def observe(self, observer: RunObserver) -> None:
-        """Tell `observer` what happens from now on."""
+        """Tell `observer` what happens. Call it before the sources start."""
 
 
 class RunControls(RunView, Protocol):
@@ -103,6 +144,18 @@ class RunControls(RunView, Protocol):
 
     def mute_sinks(self, muted: bool) -> None:
         """While they are muted, the user's sinks are given nothing."""
+
+    def hold_input(self, node: str, role: str) -> Held:
+        """Call it before the first message."""
+
+    def listen_after(self, port: Port, earlier: Collection[str], listener: Listener) -> None:
+        """Give `listener` what leaves `port` right after the `earlier` nodes have had it."""
+
+    def failing(self, node: str, calls: int) -> AbstractContextManager[None]:
+        """A block in which a processor fails, once it has given so many results in all.
+
+        The run does not count that as a failure of its own.
+        """
 
 
 class WatchesRun(Node):

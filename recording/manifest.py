@@ -15,9 +15,9 @@ from pydantic import SecretStr
 from spectrode.engine import Processor, Source
 from spectrode.engine.config.registry import type_name
 from spectrode.engine.node import Node
+from spectrode.engine.run_access import RunView
 from spectrode.engine.settings import NOT_RECORDED, marked
 from spectrode.engine.streams import Info, as_json, from_json
-from spectrode.engine.tape_access import RecordedRun
 from spectrode.formats.files import check_version
 
 FORMAT_VERSION = 2
@@ -59,7 +59,7 @@ class Manifest:
     version: int = FORMAT_VERSION
 
     @classmethod
-    def of(cls, run: RecordedRun) -> "Manifest":
+    def of(cls, run: RunView) -> "Manifest":
         manifest = cls(
             started=datetime.now().astimezone().isoformat(timespec="seconds"),
             computer=this_computer(),
@@ -73,7 +73,7 @@ class Manifest:
                 manifest._add(name, run)
         return manifest
 
-    def _add(self, name: str, run: RecordedRun) -> None:
+    def _add(self, name: str, run: RunView) -> None:
         node = run.nodes[name]
         self.nodes[name] = {"type": type_name(type(node).__name__), **_shareable_settings(node)}
         if inputs := run.wiring[name]:

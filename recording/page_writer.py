@@ -10,8 +10,8 @@ import numpy as np
 from spectrode.engine import Events, EventsInfo, Processor, Signal, SignalInfo, Source
 from spectrode.engine.config.wiring import Port
 from spectrode.engine.messages import Array, Message
+from spectrode.engine.run_access import RunView
 from spectrode.engine.steering import JournalEntry
-from spectrode.engine.tape_access import RecordedRun
 from spectrode.formats.writers.xdf import XdfWriter
 from spectrode.recording import xdf_streams
 from spectrode.recording.contents import content_of
@@ -52,7 +52,7 @@ class PageWriter:
 
     def __init__(
         self,
-        run: RecordedRun,
+        run: RunView,
         file: XdfWriter,
         kept: Collection[Port],
         wall_to_stream: float | None,

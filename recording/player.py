@@ -4,7 +4,6 @@ import asyncio
 import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import cast
 
 from spectrode.engine import Output, Processor, Source
 from spectrode.engine.config.registry import is_built_in
@@ -12,7 +11,6 @@ from spectrode.engine.messages import Message
 from spectrode.engine.run_access import DrivesRun
 from spectrode.engine.settings import is_gate
 from spectrode.engine.streams import Info
-from spectrode.engine.tape_access import ReplayedRun
 from spectrode.recording.cutting import PIECE, Cutter
 from spectrode.recording.manifest import SourceFacts
 from spectrode.recording.pages import Page
@@ -115,7 +113,7 @@ class Player(Source, DrivesRun):
                 self._taker.finish()
 
     def _set_up(self) -> None:
-        run = cast(ReplayedRun, self.run_controls)
+        run = self.run_controls
         manifest = self._reader.manifest
         survey = self._reader.survey()
         pauses = survey.pauses if manifest.version > 1 else None

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, cast
+from typing import Any
 
 from spectrode.engine import Signal, Source
 from spectrode.engine.clock import Clock
@@ -15,7 +15,6 @@ from spectrode.engine.messages import Array, Message
 from spectrode.engine.run_access import RunView
 from spectrode.engine.settings import is_gate
 from spectrode.engine.steering import JournalEntry
-from spectrode.engine.tape_access import RecordedRun
 from spectrode.formats.writers.xdf import XdfWriter
 from spectrode.recording.page_writer import Caller, PageWriter
 from spectrode.recording.pages import Pause
@@ -61,7 +60,6 @@ class Recorder:
         self, run: RunView, file: XdfWriter, kept: Collection[Port], wall_clock: Clock
     ) -> None:
         """It starts to listen at once. The `kept` ports are stored in full."""
-        run = cast(RecordedRun, run)
         self._run = run
         self._wall_time = wall_clock.now
         self._notes: deque[_Note] = deque()
@@ -84,7 +82,6 @@ class Recorder:
         for port in self._pages.computed_ports:
             run.listen(port, partial(self._processor_sent, port))
         run.observe(self)
-        run.observe_stages(self)
         self._pause_watch: asyncio.Task[None] | None = None
         if live:
             self._pause_watch = asyncio.create_task(watch_for_pauses(wall_clock, self._paused))
@@ -117,9 +114,6 @@ class Recorder:
             self._note_detail(AlarmSet(node, float(when)))
 
     def alarm_rang(self, node: str) -> None:
-        """It may still have to wait in a worker's queue."""
-
-    def alarm_is_acted_on(self, node: str) -> None:
         self._alarms.pop(node, None)
         ring = Ring(self._moment(), node)
         if node in self._workers:
@@ -240,7 +234,7 @@ class Recorder:
                 watch.get_loop().call_soon_threadsafe(watch.cancel)
 
 
-def _workers_can_race(run: RecordedRun) -> bool:
+def _workers_can_race(run: RunView) -> bool:
     """Whether a worker has a gate, or several inputs, whose order is a matter of chance."""
     inputs: Counter[str] = Counter()
     for name, worker in run.workers.items():

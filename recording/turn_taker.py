@@ -10,7 +10,7 @@ from spectrode.engine import ConfigError, Processor
 from spectrode.engine.config.wiring import Port
 from spectrode.engine.interlock import Unsent
 from spectrode.engine.messages import Events, Message
-from spectrode.engine.tape_access import ReplayedRun
+from spectrode.engine.run_access import RunControls
 from spectrode.recording.manifest import Manifest
 from spectrode.recording.replayed_time import ReplayedTime
 from spectrode.recording.steps import Change, End, Failure, Inside, Notice, Push, Ring, Send, Take
@@ -24,7 +24,7 @@ class TurnTaker:
 
     def __init__(
         self,
-        run: ReplayedRun,
+        run: RunControls,
         reader: TapeReader,
         time: ReplayedTime,
         pinned: Collection[tuple[str, str]],

@@ -3,7 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Iterator
 
-from spectrode.engine.tape_access import Held, ReplayedRun
+from spectrode.engine.run_access import Held, RunControls
 from spectrode.recording.manifest import Manifest
 from spectrode.recording.steps import End, Send, Take
 from spectrode.recording.turns import Turn
@@ -15,7 +15,7 @@ class WorkerOrder:
     An input that a changed pipeline has wired otherwise is not held.
     """
 
-    def __init__(self, run: ReplayedRun, manifest: Manifest) -> None:
+    def __init__(self, run: RunControls, manifest: Manifest) -> None:
         self._threads = manifest.threads
         self._inputs: dict[tuple[str, str], Held] = {}
         self._waiting: defaultdict[str, deque[Turn]] = defaultdict(deque)

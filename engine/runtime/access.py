@@ -1,18 +1,19 @@
 """The narrow view of a running graph that its recorder, monitor and player are given."""
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
 from spectrode.engine.config.wiring import Port
 from spectrode.engine.interlock import Unsent
 from spectrode.engine.messages import Message
-from spectrode.engine.run_access import Listener, RunObserver
+from spectrode.engine.run_access import Held, Listener, RunObserver
+from spectrode.engine.runtime import observing, repeating
 from spectrode.engine.runtime.commands import Change
 from spectrode.engine.runtime.gate_stage import GateStage
 from spectrode.engine.runtime.preparation import PreparedGraph
-from spectrode.engine.runtime.stages import SinkStage, Stage
+from spectrode.engine.runtime.stages import ProcessorStage, SinkStage, Stage
 from spectrode.engine.runtime.steering import StageSteering
 from spectrode.engine.timeline import Action
 
@@ -33,6 +34,8 @@ class StageAccess:
         self.nodes = graph.nodes
         self.wiring = graph.wiring
         self.infos = graph.infos
+        workers = observing.workers_of_processors(stages)
+        self.workers = {name: worker.name for name, worker in workers.items()}
         self._stages = stages
         self._graph_lock = graph_lock
         self._observers = observers
@@ -50,6 +53,7 @@ class StageAccess:
 
     def observe(self, observer: RunObserver) -> None:
         self._observers.append(observer)
+        observing.watch_stages(self._stages, observer)
 
     def is_heard(self, port: Port) -> bool:
         return port.node in self._stages and self._stages[port.node].is_heard(port.name)
@@ -78,3 +82,15 @@ class StageAccess:
         for stage in self._stages.values():
             if isinstance(stage, SinkStage):
                 stage.muted = muted and not stage.node.internal
+
+    def hold_input(self, node: str, role: str) -> Held:
+        port = self.wiring[node][role]
+        return repeating.hold_input(self._stages[port.node], port.name, self._stages[node], role)
+
+    def listen_after(self, port: Port, earlier: Collection[str], listener: Listener) -> None:
+        repeating.listen_after(self._stages[port.node], port.name, earlier, listener)
+
+    def failing(self, node: str, calls: int) -> AbstractContextManager[None]:
+        stage = self._stages[node]
+        assert isinstance(stage, ProcessorStage)
+        return repeating.failing(stage, calls)

@@ -1,10 +1,9 @@
 """Waking nodes at set times, between the messages of a live stream."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from spectrode.engine.clock import Clock
-from spectrode.engine.run_access import RunObserver
 from spectrode.engine.runtime.stages import Stage
 from spectrode.engine.timeline import Action
 
@@ -12,13 +11,11 @@ from spectrode.engine.timeline import Action
 class Alarms:
     """One alarm per stage, on the wall clock's timers."""
 
-    def __init__(
-        self, wall_clock: Clock, graph_lock: "threading.RLock", observers: Sequence[RunObserver]
-    ) -> None:
+    def __init__(self, wall_clock: Clock, graph_lock: "threading.RLock") -> None:
         self._wall_clock = wall_clock
         self._timers = wall_clock.timers()
         self._graph_lock = graph_lock
-        self._observers = observers
+        self._latest: dict[Stage, Callable[[], None]] = {}
 
     def set(
         self, stage: Stage, stream_clock: Callable[[], float], when: float, action: Action
@@ -27,10 +24,10 @@ class Alarms:
 
         def ring() -> None:
             with self._graph_lock:
-                for observer in self._observers:
-                    observer.alarm_rang(stage.name)
-                stage.schedule(action)
+                if self._latest[stage] is ring:  # it may have been replaced while it waited
+                    stage.schedule(action)
 
+        self._latest[stage] = ring
         seconds_left = when - stream_clock()
         self._timers.set(stage, self._wall_clock.now() + seconds_left, ring)
 

@@ -5,10 +5,10 @@ from functools import partial
 
 from spectrode.engine.interlock import Unsent
 from spectrode.engine.messages import Message
+from spectrode.engine.run_access import RunObserver
 from spectrode.engine.runtime.gate_stage import GateStage
 from spectrode.engine.runtime.queues import Delivery, Worker
 from spectrode.engine.runtime.stages import OnFailure, ProcessorStage, SinkStage, Stage
-from spectrode.engine.tape_access import StageObserver
 from spectrode.engine.timeline import Action
 
 
@@ -20,7 +20,7 @@ def workers_of_processors(stages: Mapping[str, Stage]) -> dict[str, Worker]:
     }
 
 
-def watch_stages(stages: Mapping[str, Stage], observer: StageObserver) -> None:
+def watch_stages(stages: Mapping[str, Stage], observer: RunObserver) -> None:
     """Call it before the sources start."""
     workers = workers_of_processors(stages)
     watches = {worker: _WorkerWatch(observer) for worker in workers.values()}
@@ -41,7 +41,7 @@ def watch_stages(stages: Mapping[str, Stage], observer: StageObserver) -> None:
 class _WorkerWatch:
     """Tells of each delivery to a processor, once it has been dealt with."""
 
-    def __init__(self, observer: StageObserver) -> None:
+    def __init__(self, observer: RunObserver) -> None:
         self._observer = observer
         self._notified_gate: str | None = None
         """A notice comes as an errand, which does not say whom it is for."""
@@ -63,27 +63,27 @@ class _WorkerWatch:
 
 
 def _set_alarm(
-    observer: StageObserver,
+    observer: RunObserver,
     node: str,
     set_alarm: Callable[[float, Action], None],
     when: float,
     action: Action,
 ) -> None:
     def ring() -> object:
-        observer.alarm_is_acted_on(node)
+        observer.alarm_rang(node)
         return action()
 
     observer.alarm_was_set(node, when)
     set_alarm(when, ring)
 
 
-def _failed(observer: StageObserver, on_failure: OnFailure, stage: Stage, error: Exception) -> None:
+def _failed(observer: RunObserver, on_failure: OnFailure, stage: Stage, error: Exception) -> None:
     observer.processor_failed(stage.name)
     on_failure(stage, error)
 
 
 def _write(
-    observer: StageObserver, sink: str, write: Callable[[Message], object], message: Message
+    observer: RunObserver, sink: str, write: Callable[[Message], object], message: Message
 ) -> None:
     observer.write_began(sink, message)
     try:

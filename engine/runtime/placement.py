@@ -8,6 +8,7 @@ from spectrode.engine.runtime.gate_stage import GateStage
 from spectrode.engine.runtime.preparation import PreparedGraph
 from spectrode.engine.runtime.queues import Worker
 from spectrode.engine.runtime.stages import OnFailure, ProcessorStage, SinkStage, Stage
+from spectrode.engine.settings import is_gate
 from spectrode.engine.streams import EventsInfo
 
 _INLINE = 0
@@ -45,6 +46,7 @@ def place(graph: PreparedGraph, on_failure: OnFailure) -> Placement:
         lanes[name] = lane
         if lane != _INLINE:
             stage.worker = placed.workers[lane - 1]
+            stage.worker.tells_losses_at_once |= is_gate(node.Settings)
         for role, port in inputs.items():
             queue = None if lanes[port.node] == lane else stage.worker
             placed.stages[port.node].connect(port.name, stage, role, queue)

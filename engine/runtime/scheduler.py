@@ -15,6 +15,7 @@ from typing import NamedTuple
 from spectrode.engine.errors import ConfigError, RunError, as_config_error, explain
 from spectrode.engine.metrics import State
 from spectrode.engine.run_access import DrivesRun, RunObserver, WatchesRun
+from spectrode.engine.runtime.access import StageAccess
 from spectrode.engine.runtime.alarms import Alarms
 from spectrode.engine.runtime.chores import Chores
 from spectrode.engine.runtime.errands import caught_up
@@ -26,7 +27,6 @@ from spectrode.engine.runtime.queues import Mailbox
 from spectrode.engine.runtime.source_output import SourceOutput
 from spectrode.engine.runtime.stages import SinkStage, Stage
 from spectrode.engine.runtime.steering import StageSteering
-from spectrode.engine.runtime.tape_access import TapeAccess
 from spectrode.engine.runtime.timelines import Timelines
 from spectrode.engine.runtime.waiting import unless_stopped
 from spectrode.engine.settings import ARMED
@@ -50,7 +50,7 @@ class Scheduler:
         self._stop = stop
         self._lock = threading.RLock()  # a node may steer the graph from inside it
         self._observers: list[RunObserver] = []
-        self._alarms = Alarms(graph.wall_clock, self._lock, self._observers)
+        self._alarms = Alarms(graph.wall_clock, self._lock)
         self._chores = Chores(graph.wall_clock, self._lock)
         self._outputs: list[SourceOutput] = []
         self._failures: list[_Failure] = []
@@ -83,7 +83,7 @@ class Scheduler:
 
     def _equip_nodes(self) -> None:
         """Give each node as much of the run as it has declared that it needs."""
-        access = TapeAccess(
+        access = StageAccess(
             self._graph,
             stages=self._stages,
             graph_lock=self._lock,

@@ -68,7 +68,7 @@ def test_a_gate_on_a_worker_with_alarms_vetoes_and_changes(capsys):
             graph.change("gate", "delay", 0.0)
             await rig.tick(2, vetoes="blink")
             graph.change("gate", "delay", 5.0)
-        await rig.tick(8)
+        await until(lambda: len(outcomes) == 3)
         await rig.tick(cues="d")
         await rig.tick(2)
         graph.steering.command("disarm", "test")
@@ -85,28 +85,27 @@ def test_a_gate_on_a_worker_with_alarms_vetoes_and_changes(capsys):
 
 def test_a_veto_that_a_full_queue_dropped_holds_a_waiting_trigger(capsys):
     async def script(rig):
-        await rig.tick(cues="a")
+        await rig.tick(cues="waits")
         await rig.tick()
-        await until(lambda: gate.metrics.until >= rig.metrics.until)
+        graph.change("gate", "delay", 0.0)
         with brake.held():
-            rig.send_rows()
+            await rig.tick(cues="leaves at once")
+            rig.send_events("vetoes")
             await until(lambda: brake.is_waiting)
             rig.send_events("vetoes", "blink")
-            for _ in range(8):
-                rig.send_rows()
-            await asyncio.sleep(0.25)  # so that the alarm waits behind those
-        await until(lambda: outcomes)
+            for _ in range(16):
+                rig.send_events("cues")
+            await asyncio.sleep(0.3)  # so that the alarm waits behind those
+        await until(lambda: len(outcomes) == 2)
 
     graph = live_graph(script)
-    graph.add("band", Filter(high=100, thread=True, queue=8), "rig.lfp")
-    brake = graph.add("brake", Brake(), "band")
     graph.add("relay", Trigger(armed=True, settle=0, max_age=30, expiry=30), "rig.vetoes")
-    inputs = {"events": "rig.cues", "veto": "relay", "enable": "band"}
-    outcomes = add_gate(graph, inputs, delay=0.2)
-    gate = graph.nodes["gate"]
+    inputs = {"events": "rig.cues", "veto": "relay"}
+    outcomes = add_gate(graph, inputs, delay=0.3, thread=True, queue=16)
+    brake = graph.add("brake", Brake(), "gate.decisions")
     graph.run()
-    assert gate.metrics.dropped == 1
-    assert outcomes == ["veto unknown"]
+    assert graph.nodes["gate"].metrics.dropped == 1
+    assert outcomes == ["fired", "veto unknown"]
     check_replays(capsys)
 
 
