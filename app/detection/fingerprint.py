@@ -25,7 +25,7 @@ class Probe(NamedTuple):
 
 def fingerprint(features: Signal) -> list[Probe]:
     """A probe for each row."""
-    finite = np.nan_to_num(features.data, posinf=0, neginf=0)
+    finite = np.where(np.isfinite(features.data), features.data, 0)
     totals = finite.reshape(len(features), -1).sum(axis=1, dtype=float)
     return list(map(Probe, features.times.tolist(), totals.tolist()))
 

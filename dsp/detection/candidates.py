@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spectrode.dsp.arrays import Array, Doubles, Floats
-from spectrode.dsp.detection.covariance import Full, Separable, denoise, shortened
+from spectrode.dsp.detection.covariance import Full, Separable, Whitener, denoise, shortened
 from spectrode.dsp.detection.scoring import nearest
 from spectrode.dsp.detection.task import Task
 
@@ -79,24 +79,27 @@ def fit_candidates(task: Task, features: Floats, varying: Array, rows: Array) ->
     if varying.size <= _FULL_UP_TO:
         structures.append(Full)
     choices = []
-    weights = []
-    evidence = []
+    whiteners: list[tuple[Whitener, float]] = []
     for structure in structures:
         covariance = structure(centred, task.groups)
         for size in _cepstral_sizes(task, varying):
             whiten = covariance.whitener(size.used)
             for shrinkage in _SHRINKAGES:
-                noisy = zip(whiten(templates, shrinkage), event_counts, strict=True)
-                white = np.array([denoise(each, count, task.groups) for each, count in noisy])
                 choices.append({"covariance": structure.name, "shrinkage": shrinkage} | size.axes)
-                weights.append(whiten(white, shrinkage))
-                evidence.append((white**2).sum(axis=2))
+                whiteners.append((whiten, shrinkage))
+
+    noisy = np.concatenate([whiten(templates, shrinkage) for whiten, shrinkage in whiteners])
+    denoised = denoise(noisy, np.tile(event_counts, len(choices)), task.groups)
+    white = denoised.reshape(len(choices), *templates.shape)
+    weights = [
+        whiten(own, shrinkage) for own, (whiten, shrinkage) in zip(white, whiteners, strict=True)
+    ]
     return Candidates(
         choices=choices,
         mean=mean,
         background=background,
         weights=np.array(weights, np.float32),
-        evidence=np.array(evidence),
+        evidence=(white**2).sum(axis=3),
     )
 
 

@@ -16,6 +16,8 @@ Its second argument is the shrinkage, from 0 for none to 1 for the identity.
 
 _ROUNDING = 1e-9  # a share that makes a whole number must not be rounded up to the next
 _DENOISING_ROUNDS = 20
+_DENOISED_AT_ONCE = 16_000
+"""Numbers. Small means are taken together, as far as the work stays in the processor's cache."""
 
 
 def shortened(length: int, share: float) -> int:
@@ -148,29 +150,52 @@ def _group_whitener(factors: _Factors, used: Array) -> Callable[[Doubles, float,
     return whiten_group
 
 
-def denoise(white: Doubles, events: float, groups: list[Group]) -> Doubles:
-    """Shrink a whitened mean of `events` events, channel x feature, by what is only its noise.
+def denoise(white: Doubles, events: Array, groups: list[Group]) -> Doubles:
+    """Shrink whitened means, mean x channel x feature, by what is only their noise.
 
-    Each entry is taken to have a true value of variance a[channel] * b[feature], in units of its
-    sampling variance. Both factors are fitted by maximum likelihood, and the entry becomes its
-    posterior mean. So channels and features that carry nothing drop out, however many they are.
+    `events` has the number of events behind each mean. Each entry is taken to have a true value of
+    variance a[channel] * b[feature], in units of its sampling variance. Both factors are fitted by
+    maximum likelihood, and the entry becomes its posterior mean. So channels and features that
+    carry nothing drop out, however many they are.
     """
     result = np.zeros_like(white)
     for group in groups:
-        block = white[group.channels]
-        energy = events * block**2
-        present = block != 0
-        a = np.ones((len(block), 1))
-        b = np.ones((1, block.shape[1]))
-        for _ in range(_DENOISING_ROUNDS):
-            a *= _likelihood_step(b, energy, precision=present / (1 + a * b), axis=1)
-            b *= _likelihood_step(a, energy, precision=present / (1 + a * b), axis=0)
-        result[group.channels] = block * a * b / (1 + a * b)
+        at_once = max(1, _DENOISED_AT_ONCE // (len(group.channels) * white.shape[2]))
+        for first in range(0, len(white), at_once):
+            means = slice(first, first + at_once)
+            block = white[means].take(group.channels, axis=1)
+            result[means, group.channels] = _posterior_means(block, events[means])
     return result
 
 
-def _likelihood_step(other: Doubles, energy: Doubles, precision: Doubles, axis: int) -> Doubles:
-    """What one factor of the variance is multiplied by, while the `other`, along `axis`, stays."""
-    observed = (other * energy * precision**2).sum(axis, keepdims=True)
-    expected = (other * precision).sum(axis, keepdims=True)
+def _posterior_means(block: Doubles, events: Array) -> Doubles:
+    """Of one group: mean x channel x feature."""
+    energy = events[:, None, None] * block**2
+    present = (block != 0).astype(float)
+    means, channels, features = block.shape
+    a = np.ones((means, channels, 1))
+    b = np.ones((means, 1, features))
+    for _ in range(_DENOISING_ROUNDS):
+        a *= _likelihood_step(a, b, energy, present, axis=2)
+        b *= _likelihood_step(b, a, energy, present, axis=1)
+    return np.asarray(block * a * b / (1 + a * b))
+
+
+def _likelihood_step(
+    factor: Doubles, other: Doubles, energy: Doubles, present: Doubles, axis: int
+) -> Doubles:
+    """What one `factor` of the variance is multiplied by, while the `other`, along `axis`, stays.
+
+    It works in place, since this is where training spends most of its time.
+    """
+    spread_out = np.empty_like(energy)
+    spread_out[:] = other
+    precision = factor * spread_out
+    precision += 1
+    np.divide(present, precision, out=precision)
+    expected = (spread_out * precision).sum(axis, keepdims=True)
+    precision *= precision
+    spread_out *= energy
+    spread_out *= precision
+    observed = spread_out.sum(axis, keepdims=True)
     return np.asarray(observed / (expected + TINY))
