@@ -51,7 +51,7 @@ class Metrics:
     """Spikes or events that came after their stream had moved past them."""
     until: float = -math.inf
     """The stream time that the node has reached."""
-    _latencies: "array[float]" = field(default_factory=lambda: array("d", [0] * _KEPT), repr=False)
+    _latencies: "array[float]" = field(default_factory=lambda: array("d", [0]) * _KEPT, repr=False)
     _results: int = field(default=0, repr=False)
 
     def count(self, rows: int, latency: float) -> None:

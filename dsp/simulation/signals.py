@@ -12,6 +12,8 @@ RESTING_RATE = 8.0  # spikes per second
 _BACKGROUND = 50.0  # µV rms
 _IMPULSE_SECONDS = 4
 """So much of a filter's impulse response gives its gain."""
+_LEAST_DRAWN = 2048
+"""Numbers of noise that are made at once. Fewer would take nearly as long."""
 
 _MAINS = 60  # Hz
 _SWING_PERIOD = 60  # seconds
@@ -56,6 +58,8 @@ class FilteredNoise:
         self._channels = channels
         self._random = random
         self._state = np.zeros((len(sections), 2, channels))
+        self._ahead = np.empty((0, channels))
+        """Samples that have been made, and not yet taken."""
         impulse = np.zeros(round(_IMPULSE_SECONDS * rate))
         impulse[0] = 1
         self._gain = rms / float(np.linalg.norm(sosfilt(sections, impulse)))
@@ -63,9 +67,18 @@ class FilteredNoise:
 
     def take(self, count: int) -> Doubles:
         """The next `count` samples, time x channel."""
+        if count > len(self._ahead):
+            fresh = self._make(max(count - len(self._ahead), _LEAST_DRAWN // self._channels))
+            self._ahead = np.concatenate([self._ahead, fresh]) if len(self._ahead) else fresh
+        taken = self._ahead[:count]
+        self._ahead = self._ahead[count:]
+        return taken
+
+    def _make(self, count: int) -> Doubles:
         white = self._random.standard_normal((count, self._channels))
         noise, self._state = self._filter(self._sections, white, axis=0, zi=self._state)
-        return np.asarray(noise * self._gain)
+        noise *= self._gain
+        return np.asarray(noise)
 
 
 def background(channels: int, rate: float, random: np.random.Generator) -> FilteredNoise:

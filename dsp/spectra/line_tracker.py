@@ -1,5 +1,7 @@
 """Subtracting a drifting line and its harmonics, causally."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +12,14 @@ _PLAIN_F = 10.0
 """The F ratio at which a line counts half towards the estimate of the frequency."""
 _FIRST_ROUNDS = 5
 """Corrections of the frequency in the first window, which starts from the nominal one."""
+
+
+class _TaperedWaves(NamedTuple):
+    """Harmonic x taper x time. One refit ends at the frequency at which the next begins."""
+
+    frequency: float
+    cosines: Doubles
+    sines: Doubles
 
 
 class LineTracker:
@@ -52,6 +62,7 @@ class LineTracker:
         self._filled = 0
         self._prediction: Doubles | None = None
         """The lines during the present step, time x channel. None until a window is full."""
+        self._tapered_waves = self._waves_at(frequency)
 
     def reset(self) -> None:
         self.frequency = self._nominal
@@ -95,11 +106,18 @@ class LineTracker:
 
     def _transforms(self, centred: Doubles) -> Array:
         """Harmonic x taper x channel."""
-        times = np.outer(self._harmonics, self._window_times)[:, None]
-        angles = 2 * np.pi * self.frequency * times
-        cosine = (np.cos(angles) * self._tapers) @ centred
-        sine = (np.sin(angles) * self._tapers) @ centred
+        if self._tapered_waves.frequency != self.frequency:
+            self._tapered_waves = self._waves_at(self.frequency)
+        cosine = self._tapered_waves.cosines @ centred
+        sine = self._tapered_waves.sines @ centred
         return np.asarray(cosine - 1j * sine)
+
+    def _waves_at(self, frequency: float) -> _TaperedWaves:
+        times = np.outer(self._harmonics, self._window_times)[:, None]
+        angles = 2 * np.pi * frequency * times
+        return _TaperedWaves(
+            frequency, cosines=np.cos(angles) * self._tapers, sines=np.sin(angles) * self._tapers
+        )
 
     def _frequency_error(self, centred: Doubles) -> float:
         """How fast the lines' phases turn, in Hz of the fundamental, weighted by their F ratio."""

@@ -10,6 +10,9 @@ from scipy.special import stdtrit
 
 from spectrode.dsp.arrays import Array, Doubles
 
+_MEANS_AT_ONCE = 100_000
+"""About so many resampled means are held at a time, or else one channel's."""
+
 
 class Mean(NamedTuple):
     """A mean with its uncertainty, each field channel x lag."""
@@ -57,12 +60,17 @@ class Bootstrap:
         if min(map(len, groups)) <= 1:
             return limits
         draws = [self._draw(len(group), among=len(group)) for group in groups]
-        for channel in range(trials.shape[1]):
+        for channels in self._channel_blocks(trials):
             means = sum(
-                _resampled_means(drawn, group[:, channel])
+                _resampled_means(drawn, group[:, channels])
                 for drawn, group in zip(draws, groups, strict=True)
             )
-            limits[:, channel] = np.quantile(means, [alpha / 2, 1 - alpha / 2], axis=0)
+            # Sorting each lag's means first is several times as fast as `quantile`'s own search.
+            by_lag = np.swapaxes(means, 1, 2).copy()
+            by_lag.sort()
+            limits[:, channels] = np.quantile(
+                by_lag, [alpha / 2, 1 - alpha / 2], axis=2, overwrite_input=True
+            )
         return limits
 
     def test(self, a: Array, b: Array) -> tuple[Doubles, Doubles]:
@@ -71,13 +79,19 @@ class Bootstrap:
         both = np.concatenate([a, b])
         drawn_for_a = self._draw(len(a), among=len(both))
         drawn_for_b = self._draw(len(b), among=len(both))
-        as_large = []
-        for channel, level in enumerate(observed):
-            means_a = _resampled_means(drawn_for_a, both[:, channel])
-            means_b = _resampled_means(drawn_for_b, both[:, channel])
-            as_large.append((_largest_difference(means_a, means_b) >= level).sum())
-        p_values = (1 + np.array(as_large)) / (1 + self._resamples)
+        as_large = np.empty(len(observed), np.int64)
+        for channels in self._channel_blocks(both):
+            means_a = _resampled_means(drawn_for_a, both[:, channels])
+            means_b = _resampled_means(drawn_for_b, both[:, channels])
+            largest = _largest_difference(means_a, means_b)
+            as_large[channels] = (largest >= observed[channels, None]).sum(axis=1)
+        p_values = (1 + as_large) / (1 + self._resamples)
         return observed, np.where(np.isnan(observed), np.nan, p_values)
+
+    def _channel_blocks(self, trials: Array) -> list[slice]:
+        _, channels, lags = trials.shape
+        at_once = max(1, _MEANS_AT_ONCE // (self._resamples * lags))
+        return [slice(first, first + at_once) for first in range(0, channels, at_once)]
 
     def _draw(self, size: int, among: int) -> Doubles:
         """How often each trial is drawn, resample x trial."""
@@ -86,12 +100,13 @@ class Bootstrap:
 
 
 def _resampled_means(drawn: Doubles, trials: Array) -> Doubles:
-    """For one channel: resample x lag."""
-    known = np.isfinite(trials)
+    """Channel x resample x lag."""
+    by_channel = trials.swapaxes(0, 1)
+    known = np.isfinite(by_channel)
     counts = drawn[0].sum() if known.all() else drawn @ known
-    return np.asarray(drawn @ np.where(known, trials, 0) / counts)
+    return np.asarray(drawn @ np.where(known, by_channel, 0) / counts)
 
 
 def _largest_difference(first: Doubles, second: Doubles) -> Doubles:
     """Over the lags of each row."""
-    return np.asarray(np.fmax.reduce(np.abs(first - second), axis=1))
+    return np.asarray(np.fmax.reduce(np.abs(first - second), axis=-1))

@@ -17,12 +17,14 @@ def _shifted_sums(
 ) -> None:
     """Phase stays in one bin for a run of samples, so a run costs one difference of `totals`."""
     for index in range(len(shifts)):
+        shift = shifts[index]
         for run in range(len(bins)):
-            before = totals[edges[run] + shifts[index]]
-            after = totals[edges[run + 1] + shifts[index]]
-            into = sums[index, bins[run]]
-            for column in range(len(into)):
-                into[column] += after[column] - before[column]
+            # Unsigned indices spare Numba its test for negative ones.
+            first = np.uint64(edges[run] + shift)
+            stop = np.uint64(edges[run + 1] + shift)
+            into = np.uint64(bins[run])
+            for column in range(totals.shape[1]):
+                sums[index, into, column] += totals[stop, column] - totals[first, column]
 
 
 class PhaseBins:

@@ -63,13 +63,15 @@ def fit_poisson(design: Doubles, counts: Doubles) -> PoissonFit:
     # Neighbouring bins with the same covariates are one observation, with a longer exposure.
     starts = np.r_[0, 1 + np.flatnonzero((design[1:] != design[:-1]).any(axis=1))]
     exposures = np.diff(starts, append=bins)
-    design = design[starts]
+    if len(starts) < bins or not design.flags.c_contiguous:
+        design = design[starts]
     counts = np.add.reduceat(counts, starts)
 
     # In orthonormal columns, no choice of units or of origin can make the steps inaccurate.
     sizes = np.sqrt(np.einsum("tc,tc->c", design, design))
     used = sizes > 0
-    scaled = design[:, used] / sizes[used]
+    scaled = design[:, used]
+    scaled /= sizes[used]
     values, vectors = np.linalg.eigh(scaled.T @ scaled)
     if values[0] < _COLLINEAR * values[-1]:
         return _failed("some terms are copies or sums of others", bins, terms)
@@ -119,10 +121,11 @@ def _newton(basis: Doubles, counts: Doubles, exposures: Array) -> _Optimum:
     """Maximise the likelihood over the weights of an orthonormal `basis`, from a constant rate."""
     weights = basis.sum(axis=0) * np.log(counts.sum() / exposures.sum())
     predictor = basis @ weights
+    weighted = np.empty_like(basis)
     for _ in range(_ITERATIONS):
         expected = exposures * np.exp(predictor)
         slope = (counts - expected) @ basis
-        weighted = basis * np.sqrt(expected)[:, None]
+        np.multiply(basis, np.sqrt(expected)[:, None], out=weighted)
         curvature = weighted.T @ weighted
         step = np.linalg.solve(curvature, slope)
         if abs(slope @ step) < _TOLERANCE:

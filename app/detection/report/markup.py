@@ -5,6 +5,7 @@ import io
 from collections.abc import Iterable
 from html import escape
 
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from spectrode.app.detection.evaluation_tables import TextTable
@@ -61,12 +62,13 @@ def _row(tag: str, cells: Iterable[str]) -> str:
 
 def new_figure(height: float) -> Figure:
     """An empty figure as wide as the page, and `height` inches high."""
-    return Figure((_FIGURE_INCHES, height), layout="constrained")
+    return Figure((_FIGURE_INCHES, height), dpi=_DOTS_PER_INCH, layout="constrained")
 
 
 def section(heading: str, note: str, figure: Figure) -> str:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    canvas = FigureCanvasAgg(figure)  # `savefig` would draw it twice
+    canvas.print_png(picture, metadata={"Software": None})  # type: ignore[no-untyped-call]
     source = "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
     image = f'<img alt="{escape(heading)}" src="{source}">'
     return f"<h2>{escape(heading)}</h2>{paragraph(note)}{image}"
