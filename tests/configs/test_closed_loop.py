@@ -79,7 +79,7 @@ def test_the_pair_of_configs_in_two_processes():
     lfp, gamma, triggers = unique(), unique(), unique()
     first = [f"--set=lfp.name={lfp}", f"--set=out.name={gamma}"]
     second = [f"--set=gamma.name={gamma}", f"--set=triggers.name={triggers}"]
-    second += ["--set=gate.armed=true", "--set=high.calibration=2"]
+    second += ["--set=gate.armed=true", "--set=high.calibration=2", "--set=triggers.values=true"]
     rig = open_config("simulated_rig", [f"lfp.name={lfp}", "spikes=null", "saccades=null"])
     with (
         running(rig),
@@ -87,8 +87,11 @@ def test_the_pair_of_configs_in_two_processes():
         background("run", "pair_trigger", *second),
     ):
         features = inlet(gamma)
-        labels, (fired, *_) = pull(inlet(triggers), 1)
+        samples, (fired, *_) = pull(inlet(triggers), 1)
         power, times = pull(features, 40)
-    assert labels[0] == ["gamma"]
-    assert abs(times - fired).min() < 0.01  # it is dated by a frame of the other process
-    assert np.max(power[abs(times - fired).argmin()] - np.median(power, axis=0)) > 0
+    label, _, detected, _ = samples[0]
+    assert label == "gamma"
+    assert fired >= float(detected)  # by how much is a matter of speed
+    apart = abs(times - float(detected))
+    assert apart.min() < 0.001  # it was detected at a frame of the other process
+    assert np.max(power[apart.argmin()] - np.median(power, axis=0)) > 0
