@@ -1,6 +1,10 @@
+import functools
 import os
 import shutil
 import signal
+import sys
+from importlib.metadata import entry_points
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -25,6 +29,19 @@ settings.load_profile("spectrode")
 def _scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("SPECTRODE_RUNS", str(tmp_path.with_name(f"runs-of-{tmp_path.name}")))
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _entry_points_read_once():
+    """Each config would search all installed packages. With another `sys.path`, it still does."""
+    remembered = functools.cache(entry_points)
+    usual_path = list(sys.path)
+
+    def read(group):
+        return (remembered if sys.path == usual_path else entry_points)(group=group)
+
+    with mock.patch("spectrode.engine.config.registry.entry_points", read):
+        yield
 
 
 @pytest.fixture(params=["amqtt", "mosquitto"])

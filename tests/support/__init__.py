@@ -29,11 +29,11 @@ def shared(name):
     return path
 
 
-def eventually(condition, timeout=60):
+def eventually(condition, timeout=60, every=0.01):
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never held"
-        time.sleep(0.01)
+        time.sleep(every)
     return value
 
 

@@ -6,9 +6,12 @@ import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
+
+from support import eventually
 
 NO_NAMES = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+_FRAME_SECONDS = 0.1
+"""The monitor sends nothing new sooner."""
 
 _READ_PIXELS = """canvas => {
     const axes = canvas.axes;
@@ -24,13 +27,18 @@ _READ_PIXELS = """canvas => {
 
 @contextlib.contextmanager
 def chromium():
+    """One window, in which `open_page` opens tabs. A window costs far more than a tab."""
+    from playwright.sync_api import sync_playwright  # here, or every worker would import it
+
     program = shutil.which("chromium") or shutil.which("google-chrome")
     if program is None:
         pytest.skip("there is no Chromium on the PATH")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=[NO_NAMES])
         with contextlib.closing(browser):
-            yield browser
+            window = browser.new_context(viewport={"width": 1440, "height": 900})
+            window.new_page()  # or it would close with each test's tab
+            yield window
 
 
 @contextlib.contextmanager
@@ -38,7 +46,7 @@ def open_page(browser, url):
     """A page that must raise no error and ask for nothing beyond its server."""
     errors = []
     asked = []
-    with contextlib.closing(browser.new_page(viewport={"width": 1440, "height": 900})) as page:
+    with contextlib.closing(browser.new_page()) as page:
         page.set_default_timeout(60_000)
         page.on("pageerror", lambda error: errors.append(error))
         page.on("request", lambda request: asked.append(request.url))
@@ -46,6 +54,11 @@ def open_page(browser, url):
         yield page
     assert errors == []
     assert all(address.startswith(url.partition("?")[0]) for address in asked)
+
+
+def eventually_shown(condition):
+    """Like `eventually`, for a condition that asks the page."""
+    return eventually(condition, every=_FRAME_SECONDS)
 
 
 def until_drawn(page):

@@ -18,13 +18,13 @@ def multitaper(samples, rate, length, step, time_bandwidth, tapers, nfft=None):
 def equation_4(spectra, n_phi, n_tau):
     """The 2d cepstrum of frame x frequency, term by term, over both signs of frequency."""
     frames, bins = spectra.shape
-    frequencies = range(-(bins - 2), bins)
+    frequencies = np.arange(-(bins - 2), bins)
+    n, k = np.meshgrid(np.arange(frames), frequencies, indexing="ij")
+    logarithms = np.log(spectra[n, abs(k)].astype(float))
     result = np.zeros((n_phi, n_tau), complex)
     for p, q in np.ndindex(n_phi, n_tau):
-        for n in range(frames):
-            for k in frequencies:
-                turns = p * (n - (frames - 1) / 2) / frames + q * k / len(frequencies)
-                result[p, q] += np.log(float(spectra[n, abs(k)])) * np.exp(2j * np.pi * turns)
+        turns = p * (n - (frames - 1) / 2) / frames + q * k / len(frequencies)
+        result[p, q] = np.sum(logarithms * np.exp(2j * np.pi * turns))
     return result / frames / len(frequencies)
 
 

@@ -15,6 +15,12 @@ _MOST_CORES = 6
 _WAITING_WORKERS = 3
 _MOST_COMPILING_WORKERS = 2
 """Numba's first compilation in a process costs seconds more than the others."""
+_MEMORY_REUSE = {
+    "MALLOC_ARENA_MAX": "1",
+    "MALLOC_MMAP_MAX_": "0",
+    "MALLOC_TRIM_THRESHOLD_": str(2**29),
+}
+"""Has glibc keep freed memory, where each large array would get fresh pages from the system."""
 
 
 def usable_cores():
@@ -31,6 +37,16 @@ def _waiting_workers():
 
 def pytest_xdist_auto_num_workers():
     return min(usable_cores(), _MOST_CORES) + _waiting_workers()
+
+
+def pytest_xdist_setupnodes():
+    os.environ.update(_MEMORY_REUSE)
+
+
+def pytest_configure(config):
+    if _worker_count(config):  # the processes that tests start run as a user's would
+        for name in _MEMORY_REUSE:
+            os.environ.pop(name, None)
 
 
 def _worker_count(config):

@@ -62,16 +62,12 @@ def stream(name):
 def pieces(name, cuts):
     """The stream cut at `cuts`, with nothing from 6 s to 6.5 s."""
     whole = stream(name).whole
-    since = 0.0
-    previous = -1.0
-    for until in sorted({*cuts, 6.0, DURATION} - {cut for cut in cuts if 6 < cut <= 6.5}):
-        gap = previous == 6.0
-        if gap:
-            since = 6.5
-            previous = 6.5
-        rows = np.arange(*whole.times.searchsorted([previous, until], "right"))
-        yield whole.take(rows).stamped(since, until, gap, 0.0)
-        previous = until
+    ends = sorted({*cuts, 6.0, DURATION} - {cut for cut in cuts if 6 < cut <= 6.5})
+    starts = [6.5 if previous == 6.0 else previous for previous in [-1.0, *ends[:-1]]]
+    firsts, stops = whole.times.searchsorted([starts, ends], "right").tolist()
+    for start, until, first, stop in zip(starts, ends, firsts, stops, strict=True):
+        since = 6.5 if start >= 6.5 else 0.0
+        yield whole.take(slice(first, stop)).stamped(since, until, start == 6.5, 0.0)
 
 
 def fed_in_pieces(node, inputs, cuts):

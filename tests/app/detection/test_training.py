@@ -98,11 +98,14 @@ def test_evaluating_against_other_labels_is_refused():
         score(events=table(times))
 
 
+@pytest.mark.usefixtures("saccade_model_here")
 def test_an_overlap_with_training_is_reported_for_the_same_recording_only():
-    train(graph(), "task.events", 150)
-    assert "overlaps the training span, from 120.0 to 150.0 s" in score().warnings[0]
-    assert score("task.seed=8").warnings == []
-    assert evaluate(graph(), "task.events", 150).warnings == []
+    def warnings(since, *overrides):
+        return evaluate(graph(*overrides), "task.events", since).warnings
+
+    assert "overlaps the training span, from 30.0 to 60.0 s" in warnings(30)[0]
+    assert warnings(30, "task.seed=8") == []
+    assert warnings(60) == []
 
 
 def test_events_from_bids_or_from_the_recordings_own_markers():

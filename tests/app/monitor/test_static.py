@@ -17,7 +17,15 @@ from spectrode.app.running.pipelines import open_config
 from spectrode.engine import Graph, Signal, SignalInfo, Source
 from spectrode.nodes import Comodulogram, RateMap, Select, Spectrogram, XdfOut
 from support import Collected, background, eventually, running
-from support.browser import axes_of, canvas, chromium, open_page, pixels, until_drawn
+from support.browser import (
+    axes_of,
+    canvas,
+    chromium,
+    eventually_shown,
+    open_page,
+    pixels,
+    until_drawn,
+)
 
 MARKUP = "<b id='injected'>C3</b>"
 ORANGE = [0xFF, 0xA6, 0x57]
@@ -94,12 +102,12 @@ def shown_seconds(page):
 
 
 def first_picture(plot):
-    eventually(lambda: axes_of(plot))
+    eventually_shown(lambda: axes_of(plot))
     return pixels(plot)[1]
 
 
 def until_changed(plot, picture):
-    eventually(lambda: not np.array_equal(pixels(plot)[1], picture))
+    eventually_shown(lambda: not np.array_equal(pixels(plot)[1], picture))
 
 
 def test_the_picture_follows_the_data_and_never_lies(browser):
@@ -107,17 +115,17 @@ def test_the_picture_follows_the_data_and_never_lies(browser):
     source = graph.nodes["lfp"]
     with serving(graph) as monitor, open_page(browser, monitor.url) as page:
         until_state(page, "live")
-        eventually(lambda: abs(brightest_hertz(page) - 40) < 2)
+        eventually_shown(lambda: abs(brightest_hertz(page) - 40) < 2)
         source.hertz = 90
-        eventually(lambda: abs(brightest_hertz(page) - 90) < 2)
+        eventually_shown(lambda: abs(brightest_hertz(page) - 90) < 2)
         page.select_option("#channel", "C4")
-        eventually(lambda: abs(brightest_hertz(page) - 120) < 2)
+        eventually_shown(lambda: abs(brightest_hertz(page) - 120) < 2)
 
         page.wait_for_selector("#findings >> text=lfp: 1 flat: dead")
         assert page.locator("#channel option").first.text_content() == MARKUP
         page.fill("#note input", MARKUP)
         page.press("#note input", "Enter")
-        eventually(lambda: MARKUP in page.text_content("#events"))
+        eventually_shown(lambda: MARKUP in page.text_content("#events"))
         assert page.locator("#injected").count() == 0
 
         source.stalled = True
@@ -125,15 +133,15 @@ def test_the_picture_follows_the_data_and_never_lies(browser):
         assert "not live" in page.text_content("#banner")
         source.stalled = False
         until_state(page, "live")
-        eventually(lambda: gap_seconds(page) > 0.9)
+        eventually_shown(lambda: gap_seconds(page) > 0.9)
 
         page.select_option("#span", "5")
-        eventually(lambda: shown_seconds(page) == pytest.approx(5))
+        eventually_shown(lambda: shown_seconds(page) == pytest.approx(5))
         page.fill("#low", "-200")
         page.fill("#high", "-100")  # below all of the noise, so one colour fills the plot
         page.press("#high", "Tab")
         plot = canvas(page, "spec", "spectrogram")
-        eventually(lambda: (np.median(pixels(plot)[1][:, -20:-10], (0, 1))[:2] > 200).all())
+        eventually_shown(lambda: (np.median(pixels(plot)[1][:, -20:-10], (0, 1))[:2] > 200).all())
 
         page.click("#pause")
         until_state(page, "paused")
@@ -193,7 +201,7 @@ def test_the_page_reconnects_but_a_new_run_needs_its_new_token(browser):
             assert "not live" in page.text_content("#banner")
             with serving(tone_graph(), int(re.search(r":(\d+)/", monitor.url)[1])):
                 until_state(page, "live")
-                eventually(lambda: abs(brightest_hertz(page) - 40) < 2)
+                eventually_shown(lambda: abs(brightest_hertz(page) - 40) < 2)
                 assert page.is_disabled("#note input")
 
 
@@ -233,7 +241,9 @@ def test_a_new_panel_is_its_own_file_and_one_line(browser, tmp_path, monkeypatch
 
     with serving(tone_graph()) as monitor, open_page(browser, monitor.url) as page:
         bars = canvas(page, "lfp", "bars")
-        eventually(lambda: (pixels(bars)[1] == ORANGE).all(axis=2).any())  # the second channel's
+        eventually_shown(
+            lambda: (pixels(bars)[1] == ORANGE).all(axis=2).any()
+        )  # the second channel's
         panels = page.locator("canvas").evaluate_all(
             "all => all.map(({ dataset }) => `${dataset.name} ${dataset.kind}`)"
         )

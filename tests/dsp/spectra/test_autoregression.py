@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from statsmodels.tsa.api import VAR
 
 from spectrode.dsp.spectra.autoregression import fit_orders, largest_root
 from support.analyses import MODEL, simulated
@@ -13,6 +12,8 @@ def rng():
 
 
 def test_it_agrees_with_statsmodels(rng):
+    from statsmodels.tsa.vector_ar.var_model import VAR
+
     samples = lfilter([1, 0.5], [1, -0.8, 0.4], rng.normal(size=(5100, 5)), axis=0)
     samples = (samples + np.roll(samples, (2, 1), (0, 1)))[100:]
     ours = fit_orders(samples[None], 6)[-1]

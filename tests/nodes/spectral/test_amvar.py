@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from scipy.signal import lfilter
-from statsmodels.tsa.api import VAR
 
 from spectrode.engine import Feed, Signal
 from spectrode.nodes import Amvar, BandPower, Cepstrum
@@ -10,6 +9,8 @@ from support.arrays import analyse
 
 
 def test_order_power_coherence_and_granger(rng):
+    from statsmodels.tsa.vector_ar.var_model import VAR
+
     samples = simulated(rng, 20_000)
     found = analyse(Amvar(window=100, pairs=[[0, 1]]), rate=200, signal=samples)
     order, _, radius, stable = found.fit[0]

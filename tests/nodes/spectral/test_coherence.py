@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from spectral_connectivity import Connectivity, Multitaper
 
 from spectrode.engine import Feed, Signal, SignalInfo, Spikes
 from spectrode.nodes import (
@@ -11,6 +10,8 @@ from support.arrays import analyse, poisson
 
 
 def test_coherence_agrees_with_spectral_connectivity(rng):
+    from spectral_connectivity import Connectivity, Multitaper
+
     samples = rng.normal(size=(3000, 4)) + np.roll(rng.normal(size=(3000, 1)) * [1, 1, 0, 2], 3)
     result = analyse(Coherence(window=0.5, step=0.5, pool=6), x=samples)
     trials = samples.reshape(6, 500, 4).swapaxes(0, 1)

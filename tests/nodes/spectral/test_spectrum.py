@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from mne.time_frequency import psd_array_multitaper
 from scipy.signal import lfilter, periodogram
 
 from spectrode.engine import (
@@ -68,6 +67,8 @@ def test_it_agrees_with_the_fused_kernel_and_feeds_band_power(rng):
 
 
 def test_adaptive_weights_on_a_steep_spectrum(rng):
+    from mne.time_frequency import psd_array_multitaper
+
     poles = [1, -2.7607, 3.8106, -2.6535, 0.9238]
     samples = lfilter([1], poles, rng.normal(size=2000))[-1000:]
     adaptive, plain = (

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from scipy import stats
 
 from spectrode.engine import Spikes
@@ -18,6 +17,9 @@ def binned(counts):
 
 
 def test_the_glm_agrees_with_statsmodels(rng):
+    from statsmodels.genmod.families import Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
     speed = np.sin(np.arange(40_000) / 700)
     other = rng.poisson(0.05, 40_000)
     cued = np.arange(40_000) % 4000 < 500
@@ -30,7 +32,7 @@ def test_the_glm_agrees_with_statsmodels(rng):
     }
     inputs = {"wheel": speed, "cues": markers(np.arange(10) * 4.0), "other": binned(other)}
     found = analyse(Glm(terms=terms, step=100), spikes=binned(counts), **inputs)
-    whole, less = (sm.GLM(counts[2:], design[2:, :n], sm.families.Poisson()).fit() for n in (5, 3))
+    whole, less = (GLM(counts[2:], design[2:, :n], Poisson()).fit() for n in (5, 3))
     np.testing.assert_allclose(found.coefficients[-1, 0], whole.params, atol=1e-5)
     np.testing.assert_allclose(
         np.c_[found.low[-1, 0], found.high[-1, 0]], whole.conf_int(), atol=1e-4

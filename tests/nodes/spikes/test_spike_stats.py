@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import statsmodels.api as sm
 from scipy import stats
 
 from spectrode.engine import Feed, Spikes, SpikesInfo
@@ -10,6 +9,8 @@ from support.arrays import analyse, poisson
 
 
 def test_spike_statistics_within_the_horizon(rng):
+    from statsmodels.tsa.stattools import acf
+
     times = np.cumsum(rng.wald(0.05, 0.2, 2000))
     times = times[times < 62]
     spikes = Spikes(times, np.ones(len(times), int), until=62)
@@ -26,7 +27,7 @@ def test_spike_statistics_within_the_horizon(rng):
     np.testing.assert_array_equal(
         found.intervals[-1, 1], np.histogram(intervals + 1e-7, 200, (0, 0.2))[0]
     )
-    np.testing.assert_allclose(found.serial[-1, 1], sm.tsa.acf(intervals, nlags=20)[1:], atol=1e-9)
+    np.testing.assert_allclose(found.serial[-1, 1], acf(intervals, nlags=20)[1:], atol=1e-9)
     assert named(found, "summary")["rate"] == 0  # a silent unit
 
 
