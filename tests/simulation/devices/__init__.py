@@ -1,0 +1,1 @@
+"""What lies outside Spectrode. Each file stands in for one library, and writes the history."""

@@ -1,0 +1,42 @@
+"""What physics allows the product, in seconds. docs/simulation.md repeats each of these."""
+
+from simulation.faults import Fault, Kind
+from simulation.pipeline import CHUNK, RATE
+
+TRANSPORT = 0.001
+"""From one computer to the next."""
+HANDOVER = 0.003
+"""From a thread to the next, or from a last check to the write, if nothing holds the process up."""
+POLL = 0.04
+"""Until the next look, for what is found by looking. The simulated timers are that coarse."""
+OVERTAKING = 0.06
+"""Until a veto or a disarm that came as a marker or message has got past a node that blocks."""
+LOSS_SHOWS = 0.35
+"""After lost samples, until the stamps show that they were not merely delayed."""
+FILE_CHUNK = CHUNK / RATE
+"""A delayed trigger from a paced file waits for the chunk that passes its time."""
+PULSE_ERROR = 0.003
+"""By which a pulse may be too long."""
+DEAD_SENDER = 0.5
+"""Until a marker sender that has lost power is known to be gone."""
+DEAD_BROKER = 0.5
+"""Until a broker that does not answer is known not to. No older command may arm."""
+OLDEST_COMMAND = 2.0
+"""No older marker may arm."""
+BELIEVABLE = 2.0
+"""A marker whose stamp is wrong by less may merely be early or late."""
+PORT_RETURN = 0.3
+"""Until a port that is back has been found, and its line is low."""
+
+RECOVERY = 1.0
+"""From the end of a fault until good events fire again, `veto_for` and `settle` included."""
+RECONNECTION = 3.5
+"""The same, where a sender or a broker has to be found again."""
+
+_BREAK_CONNECTIONS = (Kind.CLOSE, Kind.POWER_CUT, Kind.DOWN, Kind.REFUSING)
+
+
+def recovery_from(fault: Fault) -> float:
+    if fault.kind is Kind.FUTURE_STAMPS and fault.seconds < BELIEVABLE:
+        return fault.seconds + RECOVERY  # such a marker also counts at the time that it names
+    return RECONNECTION if fault.kind in _BREAK_CONNECTIONS else RECOVERY
