@@ -12,6 +12,7 @@ from spectrode.engine.config.wiring import Input, wire
 from spectrode.engine.errors import ConfigError, RunError, as_config_error
 from spectrode.engine.node import Node
 from spectrode.engine.runtime.commands import Change, changes_of, is_disarming, split_command
+from spectrode.engine.runtime.log_relay import relaying_logs
 from spectrode.engine.runtime.preparation import PreparedGraph
 from spectrode.engine.runtime.process import promptness, run_main
 from spectrode.engine.runtime.scheduler import Scheduler
@@ -108,6 +109,7 @@ class Graph:
         if self.interrupted:
             stopping.set()
         async with contextlib.AsyncExitStack() as stack:
+            await stack.enter_async_context(relaying_logs(node.log for node in self.nodes.values()))
             prepared = await self._prepare(stack, duration, stopping)
             if stopping.is_set():
                 return

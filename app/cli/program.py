@@ -1,5 +1,6 @@
 """The command line: its commands, and its exit status."""
 
+import contextlib
 import os
 import sys
 from typing import Annotated, Any
@@ -9,6 +10,7 @@ import typer
 from spectrode.app.cli import detecting, inspecting, running, steering
 from spectrode.app.cli.exit_status import BAD_INPUT, FAILED
 from spectrode.app.terminal.consoles import notes, results, start_logging
+from spectrode.app.terminal.unblocking import unblocked_output
 
 _COMMANDS: dict[str, dict[str, Any]] = {
     "Run": {
@@ -40,6 +42,8 @@ _COMMANDS: dict[str, dict[str, Any]] = {
 
 _WITH_ONE_BLAS_THREAD = ("run", "replay", "demo", "bench", "batch")
 """In these commands, a fit must not take every core from the trigger path."""
+_IN_REAL_TIME = ("run", "replay", "demo", "play")
+"""These commands must neither wait for their terminal, nor end with it."""
 
 
 def _show_version(asked: bool) -> None:
@@ -79,6 +83,12 @@ def _make_app() -> typer.Typer:
 
 def main() -> None:
     """Run the command in `sys.argv`. An error that is meant for the user gets no traceback."""
+    is_in_real_time = any(word in _IN_REAL_TIME for word in sys.argv[1:2])
+    with unblocked_output() if is_in_real_time else contextlib.nullcontext():
+        _run_command()
+
+
+def _run_command() -> None:
     app = _make_app()
     try:
         app(prog_name="spectrode")

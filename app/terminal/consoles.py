@@ -9,8 +9,15 @@ import traceback
 from rich.console import Console
 from rich.text import Text
 
+
+class _Notes(Console):
+    def on_broken_pipe(self) -> None:
+        """Rich would exit, but the work goes on when nobody reads about it."""
+        self.quiet = True
+
+
 results = Console(highlight=False, markup=False, emoji=False)
-notes = Console(stderr=True, highlight=False, markup=False, emoji=False)
+notes = _Notes(stderr=True, highlight=False, markup=False, emoji=False)
 
 _LEVEL_STYLES = {logging.WARNING: "yellow", logging.ERROR: "bold red"}
 _WIDTH_OF_A_FILE = 200
