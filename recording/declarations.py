@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from spectrode.formats.request import Kind
 
@@ -21,6 +21,17 @@ class OpensFromRecordedConfig:
     def settings_for_replay(cls, name: str, recorded: Mapping[str, Any]) -> dict[str, Any]:
         """The config of the node `name`, from what the recording holds of it."""
         raise NotImplementedError
+
+
+class HasCorrectedPorts:
+    """A processor whose ports gave wrong results in an earlier release.
+
+    `--verify` passes over them in that release's recordings, and says so. Whatever they feed is
+    still compared.
+    """
+
+    corrected_ports: ClassVar[Mapping[str, int]]
+    """For each, the first format version of recordings that has the right results."""
 
 
 @dataclass(frozen=True)

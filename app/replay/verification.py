@@ -8,6 +8,7 @@ from spectrode.app.replay.listeners import PortListener, listen, processor_ports
 from spectrode.engine import Graph, Processor
 from spectrode.engine.config.registry import Registry
 from spectrode.engine.messages import Message
+from spectrode.recording.declarations import HasCorrectedPorts
 from spectrode.recording.digests import TOLERANCE, BlockDigest, Digest, Digester, difference
 from spectrode.recording.manifest import Manifest
 from spectrode.recording.pages import Page
@@ -40,14 +41,21 @@ class Verifier:
         self._listeners: dict[str, PortListener] = {}
         self._verified_rows: Counter[str] = Counter()
         self._differences: list[_Difference] = []
+        self._passed_over: list[str] = []
         for port in processor_ports(graph):
+            node = graph.nodes[port.node]
+            corrected = node.corrected_ports if isinstance(node, HasCorrectedPorts) else {}
+            if manifest.version < corrected.get(port.name, 0):
+                self._passed_over.append(str(port))
+                continue
             self._replayed[str(port)] = deque()
             self._listeners[str(port)] = listen(graph, port, partial(self._digest, str(port)))
 
     def on_page(self, page: Page) -> bool:
         """False once there is a difference."""
         for port, digests in page.digests.items():
-            self._recorded[port] += digests
+            if port not in self._passed_over:
+                self._recorded[port] += digests
         self._compare()
         if not page.last:
             self._note_unmatched_so_far()
@@ -77,7 +85,11 @@ class Verifier:
             return "The recording holds no results to compare."
         how = "bit-identical" if self._exact else f"equal within {TOLERANCE:g}"
         ports = len(self._verified_rows)
-        return f"Verified: all {self.results:,} results on {ports} ports are {how}."
+        verdict = f"Verified: all {self.results:,} results on {ports} ports are {how}."
+        if self._passed_over:
+            listed = ", ".join(self._passed_over)
+            verdict += f"\nNot compared, since a later release has corrected it: {listed}."
+        return verdict
 
     def _digest(self, port: str, message: Message) -> None:
         if port not in self._digesters:

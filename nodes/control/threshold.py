@@ -1,7 +1,7 @@
 """The `threshold` node."""
 
 import math
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
@@ -30,6 +30,7 @@ from spectrode.engine.display import MINOR, Display
 from spectrode.nodes._shared.calibrating import StandardScores
 from spectrode.nodes._shared.checks import need_unit
 from spectrode.nodes._shared.doubt import Doubt
+from spectrode.recording.declarations import HasCorrectedPorts
 
 _SIGNS = {"above": 1.0, "below": -1.0}
 """For each direction, the factor that makes the far side of the level the greater one."""
@@ -39,7 +40,7 @@ _STUCK_SECONDS = 20.0
 """Scores that stay beyond the level for this long do not fit their baseline."""
 
 
-class Threshold(Processor):
+class Threshold(Processor, HasCorrectedPorts):
     """An event each time that a signal goes beyond a level.
 
     It takes any signal. Each band or other entry of a row counts as a channel. A channel must
@@ -86,6 +87,7 @@ class Threshold(Processor):
 
     settings: Settings
     ports = ports_of(events=EventsInfo, active=SignalInfo, value=SignalInfo)
+    corrected_ports: ClassVar = {"active": 2}  # it was 0 where it could not be known
 
     _rate: float
     _columns: int

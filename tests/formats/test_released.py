@@ -29,6 +29,13 @@ def test_a_version_1_recording_verifies(capsys):
     assert "That covers" not in said
 
 
+def test_a_port_that_has_been_corrected_since_is_passed_over(capsys):
+    Replay(FOLDER / "threshold-1.xdf", verify=True).run()  # its signal begins above the level
+    said = capsys.readouterr().out
+    assert "Verified: all 203 results on 4 ports" in said
+    assert "has corrected it: hit.active" in said
+
+
 def test_a_version_2_recording_verifies(capsys):
     Replay(FOLDER / "recording-2.xdf", verify=True).run()
     said = capsys.readouterr().out
