@@ -32,6 +32,8 @@ class Timeline:
     """With a `clock`: does the action at that stream time, in place of the node's earlier alarm."""
     wall_clock: Clock = SYSTEM_CLOCK
     """The run's wall clock, which a message's `arrived` is on."""
+    can_watch: bool = True
+    """False in the replay of a recording whose only alarms are those of waiting triggers."""
     speed: float | None = None
     """How many times real time the source that feeds this node is paced at, if it is."""
     consult: Callable[[str, Callable[[], Any]], Any] = _just_ask

@@ -117,6 +117,8 @@ class Player(Source, DrivesRun):
         manifest = self._reader.manifest
         survey = self._reader.survey()
         pauses = survey.pauses if manifest.version > 1 else None
+        for node in self.run_controls.nodes.values():
+            node.timeline.can_watch = manifest.version > 1
         playback = self._playback
         was_live = any(source.live for source in manifest.sources.values())
         if playback.may_cut and playback.drives_outputs and playback.speed and not was_live:

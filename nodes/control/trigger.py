@@ -216,7 +216,7 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
         settings = self.settings
         if not (settings.disarm_on_fault and settings.armed and self._inputs.is_live):
             return False
-        return self._inputs.are_ready
+        return self.timeline.can_watch and self._inputs.are_ready
 
     def _watch_for_stall(self, now: float) -> None:
         watchdog = self._watchdog
