@@ -1,7 +1,9 @@
 """Writing NumPy's .npz, in bounded memory."""
 
 import contextlib
+import errno
 import json
+import os
 import shutil
 import zipfile
 from collections.abc import Callable, Mapping
@@ -15,6 +17,9 @@ from spectrode.formats.parsing.numpy_files import STREAM_FORMAT_VERSION
 from spectrode.formats.rows import Array
 from spectrode.formats.writers.appending import AppendedFile
 from spectrode.formats.writers.npy import GrowingArray
+
+_CONVERSION_BYTES = 2**19
+"""What a converted file may need beside its columns."""
 
 
 class _GrowingTexts:
@@ -112,8 +117,15 @@ class NpzWriter:
                 for name, file in self._files.items():
                     archive.write(file, f"{name}.npy")
         else:
+            self._check_room()
             # No name holds on to the mapped files, which Windows would refuse to remove.
             convert(packed, self._mapped_columns())
+
+    def _check_room(self) -> None:
+        """HDF5 may crash the process once a write has failed."""
+        needed = _CONVERSION_BYTES + sum(file.stat().st_size for file in self._files.values())
+        if shutil.disk_usage(self._folder).free < needed:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     def _file_for(self, name: str, suffix: str) -> Path:
         safe_name = name if name.isidentifier() else f"column{len(self._files)}"

@@ -2,6 +2,7 @@
 
 import errno
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -194,3 +195,13 @@ def test_columns_that_cannot_be_packed_are_kept(disk, monkeypatch):
         graph.run()
     assert np.load("a.npz.partial/number.npy").tolist() == list(range(5))
     assert not list(Path().glob("**/*.npz"))
+
+
+def test_an_nwb_file_is_not_begun_without_room(monkeypatch):
+    monkeypatch.setattr("shutil.disk_usage", lambda path: SimpleNamespace(free=100_000))
+    graph = Graph()
+    graph.add("events", Scripted(INFO, map(event, range(5))))
+    graph.add("out", NwbOut(path="a.nwb"), "events")
+    with pytest.raises(RunError, match=r"No space.*\nIts columns are in a\.nwb\.partial"):
+        graph.run()
+    assert np.load("a.nwb.partial/number.npy").tolist() == list(range(5))
