@@ -17,6 +17,7 @@ from spectrode.recording import xdf_streams
 from spectrode.recording.contents import content_of
 from spectrode.recording.digests import Digester
 from spectrode.recording.manifest import Manifest
+from spectrode.recording.omissions import Omissions
 from spectrode.recording.pages import TAPE_STREAM, Page, Pause
 from spectrode.recording.row_queue import RowQueue
 from spectrode.recording.seals import SealedFile
@@ -58,6 +59,7 @@ class PageWriter:
         wall_to_stream: float | None,
     ) -> None:
         """`wall_to_stream` leads from the wall clock to that of the live sources, if any."""
+        self.omissions = Omissions()
         self._run = run
         self._file = SealedFile(file)
         self._wall_to_stream = wall_to_stream
@@ -170,11 +172,13 @@ class PageWriter:
         page.last = last
         if last:
             for port, digester in self._digesters.items():
-                page.digests[str(port)] += digester.finish()
+                with self.omissions:
+                    page.digests[str(port)] += digester.finish()
         for stream, parts in self._samples.items():
-            stamps = np.concatenate([part.stamps for part in parts])
-            rows = np.concatenate([part.rows for part in parts])
-            self._file.samples(stream, stamps, rows)
+            with self.omissions:
+                stamps = np.concatenate([part.stamps for part in parts])
+                rows = np.concatenate([part.rows for part in parts])
+                self._file.samples(stream, stamps, rows)
         self._samples.clear()
         if any(self._run.nodes[port.node].metrics.dropped for port in self._digesters):
             self.demand_stepwise()  # a queue counts messages, not rows

@@ -64,7 +64,7 @@ class Page:
         if self.stepwise:
             content["stepwise"] = True
         content["last"] = self.last
-        return json.dumps(content, separators=(",", ":"), default=str).encode()
+        return json.dumps(content, separators=(",", ":"), default=str, skipkeys=True).encode()
 
     @classmethod
     def decode(cls, text: bytes | str) -> "Page":

@@ -79,6 +79,7 @@ class Recorder:
         self._pages = PageWriter(run, file, kept, wall_to_stream)
         if _workers_can_race(run):
             self._pages.demand_stepwise()
+        self.omissions = self._pages.omissions
         for port in self._pages.computed_ports:
             run.listen(port, partial(self._processor_sent, port))
         run.observe(self)
@@ -220,7 +221,8 @@ class Recorder:
         for _ in range(count):
             add_to_page, arguments, size = self._notes.popleft()
             self._bytes_written += size
-            add_to_page(*arguments)
+            with self.omissions:
+                add_to_page(*arguments)
         self._pages.finish_page(now, last)
 
     def give_up(self) -> None:

@@ -34,7 +34,7 @@ def journal_header() -> str:
 
 
 def journal_sample(entry: JournalEntry) -> Array:
-    return np.array([[entry.label.encode(), entry.text.encode(), entry.origin.encode()]], object)
+    return np.array([[_as_cell(text) for text in (entry.label, entry.text, entry.origin)]], object)
 
 
 def port_header(name: str, info: Info, first: Message) -> str:
@@ -46,7 +46,7 @@ def port_header(name: str, info: Info, first: Message) -> str:
         root = _header(name, content="Spikes", labels=["unit"], channel_format="int32")
         listed = ElementTree.SubElement(_description(root), "spike_units")
         for unit in info.units:
-            ElementTree.SubElement(listed, "unit").text = unit
+            ElementTree.SubElement(listed, "unit").text = _printable(unit)
     else:
         labels = ["label", *info.values]
         root = _header(name, content="Markers", labels=labels, channel_format="string")
@@ -63,8 +63,18 @@ def as_samples(message: Message) -> Array:
     samples = []
     for event in message.rows():
         _time, *cells = event.values()
-        samples.append([str(cell).encode() for cell in cells])
+        samples.append([_as_cell(cell) for cell in cells])
     return np.array(samples, object)
+
+
+def _as_cell(value: object) -> bytes:
+    """Python keeps bytes that were no UTF-8, as in a command's arguments, as lone surrogates."""
+    return str(value).encode(errors="backslashreplace")
+
+
+def _printable(text: str) -> str:
+    """XML cannot hold control characters."""
+    return "".join(filter(str.isprintable, text))
 
 
 def _signal_header(name: str, info: SignalInfo, dtype: np.dtype[Any]) -> ElementTree.Element:
@@ -79,7 +89,7 @@ def _signal_header(name: str, info: SignalInfo, dtype: np.dtype[Any]) -> Element
     columns_per_channel = math.prod(info.shape[1:])
     units = np.repeat(info.units, columns_per_channel).tolist()
     for channel, unit in zip(root.findall("desc/channels/channel"), units, strict=True):
-        ElementTree.SubElement(channel, "unit").text = unit
+        ElementTree.SubElement(channel, "unit").text = _printable(unit)
     return root
 
 
@@ -100,7 +110,7 @@ def _header(
     channels = ElementTree.SubElement(ElementTree.SubElement(root, "desc"), "channels")
     for label in labels:
         channel = ElementTree.SubElement(channels, "channel")
-        ElementTree.SubElement(channel, "label").text = "".join(filter(str.isprintable, label))
+        ElementTree.SubElement(channel, "label").text = _printable(label)
     return root
 
 

@@ -189,6 +189,12 @@ class XdfOut(Sink, WatchesRun, LeftOutOfReplay):
                 f"the disk has not confirmed all of {path}.\n"
                 "Copy it to another disk, and check the copy with `spectrode replay --verify`."
             )
+        omissions = self._recorder.omissions
+        if omissions.count:
+            faults.append(
+                f"{path} lacks {omissions.count} pieces that it could not store: "
+                f"{omissions.first_cause}\nHave each node send real numbers, or text in events."
+            )
         if faults:
             raise OSError("\n".join(faults))
 

@@ -5,9 +5,19 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from spectrode.engine import ConfigError, Graph, RunError, Signal, Source
+from spectrode.engine import (
+    ConfigError,
+    Events,
+    EventsInfo,
+    Graph,
+    RunError,
+    Signal,
+    SignalInfo,
+    Source,
+)
 from spectrode.nodes import Callback, XdfOut
 from support import eventually, running
 from support.disks import Disk
@@ -178,3 +188,51 @@ def test_a_disk_that_never_confirms_is_an_error_unless_it_has_no_way_to(disk, mo
         told = str(failure)
     assert ("has not confirmed" in told) == (error == errno.EIO)
     assert recorded() == list(range(10))
+
+
+class Odd(Apply):
+    def __init__(self, info, function):
+        super().__init__(function)
+        self.info = info
+
+    def prepare(self, signal: SignalInfo):
+        return self.info
+
+
+def odd_events(label, values):
+    return Odd(
+        EventsInfo(values=["v"]), lambda signal: Events(signal.times, [label], {"v": values})
+    )
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        odd_events("no UTF-8: \udcff", [1]),
+        odd_events("a", [{(1, 2): 3}]),
+        Odd(SignalInfo(rate=10, channels=["a"], unit="\x01"), lambda signal: signal),
+    ],
+)
+def test_odd_texts_are_recorded(odd):
+    run = Run()
+    run.graph.add("odd", odd, "raw")
+    with run.record("odd"):
+        run.raw.send(0, 10)
+        run.graph.command("note no UTF-8: \udcff")
+    assert recorded() == list(range(10))
+    assert len(load("disk/run.xdf", variable="odd", kind=odd.info.kind).whole) == 10
+
+
+@pytest.mark.parametrize(
+    "odd",
+    [
+        odd_events("more values than times", [1, 2]),
+        Apply(lambda signal: signal.with_data(np.array([["text"]]))),
+    ],
+)
+def test_a_message_that_it_cannot_store_costs_only_that_message(odd):
+    run = Run()
+    run.graph.add("odd", odd, "raw")
+    with pytest.raises(RunError, match="could not store"), run.record("odd"):
+        run.raw.send(0, 11)
+    assert recorded() == list(range(11))
