@@ -129,7 +129,7 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
         inputs = self._inputs
         until_before = inputs.until
         if reason := inputs.candidates_in_step(events):
-            self._cancel_pending(reason)
+            self._cancel_pending(reason, until_before)
             self._handle_fault(reason, until_before)
         if inputs.has_conditions:
             self._forget_old_evidence(until_before)
@@ -152,13 +152,13 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
         self._show_state()
         self._watchdog.stop()  # `max_age` may have changed
         if not self.settings.armed:
-            self._cancel_pending(Reason.DISARMED)
+            self._cancel_pending(Reason.DISARMED, self._inputs.until)
         elif self._wants_watchdog:
             return self._on_alarm()
         return self._results()
 
     def finish(self) -> dict[str, Events] | None:
-        self._cancel_pending(Reason.END_OF_RUN)
+        self._cancel_pending(Reason.END_OF_RUN, self._inputs.until)
         results = self._results()
         summary = ", ".join(f"{count} {name}" for name, count in self.counts.items() if count)
         self.log.info("%s", summary or "no candidates")
@@ -240,9 +240,11 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
     def _ask_last_word(self, candidate: Candidate) -> Reason | None:
         return self._last_word.on(candidate, read_until=self._inputs.until)
 
-    def _cancel_pending(self, reason: Reason) -> None:
+    def _cancel_pending(self, reason: Reason, stream_time: float) -> None:
+        """Without a clock, the decisions are dated `stream_time`."""
         if self._gate.pending:  # otherwise the clock must not be read
-            self._gate.cancel(self._now(), reason)
+            clock = self.timeline.clock
+            self._gate.cancel(stream_time if clock is None else clock(), reason)
 
     def _now(self) -> float:
         clock = self.timeline.clock
@@ -284,10 +286,7 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
         self.settings = self.settings.model_copy(update={ARMED: False})
         self._gate.settings = self.settings
         self._watchdog.stop()
-        if self.timeline.clock is None:
-            self._gate.cancel(time, Reason.DISARMED)
-        else:
-            self._cancel_pending(Reason.DISARMED)
+        self._cancel_pending(Reason.DISARMED, time)
         self._show_state()
         self.log.warning("disarmed, since %s", TROUBLES[reason])
         if hasattr(self, "steering"):  # a `Feed` has none
