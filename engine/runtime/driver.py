@@ -7,11 +7,11 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from spectrode.engine.gating import WeighsEvidence
-from spectrode.engine.messages import Message, Signal
+from spectrode.engine.messages import Events, Message, Signal
 from spectrode.engine.node import Processor
 from spectrode.engine.runtime.merge import Merger
 from spectrode.engine.runtime.port_checks import PortCheck, infos_by_port
-from spectrode.engine.streams import Info
+from spectrode.engine.streams import EventsInfo, Info
 from spectrode.engine.timeline import Action
 
 Result: TypeAlias = dict[str, Message]
@@ -31,6 +31,9 @@ class Driver:
         self._open_roles = set(inputs)
         self._input_since = -math.inf
         self._weigher = node if isinstance(node, WeighsEvidence) else None
+        self._event_roles = {role for role, info in inputs.items() if isinstance(info, EventsInfo)}
+        self._unknown_until: dict[str, float] = {}
+        """For each live input of events that was unknown: until when. Results rest on them all."""
         self._merger: Merger | None = None
         has_first_input_only = list(inputs) == list(node.roles())[:1]
         if not has_first_input_only:
@@ -46,6 +49,11 @@ class Driver:
         self._merger.add(role, message)
         if self._weigher is not None:
             self._merger.stop_waiting(self._first_role, self._weigher.patience)
+        elif type(message) is Events and self._node.timeline.clock is not None:
+            if message.since == math.inf:  # that break reaches the results by itself
+                self._unknown_until.pop(role, None)
+            if message.unknown:
+                self._unknown_until[role] = max(stop for _start, stop in message.unknown)
         return self._process_merged(self._merger, message.arrived)
 
     def end(self, role: str, is_table: bool) -> list[Result]:
@@ -53,6 +61,8 @@ class Driver:
         self._open_roles.discard(role)
         if self._weigher is not None:
             self._weigher.input_ended(role, is_table)
+        elif role in self._event_roles and not is_table and self._node.timeline.clock is not None:
+            self._unknown_until[role] = math.inf
         results = []
         if self._merger is not None:
             self._merger.end(role)
@@ -78,7 +88,7 @@ class Driver:
             parts = list(by_role.values())
             cause = Message(
                 parts[0].times,
-                since=max(part.since for part in parts),
+                since=max([*(part.since for part in parts), *self._unknown_until.values()]),
                 until=parts[0].until,
                 gap=any(part.gap for part in parts),
                 arrived=arrived,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from spectrode.engine import Events, EventsInfo, Graph, Signal, SignalInfo
+from spectrode.engine import Events, EventsInfo, Graph, Processor, Signal, SignalInfo
 from spectrode.nodes import Blank, Threshold, Trigger
 from support import Collected, Scripted
 from support.live_streams import LiveMarkers, LiveSignal, outcomes
@@ -97,6 +97,17 @@ async def test_a_threshold_that_has_not_seen_its_signal_at_rest(port, trouble):
     assert outcomes(decisions) == [held, held, "fired"]
 
 
+class UsesMarkers(Processor):
+    """Like a detector with its `stimulation`, it leaves their doubts to the engine."""
+
+    def prepare(self, signal: SignalInfo, events: EventsInfo) -> SignalInfo:
+        return signal
+
+    def process(self, signal, events):
+        return signal
+
+
+@pytest.mark.parametrize("node_type", [Blank, UsesMarkers])
 @pytest.mark.parametrize(
     ("markers", "expected"),
     [
@@ -105,11 +116,11 @@ async def test_a_threshold_that_has_not_seen_its_signal_at_rest(port, trouble):
         ({"ends": 1}, ["fired", "input unknown", "input unknown"]),
     ],
 )
-async def test_the_markers_for_blank(markers, expected):
+async def test_the_markers_for_blank(node_type, markers, expected):
     graph = Graph()
     graph.add("lfp", LiveSignal({(time, time + 0.02): 100 for time in CANDIDATES}))
     graph.add("stimuli", LiveMarkers(**markers))
-    graph.add("clean", Blank(), {"signal": "lfp", "events": "stimuli"})
+    graph.add("clean", node_type(), {"signal": "lfp", "events": "stimuli"})
     graph.add("hit", Threshold(level=50), "clean")
     graph.add("gate", Trigger(armed=True, settle=0.2), "hit")
     decisions = graph.add("log", Collected(), "gate.decisions")
