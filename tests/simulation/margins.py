@@ -1,6 +1,6 @@
 """What physics allows the product, in seconds. docs/simulation.md repeats each of these."""
 
-from simulation.faults import Fault, Kind
+from simulation.faults import Fault, Faults, Kind
 from simulation.pipeline import CHUNK, RATE
 
 TRANSPORT = 0.001
@@ -32,11 +32,16 @@ RECOVERY = 1.0
 """From the end of a fault until good events fire again, `veto_for` and `settle` included."""
 RECONNECTION = 3.5
 """The same, where a sender or a broker has to be found again."""
+UNANSWERED = 5.0
+"""On top of that, where a sender loses power again while it is being connected to."""
 
 _BREAK_CONNECTIONS = (Kind.CLOSE, Kind.POWER_CUT, Kind.DOWN, Kind.REFUSING)
 
 
-def recovery_from(fault: Fault) -> float:
+def recovery_from(fault: Fault, faults: Faults) -> float:
+    outages = faults.of(fault.part).like(*_BREAK_CONNECTIONS)
+    if fault.kind is Kind.POWER_CUT and any(other.stop < fault.start for other in outages):
+        return RECONNECTION + UNANSWERED
     if fault.kind is Kind.FUTURE_STAMPS and fault.seconds < BELIEVABLE:
         return fault.seconds + RECOVERY  # such a marker also counts at the time that it names
     return RECONNECTION if fault.kind in _BREAK_CONNECTIONS else RECOVERY

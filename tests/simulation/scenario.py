@@ -66,7 +66,7 @@ def draw_scenario(seed: int) -> Scenario:
     disabled = _draw_spans(random, targets, sampled=True)
     commands = _draw_commands(random, pipeline, targets)
 
-    recovered = [fault.stop + margins.recovery_from(fault) for fault in drawn_faults]
+    recovered = [fault.stop + margins.recovery_from(fault, drawn_faults) for fault in drawn_faults]
     all_well = max([last_fault + margins.RECOVERY, *recovered]) + calibrating
     commands += _restoring_commands(pipeline, commands, all_well - 0.1)
     good_bursts = [_on_a_sample(all_well + n * _GOOD_SPACING) for n in range(_GOOD_BURSTS + 1)]
