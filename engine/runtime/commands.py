@@ -1,5 +1,6 @@
 """From the words of a command to the changes that it asks for."""
 
+import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -7,6 +8,8 @@ from spectrode.engine.config.document import parse_value
 from spectrode.engine.errors import ConfigError
 from spectrode.engine.node import Node
 from spectrode.engine.settings import ARMED, LIMIT, empty_limit, is_gate, marked
+
+_DISARM = re.compile(r"""["']?disarm(?:\s+(?P<gate>[\w-]+))?[.!]*["']?""", re.IGNORECASE)
 
 
 class Change(NamedTuple):
@@ -16,7 +19,9 @@ class Change(NamedTuple):
 
 
 def split_command(text: str) -> tuple[str, str]:
-    """Its verb, and the rest."""
+    """Its verb, and the rest. An emergency stop is also understood in capitals or in quotes."""
+    if near_miss := _DISARM.fullmatch(text.strip()):
+        return "disarm", near_miss["gate"] or ""
     verb, _, argument = text.strip().partition(" ")
     return verb, argument.strip()
 
@@ -28,7 +33,8 @@ def changes_of(command: str, nodes: Mapping[str, Node]) -> list[Change]:
         gates = [name for name, node in nodes.items() if is_gate(node.Settings)]
         if not gates:
             raise ConfigError("this graph has no trigger node.")
-        chosen = [argument] if argument else gates
+        is_for_all = not argument or (verb == "disarm" and argument.lower() == "all")
+        chosen = gates if is_for_all and argument not in nodes else [argument]
         return [Change(name, ARMED, verb == "arm") for name in chosen]
     target, equals, value = argument.partition("=")
     if verb != "set" or not equals:

@@ -9,9 +9,10 @@ import numpy as np
 from spectrode.engine.gating import WeighsEvidence
 from spectrode.engine.messages import Events, Message, Signal
 from spectrode.engine.node import Processor
+from spectrode.engine.runtime.blind_spots import MissingRows, UnknownEvents
 from spectrode.engine.runtime.merge import Merger
 from spectrode.engine.runtime.port_checks import PortCheck, infos_by_port
-from spectrode.engine.streams import EventsInfo, Info
+from spectrode.engine.streams import EventsInfo, Info, SignalInfo
 from spectrode.engine.timeline import Action
 
 Result: TypeAlias = dict[str, Message]
@@ -31,14 +32,20 @@ class Driver:
         self._open_roles = set(inputs)
         self._input_since = -math.inf
         self._weigher = node if isinstance(node, WeighsEvidence) else None
-        self._event_roles = {role for role, info in inputs.items() if isinstance(info, EventsInfo)}
-        self._unknown_until: dict[str, float] = {}
-        """For each live input of events that was unknown: until when. Results rest on them all."""
+        self._unknown_events = UnknownEvents(inputs)
         self._merger: Merger | None = None
         has_first_input_only = list(inputs) == list(node.roles())[:1]
         if not has_first_input_only:
             self._merger = Merger(inputs, node.settings.queue, node.metrics)
         self._first_role = next(iter(node.roles()), "")
+        self._event_ports = [
+            port for port, info in self.infos.items() if isinstance(info, EventsInfo)
+        ]
+        self._missing_rows: MissingRows | None = None
+        """Only where a regular signal becomes events, which cannot show that by themselves."""
+        first_input = inputs.get(self._first_role)
+        if self._event_ports and isinstance(first_input, SignalInfo) and first_input.rate:
+            self._missing_rows = MissingRows(first_input.rate)
 
     def push(self, role: str, message: Message) -> list[Result]:
         """The results that `message` completes."""
@@ -49,11 +56,8 @@ class Driver:
         self._merger.add(role, message)
         if self._weigher is not None:
             self._merger.stop_waiting(self._first_role, self._weigher.patience)
-        elif type(message) is Events and self._node.timeline.clock is not None:
-            if message.since == math.inf:  # that break reaches the results by itself
-                self._unknown_until.pop(role, None)
-            if message.unknown:
-                self._unknown_until[role] = max(stop for _start, stop in message.unknown)
+        elif self._node.timeline.clock is not None:
+            self._unknown_events.arrived(role, message)
         return self._process_merged(self._merger, message.arrived)
 
     def end(self, role: str, is_table: bool) -> list[Result]:
@@ -61,8 +65,8 @@ class Driver:
         self._open_roles.discard(role)
         if self._weigher is not None:
             self._weigher.input_ended(role, is_table)
-        elif role in self._event_roles and not is_table and self._node.timeline.clock is not None:
-            self._unknown_until[role] = math.inf
+        elif not is_table and self._node.timeline.clock is not None:
+            self._unknown_events.ended(role)
         results = []
         if self._merger is not None:
             self._merger.end(role)
@@ -88,7 +92,7 @@ class Driver:
             parts = list(by_role.values())
             cause = Message(
                 parts[0].times,
-                since=max([*(part.since for part in parts), *self._unknown_until.values()]),
+                since=max(self._unknown_events.until, *(part.since for part in parts)),
                 until=parts[0].until,
                 gap=any(part.gap for part in parts),
                 arrived=arrived,
@@ -108,7 +112,15 @@ class Driver:
             returned = None  # only time has passed
         else:
             returned = self._node.process(cause)
-        return self._as_result(returned, cause, began)
+        result = self._as_result(returned, cause, began)
+        if self._missing_rows is not None:
+            signal = cause if by_role is None else by_role[self._first_role]
+            if span := self._missing_rows.before(signal):
+                for port in self._event_ports:
+                    events = result[port]
+                    assert isinstance(events, Events)
+                    events.unknown = [span, *events.unknown]
+        return result
 
     def _as_result(self, returned: Any, cause: Message, began: float) -> Result:
         """Check, stamp and count what the node has returned."""

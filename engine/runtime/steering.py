@@ -198,7 +198,8 @@ class StageSteering:
 
     def _checked_value(self, name: str, key: str, value: Any) -> Any:
         if name not in self._stages:
-            raise ConfigError(f"'{name}' is no node.\n{suggest(name, self._stages, 'nodes')}")
+            shown = [other for other, node in self._nodes.items() if not node.internal]
+            raise ConfigError(f"'{name}' is no node.\n{suggest(name, shown, 'nodes')}")
         node = self._nodes[name]
         if key not in node.Settings.live():
             advice = suggest(key, node.Settings.live(), "settings that can")

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import re
 from collections import deque
 
 from pydantic import Field
@@ -14,6 +15,7 @@ from spectrode.recording.declarations import LeftOutOfReplay
 
 _STALE = 2.0
 """Seconds after which a command may only disarm."""
+_MEANT_TO_DISARM = re.compile(r"\bdisarm\b", re.IGNORECASE)
 
 
 class Control(Sink, ActsAtOnce, LeftOutOfReplay):
@@ -54,11 +56,13 @@ class Control(Sink, ActsAtOnce, LeftOutOfReplay):
     def write(self, events: Events) -> None:
         for time, label in zip(events.times.tolist(), events.labels, strict=True):
             command = self._command_for(label)
-            if _verb(command) not in VERBS:
-                continue
             if self.steering.hold_fire(command) or _verb(command) == "disarm":
                 with contextlib.suppress(ValueError):
                     self._disarms_ahead.remove(command)
+            elif _verb(command) not in VERBS:
+                if _MEANT_TO_DISARM.search(command):
+                    self.steering.refuse(command, self.name, "this is no command. Send disarm.")
+                continue
             elif objection := self._objection(command, time, events):
                 self.steering.refuse(command, self.name, objection)
                 continue

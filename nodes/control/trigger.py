@@ -6,6 +6,7 @@ order. So a new reading must come after the existing ones of its step.
 
 import math
 from collections import Counter
+from typing import Any
 
 from spectrode.engine import Events, EventsInfo, Signal, SignalInfo, ports_of
 from spectrode.engine.display import Display, Emphasis
@@ -136,6 +137,10 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
             for reason in inputs.conditions_in_step({VETO: veto, ENABLE: enable}):
                 self._handle_fault(reason, until_before)
 
+        watches = self.settings.disarm_on_fault and self.settings.armed
+        if watches and not inputs.is_live and self._last_word.has_fallen_behind(inputs.until):
+            self._handle_fault(Reason.STALL, inputs.until)
+
         if len(events):
             self._take_candidates(events)
 
@@ -185,7 +190,7 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
                 self._release_by_stream(up_to=now)
             else:
                 now = clock()
-            self._gate.offer(event["label"], detected=event["time"], due=event.get("due"), now=now)
+            self._gate.offer(event["label"], detected=event["time"], due=_due(event), now=now)
             self._judge_decisions()
             self._gate.release(now)
             self._judge_decisions()
@@ -229,8 +234,8 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
 
     def _notice_ended_inputs(self, time: float) -> None:
         if self._inputs.has_conditions:
-            for reason in self._inputs.newly_outlived(time):
-                self._handle_fault(reason, time)
+            for reason, ended_at in self._inputs.newly_outlived(time):
+                self._handle_fault(reason, ended_at)
 
     def _forget_old_evidence(self, until: float) -> None:
         oldest_needed = min([until, *(candidate.detected for candidate in self._gate.pending)])
@@ -299,3 +304,9 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
             self.metrics.state = State.DETECT_ONLY
         else:
             self.metrics.state = State.ARMED
+
+
+def _due(event: dict[str, Any]) -> float | None:
+    """NaN, which is never on time, for a value that is no number."""
+    due = event.get("due")
+    return due if due is None or isinstance(due, int | float) else math.nan

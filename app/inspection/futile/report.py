@@ -13,7 +13,8 @@ def find_flaws(graph: Graph) -> list[Flaw]:
     gates = [name for name, node in graph.nodes.items() if isinstance(node, KeepsDecisions)]
     if not gates:
         return []
-    from spectrode.app.inspection.futile import levels, settings, timing  # they load many nodes
+    # Only here, since they load many nodes.
+    from spectrode.app.inspection.futile import hazards, levels, settings, timing
 
     checks = [
         settings.limits,
@@ -25,6 +26,10 @@ def find_flaws(graph: Graph) -> list[Flaw]:
         timing.due_times,
         timing.chunks,
         timing.calibrations,
+        hazards.decisions_as_triggers,
+        hazards.flat_out_into_a_port,
+        hazards.file_beside_a_live_stream,
+        hazards.held_evidence,
     ]
     with graph.locating():
         wiring = wire(graph.nodes, graph.inputs)

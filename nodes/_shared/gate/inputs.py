@@ -113,14 +113,15 @@ class GateInputs:
             condition.since = message.since
         return reasons
 
-    def newly_outlived(self, time: float) -> list[Reason]:
-        """A reason for each veto or enable that has ended before `time`, once."""
+    def newly_outlived(self, time: float) -> list[tuple[Reason, float]]:
+        """A reason and the end of each veto or enable that has ended before `time`, once."""
         reasons = []
         for condition in self._conditions.values():
             evidence = condition.evidence
             if evidence.has_ended and time > evidence.known_until and not condition.end_is_reported:
                 condition.end_is_reported = True
-                reasons.append(condition.when_unknown)
+                ended_at = evidence.known_until if evidence.known_until > -math.inf else time
+                reasons.append((condition.when_unknown, ended_at))
         return reasons
 
     def forget(self, before: float) -> None:
@@ -134,7 +135,7 @@ class GateInputs:
         if not detected >= self._since + settings.settle:
             return self._why_unready
         for condition in self._conditions.values():
-            if detected > condition.evidence.known_until:
+            if self.is_live and detected > condition.evidence.known_until:
                 return condition.when_unknown
             if condition.evidence.is_settling(detected, settings.settle):
                 return Reason.CALIBRATION

@@ -40,6 +40,24 @@ class LastWord:
     def is_stopping(self) -> bool:
         return bool(self._node.timeline.consult("stopping", lambda: self._node.interlock.stopping))
 
+    def has_fallen_behind(self, read_until: float) -> bool:
+        """Whether a paced file's chunk comes over `max_age` after its time on the wall clock."""
+
+        def ask() -> bool:
+            speed = self._binding_speed()
+            if speed is None:
+                return False
+            overdue = -self._node.timeline.wait_for(read_until, speed)
+            return bool(overdue > self._node.settings.max_age)
+
+        return bool(self._node.timeline.consult(f"behind at {float(read_until)!r}", ask))
+
+    def _binding_speed(self) -> float | None:
+        """None where the wall clock does not count: flat out, or in a quick look with no output."""
+        speed = self._node.timeline.speed
+        is_quick_look = speed is not None and speed > 1 and not self._node.has_outputs
+        return None if is_quick_look else speed
+
     def _ask(self, candidate: Candidate, read_until: float) -> str:
         node = self._node
         if node.interlock.disarmed:
@@ -48,8 +66,8 @@ class LastWord:
             return str(Reason.END_OF_RUN)
         if self._veto_arrived > self._veto_taken:
             return str(Reason.VETO)
-        speed = node.timeline.speed
-        if speed is None or (speed > 1 and not node.has_outputs):  # that is only a quick look
+        speed = self._binding_speed()
+        if speed is None:
             return ""
         return str(self._objection_by_wall_clock(candidate, read_until, speed) or "")
 

@@ -79,4 +79,5 @@ class Handover:
 
 def _makes_needless(later: Events, earlier: Events) -> bool:
     """A tick that tells of unknown time is needed, unless the `later` tells of that too."""
-    return not len(earlier) and (earlier.since < math.inf or later.since == math.inf)
+    is_tick = not len(earlier) and not earlier.unknown
+    return is_tick and (earlier.since < math.inf or later.since == math.inf)

@@ -77,7 +77,13 @@ class MqttIn(Source):
         if message.retain:
             self.metrics.dropped += 1
             self.log.warning("ignoring %r: it is retained", shown)
-        elif label and not self._ended:
+        elif not label and not self._ended:
+            # It may only clear a retained message, or it may be meant as a veto.
+            nothing = _INFO.empty()
+            nothing.unknown = [(self.clock(), self.clock())]
+            self._pass_on(nothing, self._doubt())
+            self._warn("a message without a label is no event; as a veto it holds fire")
+        elif not self._ended:
             values = {"topic": np.array([message.topic.value], object)}
             events = Events(np.array([self.clock()]), np.array([label]), values)
             doubt = own_doubt or self._doubt()  # after the dating, in case of a stall in between

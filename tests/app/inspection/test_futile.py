@@ -15,6 +15,10 @@ THETA = "theta_phase_stimulation"
 LIVE = ["lfp={type: lsl_in, name: LFP}", "stim={type: lsl_in, name: Stim}"]
 BLANKED = [*LIVE, "clean.input={signal: lfp, events: stim}"]
 VETOED = [*LIVE, "gate.input={events: ripple, veto: stim}"]
+MOVING = [
+    "moving={type: threshold, input: clean, level: 300}",
+    "gate.input={events: ripple, veto: moving.active}",
+]
 ABSOLUTE = ["ripple.baseline=null", "ripple.release=null"]
 
 
@@ -36,6 +40,10 @@ def flaws(config, changes, described=False):
         (THETA, [*LIVE, "theta.notice=0", "gate.expiry=0.0005"], "late after 0.0005 s"),
         (THETA, ["theta.target=null"], "without a target"),
         (THETA, ["theta.min_confidence=1"], "min_confidence 1"),
+        (RIPPLE, ["ttl={type: serial_out, input: gate.decisions, port: a}"], "while disarmed"),
+        (RIPPLE, ["ttl={type: serial_out, input: gate, port: a}", "lfp.speed=null"], "speed: 1"),
+        (RIPPLE, [LIVE[1], "gate.max_age=1", VETOED[2]], "'lfp' is not on the clock of its live"),
+        (RIPPLE, ["clean.fill=hold", *MOVING], "sees a quiet signal"),
         (RIPPLE, ["gate.max_total=0"], "max_total is 0"),
         (RIPPLE, ["gate.sham_fraction=1"], "sham_fraction is 1"),
         (RIPPLE, ["gate.labels=[]"], "empty list"),

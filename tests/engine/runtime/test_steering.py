@@ -43,6 +43,26 @@ async def test_a_gate_that_has_ended_stands_in_nobodys_way():
     assert replies == ["reward has ended; gate.armed = false", "gate.armed = true"]
 
 
+@pytest.mark.parametrize(
+    ("label", "decided", "said"),
+    [
+        *[(one, "disarmed", "set") for one in ["Disarm", "DISARM gate", '"disarm"', "disarm all"]],
+        ('{"command": "disarm"}', "fired", "refused"),
+    ],
+)
+async def test_a_near_miss_of_disarm_is_obeyed_or_reported(label, decided, said):
+    graph = Graph()
+    graph.add("events", LiveMarkers([1.01]))
+    graph.add("gate", Trigger(armed=True), "events")
+    decisions = graph.add("log", Collected(), "gate.decisions")
+    graph.add("keys", LiveMarkers([0.5], label=label))
+    graph.add("obey", Control(thread=False), "keys")
+    graph.add("journal", Journal())
+    journal = graph.add("changes", Collected(), "journal")
+    await VirtualClock().run(graph, duration=1.5)
+    assert (outcomes(decisions), journal.whole.labels.tolist()) == ([decided], [said])
+
+
 @pytest.mark.parametrize("empty", ["", " ", "# none"])
 async def test_only_null_removes_a_limit(empty):
     commands = {0.5: f"set gate.max_total={empty}", 1.5: "set gate.max_total=null"}

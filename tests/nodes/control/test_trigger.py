@@ -93,6 +93,12 @@ def test_decisions_hold_plain_texts():
     assert {type(text) for text in texts} == {str}
 
 
+def test_a_due_time_that_is_no_number():
+    feed = Feed(Trigger(armed=True), EventsInfo(values=["due"]))
+    feed.push(Events([1.0], ["go"], {"due": ["soon"]}))
+    assert feed.latest["decisions"].values["reason"].tolist() == ["late"]
+
+
 def test_a_stray_marker_is_no_candidate():
     feed = Feed(Trigger(armed=True, labels=["go"], refractory=0), EventsInfo())
     sent = feed.push(Events([1.0, 2.0], ["\ufffd", "go"], until=3))

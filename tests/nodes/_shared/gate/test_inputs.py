@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from spectrode.engine import Events, EventsInfo, Graph, Processor, Signal, SignalInfo
-from spectrode.nodes import Blank, Threshold, Trigger
+from spectrode.nodes import Blank, Spectrogram, Threshold, Trigger
 from support import Collected, Scripted
 from support.live_streams import LiveMarkers, LiveSignal, outcomes
 from support.virtual_clock import VirtualClock
@@ -95,6 +95,19 @@ async def test_a_threshold_that_has_not_seen_its_signal_at_rest(port, trouble):
     await VirtualClock().run(graph, duration=3)
     held = "veto" if port == "moving.active" else "veto unknown"
     assert outcomes(decisions) == [held, held, "fired"]
+
+
+async def test_a_threshold_whose_window_is_still_filling():
+    graph = Graph()
+    graph.add("events", LiveMarkers([0.71, 1.51, 2.61, 3.71]))
+    graph.add("emg", LiveSignal(lost=[(1.8, 1.9)]))
+    graph.add("spectra", Spectrogram(window=1, step=0.05, half_bandwidth=2), "emg")
+    graph.add("moving", Threshold(level=50), "spectra")
+    gate = Trigger(armed=True, settle=0.2, veto_for=0.2)
+    graph.add("gate", gate, {"events": "events", "veto": "moving.events"})
+    decisions = graph.add("log", Collected(), "gate.decisions")
+    await VirtualClock().run(graph, duration=4)
+    assert outcomes(decisions) == ["veto unknown", "fired", "veto unknown", "fired"]
 
 
 class UsesMarkers(Processor):

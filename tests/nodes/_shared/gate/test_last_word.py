@@ -39,6 +39,13 @@ async def test_what_a_stall_has_held_up_is_late():
     assert decided == ["fired", "late", "late", "late", "fired", "fired", "fired", "fired"]
 
 
+async def test_a_stall_is_a_fault():
+    decided, _intervals = await run_yoked(speed=1, stall=0.3, disarm_on_fault=True)
+    assert decided == ["fired", *["disarmed"] * 7]
+    decided, _intervals = await run_yoked(speed=1, stall=0.05, disarm_on_fault=True)
+    assert decided == ["fired"] * 8
+
+
 async def test_a_long_expiry_lets_no_burst_through():
     decided, intervals = await run_yoked(speed=1, stall=1.8, refractory=0.4, expiry=10)
     assert decided[:5] == ["fired", "fired", "refractory", "refractory", "refractory"]

@@ -26,6 +26,7 @@ class Watch(Processor):
         self.known = None
         self.ever_known = False
         self.current = {}
+        self.unknown = []
         self.free = threading.Event()
         self.free.set()
         self.blocked = False
@@ -39,6 +40,7 @@ class Watch(Processor):
         assert self.free.wait(20)
         self.known = events.since < math.inf
         self.ever_known |= self.known
+        self.unknown += events.unknown
         self.current |= dict.fromkeys(events.labels, self.known)
 
 
@@ -92,6 +94,13 @@ def test_what_was_held_up_in_the_network_is_not_current(broker):
         assert watch.current == dict.fromkeys(held, False) | {"fresh": True}
         assert not is_current(broker, watch, "old", sent=time.time() - 10)
         assert proxy.connections == 1
+
+
+def test_an_empty_message_is_no_event_but_holds_a_veto(broker):
+    with behind_a_proxy(broker) as (_node, watch, _proxy):
+        broker.publish(TOPIC, " ")
+        eventually(lambda: watch.unknown)
+    assert not watch.current
 
 
 def test_a_silently_dead_connection_is_unknown_and_replaced(broker, monkeypatch):
