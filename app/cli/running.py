@@ -55,7 +55,9 @@ def run(
     from spectrode.app.running.companions import monitoring, preloading, steerable
     from spectrode.app.running.pipelines import open_config
     from spectrode.app.terminal.status import showing
+    from spectrode.engine.runtime.process import owns_process
 
+    owns_process.set()
     graph = open_config(config, overrides)
     if record is not None:
         from spectrode.engine.config.wiring import unused_id

@@ -60,7 +60,16 @@ def replay_graph(
     for node in graph.nodes.values():
         if isinstance(node, Processor):  # one thread keeps the recorded order
             node.settings = node.settings.model_copy(update={"thread": False})
+        elif manifest is not None and isinstance(node, FileSink):
+            _spare_recorded_file(node, targets)
     return graph
+
+
+def _spare_recorded_file(sink: FileSink, targets: Sequence[Override]) -> None:
+    """The config's file is likely the experiment's own, so only --set lets a replay replace it."""
+    asked = [(), ("path",), ("overwrite",)]
+    if not any(Override(sink.name, keys) in targets for keys in asked):
+        sink.settings = sink.settings.model_copy(update={"overwrite": False})
 
 
 def _recorded_document(

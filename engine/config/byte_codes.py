@@ -49,20 +49,20 @@ def _read(written: Any, value: Any, where: str) -> Any:
 
 
 def _from_variable(text: str, is_quoted: bool, where: str) -> Any:
-    """What the text would mean in the variable's place. Quotes keep only digits a text."""
+    """Plain digits stay a text, as a box that reads the character 1 needs."""
     if listed := _BYTE_LIST.fullmatch(text):
         return listed[1].split(",")
     if not BYTE_NUMBER.fullmatch(text):
         return _unescaped(text)
     if text.strip().isdigit():
-        if is_quoted:
-            return text
-        log.warning(
-            "%s is the byte %s, and not that text.\n"
-            "Give the byte in hexadecimal, or put quotes around the variable for the text.",
-            where,
-            text.strip(),
-        )
+        if not is_quoted:
+            log.warning(
+                "%s is the text %s, and not that byte.\n"
+                "Give a byte in hexadecimal, or put quotes around the variable for the text.",
+                where,
+                text.strip(),
+            )
+        return text
     return [text]
 
 

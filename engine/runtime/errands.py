@@ -17,7 +17,7 @@ class _Nobody:
     def receive(self, role: str, message: Message | None) -> None:
         raise NotImplementedError
 
-    def overflowed(self, rows: int) -> None:
+    def overflowed(self, dropped: Message) -> None:
         raise NotImplementedError
 
 

@@ -12,6 +12,9 @@ from spectrode.engine.runtime.chores import Chores
 from spectrode.engine.runtime.gate_stage import GateStage
 from spectrode.engine.runtime.stages import SinkStage, Stage
 from spectrode.engine.settings import ARMED, is_gate
+from spectrode.engine.streams import EventsInfo, Info
+
+_TRIGGER_VALUES = ("id", "detected", "expires")
 
 
 class _Link:
@@ -40,6 +43,7 @@ class GateLinks:
         self,
         stages: Mapping[str, Stage],
         wiring: Wiring,
+        infos: Mapping[str, Mapping[str, Info]],
         *,
         chores: Chores,
         observers: Sequence[RunObserver],
@@ -47,32 +51,48 @@ class GateLinks:
     ) -> None:
         self._stages = stages
         self._wiring = wiring
+        self._infos = infos
         self._chores = chores
         self._observers = observers
         self._journal = journal
 
     def tie(self, sink: SinkStage) -> None:
-        gates = self._gates_before(sink.name)
+        way = self._way_to(sink)
+        gates = [stage for stage in way if is_gate(stage.node.Settings)]
         nearest = gates[0] if gates else None
         keeper = nearest if isinstance(nearest, GateStage) else None
         if keeper is not None and sink.is_output:
             keeper.outputs += 1
             keeper.node.has_outputs = True
+            self._warn_of_lost_values(sink, keeper)
+        if sink.is_output:
+            for stage in way[: way.index(nearest) if nearest else 1]:
+                stage.outputs_ahead.append(sink.node)
         nodes = [gate.node for gate in gates]
         sink.node.gate_link = _Link(nodes, partial(self._report, keeper))
 
-    def _gates_before(self, name: str) -> list[Stage]:
-        """Those whose triggers reach this node through a chain of single inputs, nearest first."""
-        gates = []
-        while len(self._wiring[name]) == 1:
-            (port,) = self._wiring[name].values()
+    def _way_to(self, sink: Stage) -> list[Stage]:
+        """The sink, then the chain of single inputs before it. A gate's log is no such way."""
+        way = [sink]
+        while len(inputs := self._wiring[way[-1].name]) == 1:
+            (port,) = inputs.values()
             stage = self._stages[port.node]
             if isinstance(stage, GateStage) and port.name != TRIGGERS:
                 break
-            if is_gate(stage.node.Settings):
-                gates.append(stage)
-            name = port.node
-        return gates
+            way.append(stage)
+        return way
+
+    def _warn_of_lost_values(self, sink: Stage, gate: Stage) -> None:
+        (port,) = self._wiring[sink.name].values()
+        info = self._infos[port.node][port.name]
+        if isinstance(info, EventsInfo) and not set(_TRIGGER_VALUES) <= set(info.values):
+            sink.node.log.warning(
+                "it cannot keep to the expiry of '%s', nor log there what it does not send.\n"
+                "Have '%s' pass on the values %s.",
+                gate.name,
+                port.node,
+                ", ".join(_TRIGGER_VALUES),
+            )
 
     def _report(self, gate: GateStage | None, unsent: Unsent) -> None:
         if gate is None or unsent["id"] is None:

@@ -17,6 +17,10 @@ _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _SWITCH_INTERVAL = 5e-5
 """Seconds. With Python's own, a thread with a sample would wait 5 ms for the GIL."""
 
+owns_process = threading.Event()
+"""Set by the command line. A third Ctrl-C then ends the process, where a `KeyboardInterrupt` would
+wait for a blocked node."""
+
 
 @contextlib.contextmanager
 def _stopping_on_signals(stop: Callable[[], None] | None) -> Iterator[None]:
@@ -36,6 +40,8 @@ def _stopping_on_signals(stop: Callable[[], None] | None) -> Iterator[None]:
         stop()
         if received == 2:  # an impatient second press must not cost the files being finished
             restore()
+            if owns_process.is_set():
+                signal.signal(signal.SIGINT, signal.SIG_DFL)
             if guarded:
                 watch_exits()
         turn_outputs_off()  # the stop itself may have to wait for a blocked graph

@@ -21,8 +21,8 @@ class Recipient(Protocol):
     def act(self, action: Action) -> None:
         """Do something between two messages."""
 
-    def overflowed(self, rows: int) -> None:
-        """So many rows were dropped on their way here."""
+    def overflowed(self, dropped: Message) -> None:
+        """This message was dropped on its way here."""
 
 
 class Delivery(NamedTuple):
@@ -87,7 +87,7 @@ class Mailbox:
         for index, (recipient, role, content, *_) in enumerate(self._deliveries):
             if isinstance(content, Message):
                 del self._deliveries[index]
-                recipient.overflowed(len(content))
+                recipient.overflowed(content)
                 way_in = (recipient, role)
                 self._after_drop.add(way_in)
                 earlier = self._untold[way_in].messages if way_in in self._untold else 0

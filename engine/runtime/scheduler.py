@@ -94,6 +94,7 @@ class Scheduler:
         links = GateLinks(
             self._stages,
             self._graph.wiring,
+            self._graph.infos,
             chores=self._chores,
             observers=self._observers,
             journal=self.steering.note_unsent,

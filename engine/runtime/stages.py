@@ -32,6 +32,8 @@ class Stage:
         self.ended = False
         self.is_table = False
         """Whether it comes from stored lists of events alone, so that none follow its end."""
+        self.outputs_ahead: list[Sink] = []
+        """The outputs whose triggers pass through this node, or end at it."""
         self.worker: Mailbox | None = None
         """The queue of the thread that it runs on; None if it runs inline."""
         self._on_failure = on_failure
@@ -62,6 +64,7 @@ class Stage:
     def receive(self, role: str, message: Message | None) -> None:
         """Take a message, or None for the end of that input."""
         if self.ended:
+            self.report_lost(message, "has failed")
             return
         input_failed = message is None and self._feeders[role]._broken
         try:
@@ -70,7 +73,12 @@ class Stage:
             else:
                 self._handle(role, message)
         except Exception as error:
+            self.report_lost(message, "has failed", uncertain=isinstance(self.node, Sink))
             self.fail(error)
+        except SystemExit:
+            if self.worker is None:
+                raise
+            self.fail(ValueError("it called sys.exit on a worker thread.\nUse the graph's stop."))
         if message is None:
             self._open_roles.discard(role)
             if input_failed:  # a trigger must not go on without its veto
@@ -123,8 +131,17 @@ class Stage:
         self.node.metrics.state = State.FAILED
         self._on_failure(self, error)
 
-    def overflowed(self, rows: int) -> None:
-        self.node.metrics.dropped += rows
+    def report_lost(self, message: Message | None, why: str, uncertain: bool = False) -> None:
+        """Put any triggers in `message` on record, since they will not reach their outputs."""
+        if self.outputs_ahead and isinstance(message, Events) and "expires" in message.values:
+            for output in self.outputs_ahead:
+                cause = f"{'it' if output is self.node else self.name} {why}"
+                for row in range(len(message)):
+                    output.gate_link.report(unsent_of(output.name, message, row, cause, uncertain))
+
+    def overflowed(self, dropped: Message) -> None:
+        self.node.metrics.dropped += len(dropped)
+        self.report_lost(dropped, "cannot keep up")
         if self._now() > self._warned_at + _OVERFLOW_WARNING_EVERY:
             self._warned_at = self._now()
             self.node.log.warning("cannot keep up: its queue is full, and drops the oldest rows")
@@ -186,16 +203,8 @@ class SinkStage(Stage):
         return self.node.outlives_inputs or not all(one.ended for one in self._feeders.values())
 
     def receive(self, role: str, message: Message | None) -> None:
-        if self.ended:
-            self.report_lost(message, "it has failed")
-        elif message is not None or not self.node.outlives_inputs:
+        if message is not None or not self.node.outlives_inputs:
             super().receive(role, message)
-
-    def report_lost(self, message: Message | None, why: str, uncertain: bool = False) -> None:
-        """Put any triggers in `message` on record, since the sink cannot do so itself."""
-        if self.is_output and isinstance(message, Events) and "expires" in message.values:
-            for row in range(len(message)):
-                self.node.gate_link.report(unsent_of(self.name, message, row, why, uncertain))
 
     def _handle(self, role: str, message: Message | None) -> None:
         if message is None or self.muted:
@@ -213,11 +222,7 @@ class SinkStage(Stage):
             self.inbox.put(self, role, message)
         else:
             began = self._now()
-            try:
-                self._write(message)
-            except Exception:
-                self.report_lost(message, "it has failed", uncertain=True)
-                raise
+            self._write(message)
             self._count(message, began)
 
     def _count(self, message: Message, began: float) -> None:
@@ -240,7 +245,7 @@ class SinkStage(Stage):
                 await self._write(message)
                 self._count(message, began)
         except Exception as error:
-            self.report_lost(message, "it has failed", uncertain=True)
+            self.report_lost(message, "has failed", uncertain=True)
             self.fail(error)
             while (message := await inbox.get()) is not None:  # up to the end that `fail` has put
-                self.report_lost(message, "it has failed")
+                self.report_lost(message, "has failed")

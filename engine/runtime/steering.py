@@ -12,6 +12,7 @@ from typing import Any
 from spectrode.engine.clock import Clock
 from spectrode.engine.errors import ConfigError, suggest
 from spectrode.engine.interlock import Unsent
+from spectrode.engine.metrics import State
 from spectrode.engine.node import Node
 from spectrode.engine.run_access import RunObserver
 from spectrode.engine.runtime.chores import Chores
@@ -129,6 +130,9 @@ class StageSteering:
             self._disarmings.append((name, origin))
             has_ended = self._stages[name].ended
             done.append(f"{name} has ended" if has_ended else f"{name}.{ARMED} = false")
+            metrics = self._nodes[name].metrics
+            if metrics.state in (State.ARMED, State.DETECT_ONLY):
+                metrics.state = State.DISARMED
         self._chores.now_or_later(self._finish_disarming)
         return "; ".join(done)
 

@@ -1,6 +1,7 @@
 """Looking after a serial line beside the graph: on timers, and at the exits of the process."""
 
 import contextlib
+import math
 import threading
 
 from spectrode.engine import Sink
@@ -13,6 +14,8 @@ from spectrode.nodes.io.serial.settings import SerialSettings
 
 _REOPEN_EVERY = 0.2
 """Seconds between the attempts to open a port that is gone."""
+_STALL = 0.25
+"""Seconds for which bytes may be stuck before the user is told."""
 _HOLD_ATTEMPTS = 25
 _HOLD_PAUSE = 0.01
 """Seconds between the attempts to lower the line while an exit waits."""
@@ -33,6 +36,8 @@ class Keeper:
         """The reasons for which the line is kept low."""
         self._is_reopening = False
         """From the loss of the port until it is ready again."""
+        self._stuck_since = math.inf
+        self._has_stalled = False
         self._closed = threading.Event()
         watch_exits()
         guarded.add(self)
@@ -75,14 +80,32 @@ class Keeper:
                 self._is_reopening = False
                 self._show(State.RUNNING)
             is_low = self.line.is_low
+            stall_has_changed = self._follow_stall()
             if not self._closed.is_set():
                 self._timers.set(self, self.line.next_step(), self.step)
         if loss:
             danger = "" if is_low else ". The line may be high until it is back"
             self._sink.log.warning("%s: %s%s", self._settings.port, loss, danger)
-        if is_back:
+        elif stall_has_changed and self._has_stalled:
+            danger = "" if is_low else ", AND ITS LINE MAY BE HIGH"
+            port = self._settings.port
+            self._sink.log.error("%s takes no bytes%s.\nCheck the device.", port, danger)
+        elif is_back or stall_has_changed:
             self._sink.log.info("%s is back", self._settings.port)
         self._report()
+
+    def _follow_stall(self) -> bool:
+        """Returns whether the port has just stalled, or has just taken bytes again."""
+        now = self._clock.now()
+        is_stuck = self.line.port is not None and self.line.is_stuck
+        self._stuck_since = min(self._stuck_since, now) if is_stuck else math.inf
+        has_stalled = now > self._stuck_since + _STALL
+        if has_stalled == self._has_stalled:
+            return False
+        self._has_stalled = has_stalled
+        if not self._is_reopening:
+            self._show(State.STALLED if has_stalled else State.RUNNING)
+        return True
 
     def _lose_port(self, why: str) -> None:
         self._close_port(why)
@@ -97,7 +120,7 @@ class Keeper:
 
     def _show(self, state: State) -> None:
         metrics = self._sink.metrics
-        if metrics.state in (State.NEW, State.RUNNING, State.RECONNECTING):
+        if metrics.state in (State.NEW, State.RUNNING, State.STALLED, State.RECONNECTING):
             metrics.state = state
 
     def _report(self) -> None:

@@ -160,7 +160,7 @@ class Line:
         now = self._now()
         if self.port is None:
             return now + _WHILE_IDLE
-        if self._is_stuck():
+        if self.is_stuck:
             pause = _WHILE_STUCK
         elif self._empty_by is not None:
             pause = _WHILE_SENDING
@@ -179,7 +179,8 @@ class Line:
         empty_by = self._empty_by
         return empty_by is not None and self._now() > empty_by + by
 
-    def _is_stuck(self) -> bool:
+    @property
+    def is_stuck(self) -> bool:
         owes_bytes = self._level is _Level.HIGH or not self._is_set_up
         return (self._was_refused and owes_bytes) or self._is_overdue()
 

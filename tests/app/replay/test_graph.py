@@ -75,3 +75,16 @@ def test_the_ids_of_the_nodes_that_commands_add_are_free_to_use():
     spectrode("run", config(text), "--record", "run.xdf", "--keep", "listener")
     verdict = spectrode("replay", "run.xdf", "--verify").stdout
     assert "on 2 ports are bit-identical" in verdict
+
+
+def test_a_replay_keeps_the_files_of_the_run():
+    Path("rig.yaml").write_text(
+        "nodes:\n"
+        "  task: {type: simulator, duration: 10}\n"
+        "  gate: {type: trigger, input: task.events, armed: true}\n"
+        "  log: {type: csv_out, input: gate.decisions, path: log.csv, overwrite: true}\n"
+    )
+    spectrode("run", "rig.yaml", "--record", "run.xdf")
+    original = Path("log.csv").read_text()
+    spectrode("replay", "run.xdf", "rig.yaml", "--set", "gate.armed=false")
+    assert Path("log.1.csv").read_text() == original != Path("log.csv").read_text()

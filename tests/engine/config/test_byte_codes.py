@@ -43,7 +43,7 @@ def test_in_a_file_and_in_an_option(written, sent):
 @pytest.mark.parametrize(
     ("written", "variable", "sent"),
     [
-        ("${CODE}", "0", b"\0"),
+        ("${CODE}", "0", b"0"),
         ("${CODE}", "0xD5", b"\xd5"),
         ("${CODE}", "[0xD5, 1]", b"\xd5\1"),
         ("${CODE}", r"\xD5M", b"\xd5M"),
@@ -57,7 +57,7 @@ def test_in_a_file_and_in_an_option(written, sent):
 def test_from_a_variable(monkeypatch, caplog, written, variable, sent):
     monkeypatch.setenv("CODE", variable)
     assert settings(f"    send: {written}").send == sent
-    assert ("is the byte 0, and not that text" in caplog.text) == (variable == "0")
+    assert ("is the text 0, and not that byte" in caplog.text) == (variable == "0")
 
 
 @pytest.mark.parametrize("written", ["0x100", "&yes true", "${CODE}"])

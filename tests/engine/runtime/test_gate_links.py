@@ -1,8 +1,10 @@
 """What a sink could not send is on record."""
 
+import sys
+
 import pytest
 
-from spectrode.engine import Events, EventsInfo, Graph, RunError, Sink
+from spectrode.engine import Events, EventsInfo, Graph, Processor, RunError, Sink
 from spectrode.nodes import Callback, Journal, Trigger
 from spectrode.nodes._shared.delivery import deadlines, report_unsent, why_withheld
 from support import Collected, Scripted
@@ -94,6 +96,54 @@ async def test_an_output_that_has_failed():
     with pytest.raises(RunError, match="broken"):
         await VirtualClock().run(graph, duration=2)
     assert [line[1] for line in lines(decisions)] == ["uncertain", "not sent"]
+
+
+class Relay(Processor):
+    """It fails at a trigger after the first."""
+
+    def prepare(self, events: EventsInfo) -> EventsInfo:
+        return events
+
+    def process(self, events):
+        if (events.values["id"] > 1).any():
+            raise ValueError("broken")
+        return events
+
+
+async def test_a_node_on_the_way_that_has_failed():
+    graph, decisions = graph_with(LiveMarkers([0.5, 1, 1.5]), {"relay": Relay()})
+    graph.add("out", Collected(), "relay")
+    with pytest.raises(RunError, match="broken"):
+        await VirtualClock().run(graph, duration=2)
+    lost = [(n, "not sent", "out: relay has failed") for n in (2, 3)]
+    assert lines(decisions) == [(1, "fired", ""), *lost]
+
+
+async def test_a_queue_on_the_way_that_is_full():
+    source = LiveMarkers([0.5, 0.7, 0.9])
+    graph, decisions = graph_with(source, {"slow": Slow(queue=1)}, expiry=10)
+    await VirtualClock().run(graph, duration=3)
+    assert lines(decisions)[3:] == [(2, "not sent", "slow: it cannot keep up")]
+
+
+def test_a_node_on_the_way_that_drops_the_values(caplog):
+    class Bare(Processor):
+        def prepare(self, events: EventsInfo) -> EventsInfo:
+            return EventsInfo()
+
+        def process(self, events):
+            return Events(events.times, events.labels)
+
+    graph, _decisions = graph_with(two_events(), {"bare": Bare()})
+    graph.add("out", Collected(), "bare")
+    graph.run()
+    assert "Have 'bare' pass on the values id, detected, expires." in caplog.text
+
+
+def test_an_exit_on_a_worker_thread_is_a_failure():
+    graph, _decisions = graph_with(two_events(), {"out": Callback(sys.exit, thread=True)})
+    with pytest.raises(RunError, match=r"'out' failed: it called sys\.exit"):
+        graph.run()
 
 
 async def test_without_a_gate_the_journal_has_it():

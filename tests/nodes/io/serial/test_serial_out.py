@@ -104,8 +104,11 @@ def test_a_stopped_port_holds_up_neither_the_graph_nor_the_reset(caplog):
         box.stop()
         put("a")
         eventually(lambda: metrics.dropped == 1)
+        eventually(lambda: metrics.state == "stalled")
         box.resume()
         eventually(lambda: box.read() == b"\x00\x00")
+        eventually(lambda: metrics.state == "running")
+    assert "ITS LINE MAY BE HIGH" in caplog.text
     assert "the device is not reading" in caplog.text
 
 
