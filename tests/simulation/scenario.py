@@ -13,8 +13,6 @@ BURST = 0.03
 """Seconds for which a burst or an artefact lasts."""
 _TROUBLE = 2.5
 """Seconds within which all faults begin."""
-_AFTERMATH = 0.4
-"""Seconds for which a fault may leave a backlog behind."""
 _AMID_A_FAULT = 3
 _GOOD_BURSTS = 2
 _GOOD_SPACING = 0.36
@@ -150,19 +148,7 @@ def _draw_faults(random: Random, pipeline: Pipeline) -> Faults:
         drawn.append(Fault(kind, part, start, start + length, _draw_size(random, kind)))
     if pipeline.calibrates and random.random() < 0.6:
         drawn.append(Fault(random.choice(faults.OF_CALIBRATIONS), "lfp", 0.0, 0.9 * CALIBRATION))
-    return Faults(fault for fault in drawn if not _is_beyond_dating(fault, drawn, pipeline))
-
-
-def _is_beyond_dating(fault: Fault, drawn: Faults, pipeline: Pipeline) -> bool:
-    """A known limit: `lsl_in` misdates a signal whose clock jumps briefly, or amid trouble."""
-    if fault.kind not in faults.WRONG_STAMPS or fault.part not in pipeline.signal_streams:
-        return False
-    if fault.stop - fault.start < margins.LOSS_SHOWS:
-        return True
-    others = drawn.of(fault.part).like(Kind.LOSS, *faults.OF_SENDERS)
-    others += drawn.like(Kind.PAUSE, Kind.SLOW)
-    near = others.during(fault.start - _AFTERMATH, fault.stop + _AFTERMATH)
-    return any(other is not fault for other in near)
+    return drawn
 
 
 def _draw_size(random: Random, kind: Kind) -> float:

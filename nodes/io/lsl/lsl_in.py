@@ -25,11 +25,12 @@ from spectrode.nodes.io.lsl.connecting import (
     Connector,
     StreamQuery,
 )
+from spectrode.nodes.io.lsl.counts_decoder import CountsDecoder
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.inlet_reader import TICK, InletReader
 from spectrode.nodes.io.lsl.irregular_decoders import MarkerDecoder, SpikeDecoder
 from spectrode.nodes.io.lsl.metadata import Header
-from spectrode.nodes.io.lsl.regular_decoders import CountsDecoder, SignalDecoder
+from spectrode.nodes.io.lsl.signal_decoder import SignalDecoder
 from spectrode.nodes.io.lsl.trigger_channel import TriggerChannelDecoder
 from spectrode.recording.declarations import ReplaceableByFile, WantedStream
 

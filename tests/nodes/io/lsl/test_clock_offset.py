@@ -11,7 +11,7 @@ from spectrode.engine.metrics import Metrics
 from spectrode.nodes.io.lsl.clock_offset import ClockOffset
 from spectrode.nodes.io.lsl.decoder import Reporter
 from spectrode.nodes.io.lsl.metadata import Header
-from spectrode.nodes.io.lsl.regular_decoders import SignalDecoder
+from spectrode.nodes.io.lsl.signal_decoder import SignalDecoder
 
 HEADER = Header(
     name="x",

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from spectrode.nodes.io.lsl.irregular_decoders import MarkerDecoder, SpikeDecoder
-from spectrode.nodes.io.lsl.regular_decoders import SignalDecoder
+from spectrode.nodes.io.lsl.signal_decoder import SignalDecoder
 from support.lsl_scripted import ScriptedLsl
 
 MARKERS = partial(MarkerDecoder, lateness=0.05)

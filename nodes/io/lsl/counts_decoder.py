@@ -1,0 +1,51 @@
+"""The decoder for spikes that come as counts per bin, at a regular rate."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from spectrode.engine import Signal, Spikes, SpikesInfo
+from spectrode.engine.messages import Array, Message
+from spectrode.engine.streams import channel_names
+from spectrode.nodes.io.lsl.clock_offset import ClockOffset
+from spectrode.nodes.io.lsl.decoder import Reporter
+from spectrode.nodes.io.lsl.metadata import Header
+from spectrode.nodes.io.lsl.signal_decoder import SignalDecoder
+
+_SPIKE_COUNTS = range(1024)
+"""What a bin can hold."""
+
+
+class CountsDecoder(SignalDecoder):
+    """Spike counts per bin, a channel per unit. Each spike takes its bin's time."""
+
+    def __init__(self, header: Header, offset: ClockOffset, reporter: Reporter) -> None:
+        super().__init__(header, offset, reporter)
+        self.info = SpikesInfo(units=channel_names(header.count, header.labels))
+        self._owes_gap = False
+
+    def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
+        messages = []
+        for signal in super().decode(rows, stamps, now, final):
+            assert isinstance(signal, Signal)
+            if signal.since == math.inf:  # its time stands still until the bins can be dated
+                self._reporter.metrics.dropped += np.count_nonzero(signal.data)
+                self._owes_gap = True
+                continue
+            gap = signal.gap or self._owes_gap
+            self._owes_gap = False
+            bins, units = np.nonzero(signal.data)
+            counts = signal.data[bins, units]
+            usable = np.isin(counts, _SPIKE_COUNTS)
+            if not usable.all():
+                self._leave_out(counts[~usable])
+            repeats = np.where(usable, counts, 0).astype(np.int64)
+            times = np.repeat(signal.times[bins], repeats)
+            units = np.repeat(units, repeats)
+            messages.append(Spikes(times, units, until=signal.until, gap=gap))
+        return messages
+
+    def _leave_out(self, values: Array) -> None:
+        self._reporter.metrics.dropped += len(values)
+        self._reporter.warn_sparingly("%s is no spike count, and is left out", values[0])
