@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -78,19 +78,45 @@ class Signal(Message):
         self.data.setflags(write=False)
 
 
+class Unseen(NamedTuple):
+    """A time in which a unit's spikes would not have shown. Both ends are part of it."""
+
+    unit: int
+    start: float
+    stop: float
+
+
 @dataclass(slots=True, eq=False)
 class Spikes(Message):
     """Spike times. `Spikes(times, units)` takes a time in seconds and a unit for each spike."""
 
     units: Array
     """For each spike, an index into the description's `units`."""
+    unknown: Sequence[Unseen] = field(default=(), kw_only=True)
+    """A unit, a start and a stop for each time in which its maker could not have seen a spike."""
 
     def take(self, rows: slice | Array) -> "Spikes":
-        return Spikes(self.times[rows], self.units[rows])
+        """A slice that cuts off the first spikes also cuts off what was unknown before them."""
+        unknown = self.unknown
+        if unknown and isinstance(rows, slice):
+            cut_off = self.times[: rows.start or 0]
+            if len(cut_off):
+                unknown = self.unknown_after(float(cut_off[-1]))
+        return Spikes(self.times[rows], self.units[rows], unknown=unknown)
+
+    def unknown_after(self, time: float) -> list[Unseen]:
+        """The part of `unknown` that is later than `time`."""
+        earliest = math.nextafter(time, math.inf)
+        return [
+            Unseen(unit, max(start, earliest), stop)
+            for unit, start, stop in self.unknown
+            if stop > time
+        ]
 
     @classmethod
     def join(cls, parts: Sequence["Spikes"]) -> "Spikes":
-        return Spikes(_joined(parts, "times"), _joined(parts, "units"))
+        unknown = [span for part in parts for span in part.unknown]
+        return Spikes(_joined(parts, "times"), _joined(parts, "units"), unknown=unknown)
 
     def freeze(self) -> None:
         self.times.setflags(write=False)

@@ -1,6 +1,7 @@
 """From spike times to counts per bin, and on to firing rates."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -13,13 +14,15 @@ _GAUSSIAN_DEVIATIONS = 6
 _EXPONENTIAL_TIME_CONSTANTS = 5
 
 Smoothing = Literal["boxcar", "gaussian", "exponential"]
+_UnitSpan = tuple[int, float, float]
+"""A unit, a start and a stop."""
 
 
 class SpikeBinner:
     """Counts spikes in the bins ((k - 1) / rate, k / rate], each dated by its end.
 
     Spikes may come in any order, and ahead of time. One that comes after its bin was given out
-    counts in the next bin.
+    counts in the next bin. A bin in which a unit could not be seen throughout is NaN for it.
     """
 
     def __init__(self, rate: float, units: int) -> None:
@@ -30,12 +33,15 @@ class SpikeBinner:
         self._held_bins = np.empty(0, np.int64)
         """The bin of each spike that has not been counted."""
         self._held_units = np.empty(0, np.int64)
+        self._unknown: list[_UnitSpan] = []
+        """Those that reach into a bin that has not been given out."""
 
     def reset(self) -> None:
         """Start afresh at the `since` of the next push."""
         self._next_bin = None
         self._held_bins = np.empty(0, np.int64)
         self._held_units = np.empty(0, np.int64)
+        self._unknown = []
 
     def _bin_of(self, times: Array) -> Array:
         """The least k with time <= k / rate, exactly, however time * rate rounds."""
@@ -44,14 +50,21 @@ class SpikeBinner:
         return (nearest + is_after).astype(np.int64)
 
     def push(
-        self, times: Array, units: Array, since: float, until: float
+        self,
+        times: Array,
+        units: Array,
+        since: float,
+        until: float,
+        unknown: Sequence[_UnitSpan] = (),
     ) -> tuple[Doubles, Doubles]:
         """The times and counts (bin x unit) of the bins that are complete at `until`."""
         self._held_bins = np.concatenate([self._held_bins, self._bin_of(times)])
         self._held_units = np.concatenate([self._held_units, units])
+        self._unknown += unknown
         has_start = self._next_bin is not None or math.isfinite(since)
         if not has_start or not math.isfinite(until):
             self._keep(slice(-_MOST_HELD, None))
+            del self._unknown[:-_MOST_HELD]
             return np.empty(0), np.empty((0, self._units))
         if self._next_bin is None:
             self._next_bin = int(self._bin_of(np.array(since)))
@@ -65,7 +78,19 @@ class SpikeBinner:
             rows = np.maximum(self._held_bins[ready] - first, 0)
             np.add.at(counts, (rows, self._held_units[ready]), 1)
             self._keep(~ready)
+            if self._unknown:
+                self._mark_unknown(counts, first)
         return np.arange(first, stop) / self._rate, counts
+
+    def _mark_unknown(self, counts: Doubles, first_bin: int) -> None:
+        spans = self._unknown
+        rows = self._bin_of(np.array(spans)[:, 1:]) - first_bin
+        self._unknown = []
+        for span, (first_row, last_row) in zip(spans, rows.tolist(), strict=True):
+            unit, _start, _stop = span
+            counts[max(first_row, 0) : max(last_row + 1, 0), unit] = np.nan
+            if last_row >= len(counts):
+                self._unknown.append(span)
 
     def _first_incomplete_bin(self, until: float) -> int:
         nearest = round(until * self._rate)

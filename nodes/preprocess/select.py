@@ -7,6 +7,7 @@ import numpy as np
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Indices
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.engine.messages import Unseen
 from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.channels import Choice, find_channels
 
@@ -61,4 +62,9 @@ class Select(Processor):
             return stream.with_data(stream.data.take(self._kept, axis=1))
         units = self._new_index[stream.units]
         is_kept = units != _LEFT_OUT
-        return Spikes(stream.times[is_kept], units[is_kept])
+        unknown = [
+            Unseen(int(self._new_index[unit]), start, stop)
+            for unit, start, stop in stream.unknown
+            if self._new_index[unit] != _LEFT_OUT
+        ]
+        return Spikes(stream.times[is_kept], units[is_kept], unknown=unknown)

@@ -104,7 +104,11 @@ class Spectrogram(Processor):
     def process(self, stream: Signal | Spikes) -> Signal:
         if isinstance(stream, Spikes):
             times, samples = self._binner.push(
-                stream.times, stream.units, since=stream.since, until=stream.until
+                stream.times,
+                stream.units,
+                since=stream.since,
+                until=stream.until,
+                unknown=stream.unknown,
             )
         else:
             times = stream.times
@@ -113,7 +117,8 @@ class Spectrogram(Processor):
         frames = self._spectra.push(samples)
         if self._firing_rates is not None:
             rates = self._firing_rates.push(samples)[..., None].astype(np.float32)
-            frames = np.divide(frames, rates, out=np.ones_like(frames), where=rates > 0)
+            is_silent = rates <= 0  # which one that is NaN is not
+            frames = np.divide(frames, rates, out=np.ones_like(frames), where=~is_silent)
         return Signal(times[first_frame_end :: self._spectra.step_samples], frames)
 
     def reset(self) -> None:

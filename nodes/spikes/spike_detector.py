@@ -10,6 +10,7 @@ from spectrode.dsp.detection.calibration import Calibration, Fault
 from spectrode.dsp.detection.crossings import SpikeCrossings
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import Live, NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.engine.messages import Unseen
 from spectrode.nodes._shared.calibrating import CalibrationReporter
 from spectrode.nodes._shared.checks import need_samples, need_unit
 
@@ -29,7 +30,8 @@ class SpikeDetector(Processor):
     """Threshold crossings in a high-passed, wide-band signal, as one unit per channel.
 
     It takes a signal, time x channel, and gives spikes: each at the time of its first sample
-    beyond the level, with its channel's name as its unit.
+    beyond the level, with its channel's name as its unit. Where a channel is NaN or not yet
+    calibrated, its spikes are unknown: `spike_rate` and `spectrogram` give NaN for it.
     """
 
     class Settings(NodeSettings):
@@ -131,7 +133,14 @@ class SpikeDetector(Processor):
         if self._calibration is not None:
             self._watch(signal.data)
         rows, units = self._crossings.push(signal.data, self._lows, self._highs).T
-        return Spikes(signal.times[rows], units.copy())
+        times = signal.times
+        unknown = [
+            Unseen(channel, start=float(times[first]), stop=float(times[last]))
+            for channel, first, last in self._crossings.blind_runs(
+                signal.data, self._lows, self._highs
+            )
+        ]
+        return Spikes(times[rows], units.copy(), unknown=unknown)
 
     def _watch(self, samples: Array) -> None:
         watched = samples[self._unwatched_rows :: self._watch_stride]

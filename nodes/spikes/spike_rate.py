@@ -12,7 +12,8 @@ from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes
 class SpikeRate(Processor):
     """Each unit's firing rate in spikes/s, from past spikes only.
 
-    It takes spikes, and gives a signal, time x unit, with a row every `step`.
+    It takes spikes, and gives a signal, time x unit, with a row every `step`. A unit is NaN
+    while its window holds a time in which `spike_detector` could not see it.
     """
 
     class Settings(NodeSettings):
@@ -48,7 +49,11 @@ class SpikeRate(Processor):
 
     def process(self, spikes: Spikes) -> Signal:
         times, counts = self._binner.push(
-            spikes.times, spikes.units, since=spikes.since, until=spikes.until
+            spikes.times,
+            spikes.units,
+            since=spikes.since,
+            until=spikes.until,
+            unknown=spikes.unknown,
         )
         return Signal(times, counts).with_data(self._smoother.push(counts))
 

@@ -82,7 +82,9 @@ class Thin(Processor):
             return None
         self._choose_shares()
         self.calibrated(np.array([end]))
-        return spikes.take(is_later)
+        later_spikes = spikes.take(is_later)
+        later_spikes.unknown = spikes.unknown_after(end)
+        return later_spikes
 
     def _choose_shares(self) -> None:
         rates = self._counts / self.settings.calibration
