@@ -1,5 +1,7 @@
 """Reading a stored signal as events or as spikes."""
 
+import dataclasses
+
 import numpy as np
 
 from spectrode.formats.errors import FormatError
@@ -25,7 +27,8 @@ def trigger_events(trigger: StoredSignal, mask: int = _ALL_BITS) -> StoredEvents
         else:
             times.append(trigger.times[block][rows])
         labels += codes[rows].tolist()
-    return StoredEvents.in_order(np.concatenate(times), labels, values={})
+    events = StoredEvents.in_order(np.concatenate(times), labels, values={})
+    return dataclasses.replace(events, channel=trigger)
 
 
 def spikes_from_counts(signal: StoredSignal) -> StoredSpikes:

@@ -71,6 +71,8 @@ class StoredEvents:
     times: Array
     labels: Array
     values: Mapping[str, Array] = field(default_factory=dict)
+    channel: StoredSignal | None = None
+    """The sampled trigger channel that they were read from, if any."""
 
     @classmethod
     def in_order(

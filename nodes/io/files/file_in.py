@@ -3,7 +3,7 @@
 import asyncio
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -21,7 +21,8 @@ from spectrode.engine.streams import Info
 from spectrode.formats.reading import read
 from spectrode.formats.stored import Stored, StoredEvents, StoredSignal, StoredSpikes
 from spectrode.formats.trials import TrialRows
-from spectrode.nodes.io.files import file_irregular, file_signal, file_trials
+from spectrode.nodes._shared.doubt import Span
+from spectrode.nodes.io.files import file_irregular, file_signal, file_trials, file_unknown
 from spectrode.nodes.io.files.file_in_settings import FileInSettings
 
 _PACED_CHUNK = 0.01
@@ -50,6 +51,8 @@ class FileIn(Source):
     _stored: Stored
     _rows: range
     """Of a signal or of trials: the rows from `start` to `stop`."""
+    _unknown: Sequence[Span] = ()
+    """Of events: the times of which they say nothing."""
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
@@ -62,7 +65,10 @@ class FileIn(Source):
         stored = await asyncio.to_thread(read, self.settings.path, self.settings.as_request())
         self._stored = stored
         if not isinstance(stored, StoredSignal):
-            return self._open_irregular(stored)
+            info = self._open_irregular(stored)
+            if isinstance(stored, StoredEvents):
+                self._unknown = await asyncio.to_thread(self._find_unknown, stored)
+            return info
         signal = self._open_signal(stored)
         if isinstance(stored.rows, TrialRows):
             return self._open_trials(stored.rows, signal)
@@ -99,6 +105,17 @@ class FileIn(Source):
             return SpikesInfo(units=stored.names)
         return EventsInfo(values=list(stored.values))
 
+    def _find_unknown(self, stored: StoredEvents) -> list[Span]:
+        assert self.stop_time is not None
+        spans = file_unknown.unknown_spans(
+            stored,
+            start=self.start_time,
+            stop=self.settings.stop,
+            metrics=self.metrics,
+            log=self.log,
+        )
+        return file_unknown.within_turn(spans, self.stop_time) if self.settings.loop else spans
+
     @property
     def fits_float32(self) -> bool:
         """Whether single precision holds the samples exactly. Known after `open`."""
@@ -114,8 +131,7 @@ class FileIn(Source):
             for index, messages in enumerate(self._messages()):
                 for port, message in zip(ports, messages, strict=True):
                     if turn > 0:
-                        message.times = message.times + turn * period
-                        message.until += turn * period
+                        _shift(message, turn * period)
                         message.gap = message.gap or index == 0
                     await output.pace(message.until, self.settings.speed)
                     output.send(message, port)
@@ -156,13 +172,14 @@ class FileIn(Source):
 
     def _irregular_messages(self, stored: StoredSpikes | StoredEvents) -> Iterator[Message]:
         assert self.stop_time is not None
-        return file_irregular.tick_messages(
+        ticks = file_irregular.tick_messages(
             stored,
             start=self.start_time,
             stop=self.stop_time,
             tick=self._seconds_per_message(),
             origin=self.timeline.origin,
         )
+        return file_unknown.with_unknown(ticks, self._unknown) if self._unknown else ticks
 
     def _samples_per_message(self, stored: StoredSignal) -> int:
         settings = self.settings
@@ -181,3 +198,10 @@ class FileIn(Source):
         if settings.speed is not None:
             return _PACED_CHUNK * settings.speed
         return _FLAT_OUT_TICK
+
+
+def _shift(message: Message, seconds: float) -> None:
+    message.times = message.times + seconds
+    message.until += seconds
+    if isinstance(message, Events):
+        message.unknown = [(start + seconds, stop + seconds) for start, stop in message.unknown]
