@@ -12,6 +12,7 @@ _LAST_GOOD = 1
 # The rows of its `counts`.
 _UNCHANGED = 0  # samples since the channel last changed
 _LEFT_TO_BLANK = 1
+_FAULTS = 2  # samples at fault since they were last asked for
 
 
 @kernel(
@@ -49,6 +50,7 @@ def _blank(
     last_good = levels[_LAST_GOOD]
     unchanged = counts[_UNCHANGED]
     left = counts[_LEFT_TO_BLANK]
+    faults = counts[_FAULTS]
     for row in range(len(samples)):
         values = samples[row]
         anywhere = False
@@ -62,6 +64,7 @@ def _blank(
             delay_line[head, channel] = previous[channel]
             anywhere |= beyond
             is_fault = beyond or unchanged[channel] >= flat
+            faults[channel] += is_fault
             left[channel] = length if is_fault else max(left[channel] - 1, 0)
         if marked[row] or (together and anywhere):
             left[:] = length
@@ -100,7 +103,7 @@ class Blanker:
         self._seen = 0
         self._delay_line = np.full((before + 1, channels), np.nan)
         self._levels = np.full((2, channels), np.nan)
-        self._counts = np.zeros((2, channels), np.int64)
+        self._counts = np.zeros((3, channels), np.int64)
         self._blank = _blank.compiled
 
     def reset(self) -> None:
@@ -108,6 +111,12 @@ class Blanker:
         self._delay_line[:] = np.nan
         self._levels[:] = np.nan
         self._counts[:] = 0
+
+    def take_faulty(self) -> Indices:
+        """The channels that have been too large, jumping or flat since the last call."""
+        channels = np.flatnonzero(self._counts[_FAULTS])
+        self._counts[_FAULTS] = 0
+        return channels
 
     def push(self, samples: Array, marked: Array) -> Doubles:
         """Take time x channel and the mask of the marked rows; give the delayed, blanked rows.

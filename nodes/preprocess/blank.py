@@ -49,7 +49,8 @@ class Blank(WeighsEvidence):
         together: bool = False
         """Blank all channels when any one reaches the limit or jumps."""
         fill: Literal["nan", "hold"] = "nan"
-        """`nan` restarts filters and can cause no trigger. `hold` repeats the last good sample."""
+        """`nan` restarts filters and can cause no trigger. `hold` repeats the last good sample,
+        which passes for a quiet signal: never use it before a veto or an enable."""
 
     settings: Settings
 
@@ -129,6 +130,7 @@ class Blank(WeighsEvidence):
             self._pass_unknown(signal, marked)
         result = signal.with_data(self._blanker.push(signal.data, marked))
         if events is None and len(result) and signal.until > self._reported_at + _REPORT_EVERY:
+            self._report_held(signal.until)
             self._report_blanked(signal.until, result.data[-1])
         return result
 
@@ -146,6 +148,15 @@ class Blank(WeighsEvidence):
                 self.ready_since = max(self.ready_since, stop)
         while self._unknown and self._unknown[0][1] < signal.until:
             self._unknown.popleft()
+
+    def _report_held(self, now: float) -> None:
+        if self.settings.fill == "hold" and len(held := self._blanker.take_faulty()):
+            self._reported_at = now
+            self.log.warning(
+                "held %s at the last good sample: too large, jumping or flat.\n"
+                "That passes for a quiet signal; before a veto or an enable, use `fill: nan`.",
+                first_few([self._channels[index] for index in held.tolist()]),
+            )
 
     def _report_blanked(self, now: float, row: Doubles) -> None:
         blanked = np.flatnonzero(np.isnan(row))

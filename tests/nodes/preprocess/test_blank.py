@@ -42,3 +42,14 @@ def test_a_limit_needs_a_unit():
     node = Blank(limit=100)
     with pytest.raises(ValueError, match="does not say its unit"):
         Feed(node, SignalInfo(rate=1000, channels=["a"]))
+
+
+def test_holding_warns_even_if_the_chunk_ends_well(caplog):
+    samples = NOISE[:200, :2].copy()
+    feed = Feed(Blank(limit=40, fill="hold"), SignalInfo(rate=1000, channels=["a", "b"], unit="uV"))
+    feed.push(samples)
+    assert not caplog.messages
+    samples[20:40, 1] = 50
+    feed.push(samples)
+    (warning,) = caplog.messages
+    assert "held b at the last good sample" in warning
