@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectrode.engine.messages import Message
+from spectrode.engine.messages import Events, Message
 from spectrode.engine.metrics import Metrics
 from spectrode.engine.streams import Info
 
@@ -31,11 +31,22 @@ class _Backlog:
         self.ended = False
 
     def take_back(self, until: float) -> None:
-        """It is complete only up to here: the claim of more rested on wrong stamps."""
+        """It is complete only up to here: the claim of more rested on wrong stamps.
+
+        Later events stay. Later rows and spikes go, since their times will come again.
+        """
         self.until = until
-        for index, message in enumerate(list(self.waiting)):
-            self.waiting[index] = message.take(slice(None))  # other nodes hold the message too
-            self.waiting[index].until = min(message.until, until)
+        for gap in self.gaps:
+            gap.start = min(gap.start, until)
+        messages = list(self.waiting)
+        self.waiting.clear()
+        for message in messages:
+            is_events = isinstance(message, Events)
+            cut = None if is_events else int(np.searchsorted(message.times, until, side="right"))
+            kept = message.take(slice(cut))  # other nodes hold the message too
+            kept.until = min(message.until, until)
+            if len(kept):
+                self.waiting.append(kept)
 
     def take_through(self, time: float) -> Message:
         """Remove what is due by `time`, in order of time."""

@@ -8,7 +8,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from spectrode.engine.gating import ActsAtOnce
-from spectrode.engine.messages import Array, Events, Message
+from spectrode.engine.messages import Array, Events, Message, Signal
 from spectrode.engine.node import Source
 from spectrode.engine.output import Output
 from spectrode.engine.run_access import RunObserver
@@ -70,7 +70,7 @@ class SourceOutput(Output):
         until = message.until
         if len(times) and not until > -math.inf:
             until = float(times[-1])
-        takes_back = message.since == math.inf and type(message) is Events and until > -math.inf
+        takes_back = message.since == math.inf and type(message) is not Signal and until > -math.inf
         if not takes_back:
             until = max(until, self._until[port])
         self._until[port] = until

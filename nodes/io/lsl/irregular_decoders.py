@@ -15,6 +15,10 @@ from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.metadata import Header
 
 _UNKNOWN_UNIT = -1
+_AHEAD = 0.1
+"""Seconds. A spike that is stamped further ahead of its arrival is not on the LSL clock."""
+_LONGEST_SILENCE = 3600.0
+"""Seconds. Stamps that leap further have changed their clock; no unit was silent meanwhile."""
 
 
 class IrregularDecoder(Decoder):
@@ -61,7 +65,7 @@ class IrregularDecoder(Decoder):
             if late := int((content.times <= self._until).sum()):
                 self._report_late(late, earliest=content.times[0])
             newest = float(times[np.isfinite(times)].max(initial=-math.inf))
-            if newest > now + IN_STEP and self._on_foreign_clock:
+            if self._follows_stamps(newest, now):
                 present = newest
             else:  # a backlog says nothing about the present
                 present = now if final and self.in_contact else min(newest, now)
@@ -71,6 +75,10 @@ class IrregularDecoder(Decoder):
         if final and self.in_contact:
             self._empty_at = now
         return self._messages(content, until=present - self._lateness, now=now)
+
+    def _follows_stamps(self, newest: float, now: float) -> bool:
+        """Whether stream time leaves the clock, for the `newest` of the stamps just judged."""
+        return newest > now + IN_STEP and self._on_foreign_clock
 
     @abstractmethod
     def _content(self, rows: Array, times: Array) -> Message:
@@ -187,6 +195,9 @@ class SpikeDecoder(IrregularDecoder):
 
     Without contact its time stands still, like a stalled signal's, so that nothing counts a rate
     of zero. It carries on where it stopped, or after a gap if the inlet is new.
+
+    Its time follows stamps that are ahead, so that a gate sees that its rates are not of the
+    present. When they return, so does its time, after a gap.
     """
 
     def __init__(
@@ -202,16 +213,69 @@ class SpikeDecoder(IrregularDecoder):
         super().__init__(info, offset, reporter, lateness=lateness)
         self._unit_of_code = {code: unit for unit, code in enumerate(names_by_code)}
         self._unit_columns = unit_columns
+        self._is_ahead = False
+        """Whether the stamp that came last was."""
+        self._has_returned = False
+        """Whether stream time has gone back to the clock, and no message has said so yet."""
+
+    def subscribed(self, now: float) -> None:
+        super().subscribed(now)
+        if self._until > now and not self._on_foreign_clock:
+            self._return_to_clock(now)
+
+    def _judge(self, times: Array, now: float) -> None:
+        super()._judge(times, now)
+        was_ahead = self._is_ahead
+        self._is_ahead = bool(times[-1] > now + _AHEAD)
+        if self._on_foreign_clock:
+            return
+        if self._is_ahead and not was_ahead:
+            self._reporter.warn_sparingly(
+                "its stamps are %.1f s ahead of the LSL clock, so a veto from it may be unknown "
+                "or late; the sender should stamp with local_clock()",
+                times[-1] - now,
+            )
+        has_led = self._until > now + _AHEAD or (times > now + _AHEAD).any()
+        if has_led and not self._is_ahead:
+            self._return_to_clock(now)
+
+    def _return_to_clock(self, now: float) -> None:
+        self._until = min(self._until, now - self._lateness)
+        self._has_returned = True
+        self._interrupted = True
+
+    def _follows_stamps(self, newest: float, now: float) -> bool:
+        return self._is_ahead and newest > now
 
     def _messages(self, content: Message, until: float, now: float) -> Sequence[Message]:
         silence_counts = self.in_contact and until >= self._unknown_through
         if not (len(content) or silence_counts):
             return []
+        messages: list[Message] = []
+        if self._has_returned:
+            self._has_returned = False
+            messages.append(self._taking_back())
+            if not self._is_ahead:
+                content = self._without_strays(content, now)
+        has_leapt = self._is_ahead and -math.inf < self._until < until - _LONGEST_SILENCE
         self._until = max(self._until, until)
         content.until = self._until
-        content.gap = self._interrupted
+        content.gap = self._interrupted or has_leapt
         self._interrupted = False
-        return [content]
+        return [*messages, content]
+
+    def _taking_back(self) -> Message:
+        """Only a message with an infinite `since` may lower the stream's time."""
+        message = self.info.empty()
+        message.since = math.inf
+        message.until = self._until
+        return message
+
+    def _without_strays(self, content: Message, now: float) -> Message:
+        """Those that are stamped ahead would be counted at a time at which they did not happen."""
+        is_stray = content.times > now + _AHEAD
+        self._reporter.metrics.dropped += int(is_stray.sum())
+        return content.take(~is_stray)
 
     def _content(self, rows: Array, times: Array) -> Message:
         codes = ["/".join(map(as_label, row)) for row in rows[:, self._unit_columns].tolist()]
