@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spectrode.engine import Events, EventsInfo, Processor, Signal, SignalInfo, Source
+from spectrode.engine import Events, EventsInfo, Processor, Signal, SignalInfo, Source, Spikes
 from spectrode.engine.config.wiring import Port
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.run_access import RunView
@@ -222,7 +222,9 @@ class PageWriter:
             self._file.clock_offset(stream, stamp, offset)
 
 
-def _unknown_stretches(message: Message) -> list[tuple[float, float]]:
+def _unknown_stretches(message: Message) -> Sequence[Sequence[float]]:
+    if isinstance(message, Spikes):
+        return [(int(unit), float(start), float(stop)) for unit, start, stop in message.unknown]
     if not isinstance(message, Events):
         return []
     return [(float(start), float(stop)) for start, stop in message.unknown]

@@ -6,10 +6,10 @@ from collections.abc import Collection
 from functools import partial
 from typing import cast
 
-from spectrode.engine import ConfigError, Processor
+from spectrode.engine import ConfigError, Processor, Spikes
 from spectrode.engine.config.wiring import Port
 from spectrode.engine.interlock import Unsent
-from spectrode.engine.messages import Events, Message
+from spectrode.engine.messages import Events, Message, Unseen
 from spectrode.engine.run_access import RunControls
 from spectrode.recording.manifest import Manifest
 from spectrode.recording.replayed_time import ReplayedTime
@@ -56,7 +56,9 @@ class TurnTaker:
         first, last = sends[0], sends[-1]
         info = self._reader.manifest.sources[last.source].ports[last.port]
         message = self._reader.message(info, [send.content for send in sends])
-        if last.unknown:
+        if last.unknown and isinstance(message, Spikes):
+            message.unknown = [Unseen(int(unit), start, stop) for unit, start, stop in last.unknown]
+        elif last.unknown:
             assert isinstance(message, Events)
             message.unknown = [(start, stop) for start, stop in last.unknown]
         message.freeze()

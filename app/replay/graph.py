@@ -65,7 +65,7 @@ def replay_graph(
     return graph
 
 
-def _spare_recorded_file(sink: FileSink, targets: Sequence[Override]) -> None:
+def _spare_recorded_file(sink: FileSink[Any], targets: Sequence[Override]) -> None:
     """The config's file is likely the experiment's own, so only --set lets a replay replace it."""
     asked = [(), ("path",), ("overwrite",)]
     if not any(Override(sink.name, keys) in targets for keys in asked):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spectrode.engine import Signal, Spikes, SpikesInfo
-from spectrode.engine.messages import Array, Message
+from spectrode.engine.messages import Array, Message, Unseen
 from spectrode.engine.streams import channel_names
 from spectrode.nodes.io.lsl.clock_offset import ClockOffset
 from spectrode.nodes.io.lsl.decoder import Reporter
@@ -30,7 +30,7 @@ class CountsDecoder(SignalDecoder):
         for signal in super().decode(rows, stamps, now, final):
             assert isinstance(signal, Signal)
             if signal.since == math.inf:  # its time stands still until the bins can be dated
-                self._reporter.metrics.dropped += np.count_nonzero(signal.data)
+                self._reporter.metrics.dropped += int(np.count_nonzero(signal.data))
                 self._owes_gap = True
                 continue
             gap = signal.gap or self._owes_gap
@@ -38,12 +38,16 @@ class CountsDecoder(SignalDecoder):
             bins, units = np.nonzero(signal.data)
             counts = signal.data[bins, units]
             usable = np.isin(counts, _SPIKE_COUNTS)
+            unknown = []
             if not usable.all():
                 self._leave_out(counts[~usable])
+                bad_times = signal.times[bins[~usable]].tolist()
+                unusable = zip(units[~usable].tolist(), bad_times, strict=True)
+                unknown = [Unseen(unit, start=time, stop=time) for unit, time in unusable]
             repeats = np.where(usable, counts, 0).astype(np.int64)
             times = np.repeat(signal.times[bins], repeats)
             units = np.repeat(units, repeats)
-            messages.append(Spikes(times, units, until=signal.until, gap=gap))
+            messages.append(Spikes(times, units, until=signal.until, gap=gap, unknown=unknown))
         return messages
 
     def _leave_out(self, values: Array) -> None:

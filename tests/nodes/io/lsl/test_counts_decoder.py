@@ -1,0 +1,39 @@
+"""A bin that holds no count is unknown, and no silence."""
+
+import logging
+from types import SimpleNamespace
+
+import numpy as np
+
+from spectrode.app.replay.command import Replay
+from spectrode.engine import Graph
+from spectrode.engine.clock import SYSTEM_CLOCK
+from spectrode.engine.metrics import Metrics
+from spectrode.nodes import SpikeRate, XdfOut
+from spectrode.nodes.io.lsl.clock_offset import ClockOffset
+from spectrode.nodes.io.lsl.counts_decoder import CountsDecoder
+from spectrode.nodes.io.lsl.decoder import Reporter
+from spectrode.nodes.io.lsl.metadata import Header
+from support import Collected, Scripted
+
+HEADER = Header("Counts", "Spikes", "rig", "", 100, "float32", 2, [], [], spike_units=[])
+
+
+def test_nan_spoils_the_rate_of_its_unit_also_in_a_replay(capsys):
+    log = logging.getLogger("test")
+    inlet = SimpleNamespace(time_correction=lambda timeout: 0.0)
+    offset = ClockOffset(inlet, host=HEADER.host, local_clock=lambda: 0.0, log=log)
+    decoder = CountsDecoder(HEADER, offset, Reporter(Metrics(), log, SYSTEM_CLOCK))
+    counts = np.ones((100, 2))
+    counts[55, 1] = np.nan
+    messages = decoder.decode(counts, np.arange(100) / 100, now=1.0, final=True)
+
+    graph = Graph()
+    graph.add("spikes", Scripted(decoder.info, messages))
+    graph.add("rate", SpikeRate(window=0.1, step=0.1), "spikes")
+    rates = graph.add("rates", Collected(), "rate")
+    graph.add("recording", XdfOut(path="run.xdf"))
+    graph.run()
+    assert np.argwhere(np.isnan(rates.whole.data)).tolist() == [[5, 1]]
+    Replay(graph.nodes["recording"].settings.path, verify=True).run()
+    assert "bit-identical" in capsys.readouterr().out
