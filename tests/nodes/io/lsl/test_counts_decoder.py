@@ -34,6 +34,8 @@ def test_nan_spoils_the_rate_of_its_unit_also_in_a_replay(capsys):
     rates = graph.add("rates", Collected(), "rate")
     graph.add("recording", XdfOut(path="run.xdf"))
     graph.run()
-    assert np.argwhere(np.isnan(rates.whole.data)).tolist() == [[5, 1]]
+    ((row, unit),) = np.argwhere(np.isnan(rates.whole.data))
+    assert unit == 1
+    assert 0.55 <= rates.whole.times[row] < 0.65  # the one window that holds it
     Replay(graph.nodes["recording"].settings.path, verify=True).run()
     assert "bit-identical" in capsys.readouterr().out
