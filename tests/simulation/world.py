@@ -83,7 +83,8 @@ class World:
         for stream in scenario.pipeline.signal_streams:
             self._plan_chunks(stream)
         for onset in scenario.artefacts:
-            at(onset, partial(self._say, "stimuli", "stimulus"))
+            # Stamped with the onset itself: the world's turn may come a microsecond after it.
+            at(onset, partial(self.senders["stimuli"].push, [onset], ["stimulus"]))
         if scenario.pipeline.veto in (Veto.MARKERS, Veto.MQTT):
             for veto in scenario.vetoes:
                 at(veto.start, partial(self._say, "veto", "moving"))
