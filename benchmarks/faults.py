@@ -19,6 +19,8 @@ from simulation.timeline import tell
 from simulation.trial import run_seed
 
 SEEDS = 10_000
+SEEDS_PER_PROCESS = 400
+"""Each seed leaves about a megabyte behind, in threads that never end."""
 
 
 @contextlib.contextmanager
@@ -27,7 +29,7 @@ def mapping(jobs: int) -> Iterator[Callable]:
     if jobs == 1:
         yield map
         return
-    with multiprocessing.get_context("spawn").Pool(jobs) as pool:
+    with multiprocessing.get_context("spawn").Pool(jobs, maxtasksperchild=SEEDS_PER_PROCESS) as pool:
         yield pool.imap
 
 

@@ -81,6 +81,8 @@ class SignalDecoder(Decoder):
             stamp = float(stamps[row])
             if step > 0:
                 is_jump = self._is_ahead(stamp, now)
+            elif step < -IN_STEP:  # samples in doubt must not take it for catching up
+                is_jump = True
             else:  # the stamps of bunched blocks step back too
                 self._is_displaced |= self._undoes_a_loss(step, steps[:index], now)
                 is_jump = self._is_repaired(stamp, now) or self._is_ahead(stamp - step, now)

@@ -21,7 +21,8 @@ HEADER = Header("LFP", "LFP", "rig", "", 1000, "float32", 1, labels=[], units=[]
 @pytest.mark.parametrize("wrong_by", [0.5, 1.5, 1.7e9, -30])
 @pytest.mark.parametrize("lasts", [0.05, 0.6, math.inf])
 @pytest.mark.parametrize(("held_up", "lost"), [(0, 0), (0.3, 0), (0, 0.2), (0.3, 0.2)])
-def test_a_jump_amid_a_backlog_or_a_loss(wrong_by, lasts, held_up, lost):
+@pytest.mark.parametrize("later", [0, 0.1])
+def test_a_jump_amid_a_backlog_or_a_loss(wrong_by, lasts, held_up, lost, later):
     log = logging.getLogger("test")
     inlet = SimpleNamespace(time_correction=lambda timeout: 0.0)
     offset = ClockOffset(inlet, host=HEADER.host, local_clock=lambda: START, log=log)
@@ -30,7 +31,7 @@ def test_a_jump_amid_a_backlog_or_a_loss(wrong_by, lasts, held_up, lost):
     for true in (START + np.arange(4000) / 1000).reshape(-1, 10):
         after = true.mean() - START - 1  # all trouble begins 1 s in
         if not 0 <= after < lost:
-            stamps = true + wrong_by * (lost <= after < lost + lasts)
+            stamps = true + wrong_by * (0 <= after - lost - later < lasts)
             now = true[-1] if after < 0 else max(true[-1], START + 1 + held_up)
             sent += decoder.decode(true[:, np.newaxis], stamps, now=now + 0.001, final=False)
 
