@@ -29,7 +29,9 @@ def mapping(jobs: int) -> Iterator[Callable]:
     if jobs == 1:
         yield map
         return
-    with multiprocessing.get_context("spawn").Pool(jobs, maxtasksperchild=SEEDS_PER_PROCESS) as pool:
+    with multiprocessing.get_context("spawn").Pool(
+        jobs, maxtasksperchild=SEEDS_PER_PROCESS
+    ) as pool:
         yield pool.imap
 
 

@@ -1,6 +1,6 @@
 """What physics allows the product, in seconds. docs/simulation.md repeats each of these."""
 
-from simulation.faults import Fault, Faults, Kind
+from simulation.faults import Fault, Faults, Kind, latest_stop
 from simulation.pipeline import CHUNK, RATE
 
 TRANSPORT = 0.001
@@ -39,6 +39,13 @@ _BREAK_CONNECTIONS = (Kind.CLOSE, Kind.POWER_CUT, Kind.DOWN, Kind.REFUSING)
 
 
 def recovery_from(fault: Fault, faults: Faults) -> float:
+    """Seconds from its end. A paused process cannot recover, so they begin after a pause."""
+    needed = _recovery_alone(fault, faults)
+    pauses = faults.like(Kind.PAUSE).during(fault.stop, fault.stop + needed)
+    return max(0.0, latest_stop(pauses) - fault.stop) + needed
+
+
+def _recovery_alone(fault: Fault, faults: Faults) -> float:
     outages = faults.of(fault.part).like(*_BREAK_CONNECTIONS)
     if fault.kind is Kind.POWER_CUT and any(other.stop < fault.start for other in outages):
         return RECONNECTION + UNANSWERED
