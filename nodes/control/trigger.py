@@ -219,17 +219,15 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
     @property
     def _wants_watchdog(self) -> bool:
         settings = self.settings
-        if not (settings.disarm_on_fault and settings.armed and self._inputs.is_live):
-            return False
-        return self.timeline.can_watch and self._inputs.are_ready
+        is_asked_for = settings.disarm_on_fault and settings.armed
+        return is_asked_for and self._inputs.is_live and self.timeline.can_watch
 
     def _watch_for_stall(self, now: float) -> None:
-        watchdog = self._watchdog
+        inputs = self._inputs
+        max_age = self.settings.max_age
         if not self._wants_watchdog:
-            watchdog.stop()
-        elif not watchdog.is_watching:
-            watchdog.start(now, self._inputs.progress(), self.settings.max_age)
-        elif watchdog.has_stalled(now, self._inputs.progress(), self.settings.max_age):
+            self._watchdog.stop()
+        elif self._watchdog.has_stalled(now, inputs.progress(), max_age, inputs.are_ready):
             self._handle_fault(Reason.STALL, now)
 
     def _notice_ended_inputs(self, time: float) -> None:

@@ -14,34 +14,38 @@ class _Sighting(NamedTuple):
 
 
 class Watchdog:
-    """It reads no clock: its owner calls `has_stalled` at each `next_check`."""
+    """It reads no clock: its owner calls `has_stalled` to start it, and at each `next_check`."""
 
     def __init__(self) -> None:
         self.next_check = math.inf
         """Infinite while it is not watching."""
         self._sightings: dict[str, _Sighting] = {}
+        self._was_ready = False
 
     @property
     def is_watching(self) -> bool:
         return self.next_check < math.inf
 
-    def start(self, now: float, progress: Mapping[str, float], max_age: float) -> None:
-        self._sightings = {role: _Sighting(reached, now) for role, reached in progress.items()}
-        self.next_check = now + max_age / _CHECKS_PER_MAX_AGE
-
     def stop(self) -> None:
         self.next_check = math.inf
+        self._sightings = {}
 
-    def has_stalled(self, now: float, progress: Mapping[str, float], max_age: float) -> bool:
-        """Whether an input has stood still for over `max_age`, or the graph itself has."""
-        if now < self.next_check:
+    def has_stalled(
+        self, now: float, progress: Mapping[str, float], max_age: float, is_ready: bool
+    ) -> bool:
+        """Whether an input that has begun has stood still for over `max_age`, or the graph has.
+
+        Until the inputs are ready the graph may, since a calibration can end in a long fit.
+        """
+        if self.is_watching and now < self.next_check:
             return False
-        stalled = now - self.next_check > max_age
+        stalled = self._was_ready and now - self.next_check > max_age
+        self._was_ready = is_ready
         self.next_check = now + max_age / _CHECKS_PER_MAX_AGE
         for role, reached in progress.items():
-            sighting = self._sightings[role]
-            if reached != sighting.reached:
+            sighting = self._sightings.get(role)
+            if sighting is None or reached != sighting.reached:
                 self._sightings[role] = _Sighting(reached, now)
-            elif now - sighting.first_seen > max_age:
+            elif reached > -math.inf and now - sighting.first_seen > max_age:
                 stalled = True
         return stalled

@@ -14,6 +14,8 @@ from spectrode.nodes.io.serial.settings import SerialSettings
 
 _REOPEN_EVERY = 0.2
 """Seconds between the attempts to open a port that is gone."""
+_FIRST_REOPENING = 0.02
+"""Seconds until the first, since the port may be back already, with its line high."""
 _STALL = 0.25
 """Seconds for which bytes may be stuck before the user is told."""
 _HOLD_ATTEMPTS = 25
@@ -59,7 +61,9 @@ class Keeper:
         self.step()
 
     def _reopen(self) -> None:
-        while not self._closed.wait(_REOPEN_EVERY):
+        pause = _FIRST_REOPENING
+        while not self._closed.wait(pause):
+            pause = _REOPEN_EVERY
             with contextlib.suppress(OSError, ValueError):
                 self.connect()
                 return

@@ -10,10 +10,11 @@ from support.virtual_clock import VirtualClock
 
 
 @pytest.mark.parametrize(("stall", "disarms"), [(0.07, False), (0.25, True), (100, True)])
-async def test_a_stall_disarms_and_is_in_the_journal(stall, disarms):
+@pytest.mark.parametrize("baseline", [None, "calibrated"])
+async def test_a_stall_disarms_and_is_in_the_journal(stall, disarms, baseline):
     graph = Graph()
     graph.add("lfp", LiveSignal(silent=[(1, 1 + stall)]))
-    graph.add("hit", Threshold(level=50), "lfp")
+    graph.add("hit", Threshold(level=50, baseline=baseline), "lfp")
     gate = graph.add("gate", Trigger(armed=True, disarm_on_fault=True, max_age=0.1), "hit")
     graph.add("log", Collected(), "gate.decisions")
     graph.add("journal", Journal())
