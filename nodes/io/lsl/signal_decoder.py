@@ -76,15 +76,16 @@ class SignalDecoder(Decoder):
         Whether a step is a jump hangs on how those before it were dated, so date each at once.
         """
         first = 0
-        steps = self._steps(stamps)
-        for index, (row, step) in enumerate(steps):
+        for row, step in self._steps(stamps):
             stamp = float(stamps[row])
             if step > 0:
                 is_jump = self._is_ahead(stamp, now)
+                if not is_jump and self._lead < _JUMP:  # the sample clock would say so only later
+                    self._loss = _Loss(seconds=step, found_at=now)
             elif step < -IN_STEP:  # samples in doubt must not take it for catching up
                 is_jump = True
             else:  # the stamps of bunched blocks step back too
-                self._is_displaced |= self._undoes_a_loss(step, steps[:index], now)
+                self._is_displaced |= self._undoes_a_loss(step, now)
                 is_jump = self._is_repaired(stamp, now) or self._is_ahead(stamp - step, now)
             if not is_jump:
                 continue
@@ -106,12 +107,10 @@ class SignalDecoder(Decoder):
         (rows,) = np.nonzero(np.abs(steps) > _JUMP)
         return [(row, float(steps[row])) for row in rows.tolist()]
 
-    def _undoes_a_loss(self, step: float, earlier: list[tuple[int, float]], now: float) -> bool:
-        """Whether this step back is exactly as long as a step ahead, which was then no loss."""
-        lengths = [length for _row, length in earlier]
-        if now < self._loss.found_at + IN_STEP:
-            lengths.append(self._loss.seconds)
-        return any(abs(step + length) < _SAME_STEP_PERIODS / self._rate for length in lengths)
+    def _undoes_a_loss(self, step: float, now: float) -> bool:
+        """Whether this step back is as long as the last step ahead, which was then no loss."""
+        is_as_long = abs(step + self._loss.seconds) < _SAME_STEP_PERIODS / self._rate
+        return is_as_long and now < self._loss.found_at + IN_STEP
 
     def _pushed(self, rows: Array, stamps: Array, final: bool) -> list[Stretch]:
         stretches = self._sample_clock.push(stamps, rows, final)
