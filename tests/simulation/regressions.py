@@ -152,7 +152,7 @@ def artefact_in_calibration_deafens(patch: Patch) -> None:
 # ---- the outputs
 
 
-@caught_by(38, "logged pulse missing")
+@caught_by(16, "logged pulse missing")
 def dropped_trigger_is_logged_as_fired(patch: Patch) -> None:
     patch.setattr(GateLinks, "_report", _nothing)
 
