@@ -15,4 +15,4 @@ def test_events_are_unknown_until_three_rows_have_a_score(saccade_model, chunk):
     rows[20:25] = np.nan
     feed = Feed(Detector(model=saccade_model), cepstra.info)
     spans = unknown_spans(feed, times, rows, chunk)
-    np.testing.assert_allclose(spans, times[[[0, 2], [20, 27]]])
+    np.testing.assert_allclose(spans, [[0, times[2]], times[[20, 27]]])
