@@ -1,0 +1,1 @@
+"""The conditions, a file for each family of nodes."""
