@@ -9,6 +9,7 @@ import numpy as np
 
 from spectrode.common.errors import SettingError
 from spectrode.engine.messages import Array, Events, Signal, Spikes
+from spectrode.engine.response import Response
 
 
 def channel_names(count: int, labels: Sequence[str] = ()) -> tuple[str, ...]:
@@ -39,7 +40,9 @@ class SignalInfo:
     axes: Mapping[str, Sequence[Any] | Array] = field(default_factory=dict)
     """The axes after time and channel, in order, each with its coordinates."""
     delay: float = 0.0
-    """Seconds from the centre of what a row describes to the row's time."""
+    """Seconds from the centre of what a row describes to the row's time, at all frequencies."""
+    response: Response = field(default_factory=Response)
+    """What filters have done to the samples beyond that. Spectra keep that of their samples."""
     span: float = 0.0
     """Seconds of the source's signal behind one row; 0 for plain samples."""
     made_with: Mapping[str, Any] = field(default_factory=dict)
@@ -47,6 +50,8 @@ class SignalInfo:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "channels", tuple(self.channels))
+        if isinstance(self.response, Mapping):  # as files hold it
+            object.__setattr__(self, "response", Response(**self.response))
         axes = {name: tuple(np.asarray(values).tolist()) for name, values in self.axes.items()}
         object.__setattr__(self, "axes", axes)
         units = (self.unit,) if isinstance(self.unit, str) else tuple(self.unit)
@@ -83,6 +88,19 @@ class SignalInfo:
     def replace(self, **changes: Any) -> "SignalInfo":
         """A copy with some fields changed."""
         return replace(self, **changes)
+
+    @property
+    def waveform_delay(self) -> float:
+        """Seconds by which a feature of the waveform, such as an evoked peak, is late."""
+        return self.delay + (0.0 if self.axes else self.response.waveform_lag)
+
+    def as_envelope(self, band: Sequence[float] | None = None) -> "SignalInfo":
+        """A copy for the amplitude or power of this signal, or of its `band`.
+
+        The filters so far have delayed that, and have not filtered it.
+        """
+        lag = self.response.envelope_lag(band)
+        return replace(self, delay=self.delay + lag, response=Response())
 
     def noting(self, node: str, **settings: Any) -> "SignalInfo":
         """A copy with `settings` added to `made_with`, as `node.setting`."""

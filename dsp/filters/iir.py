@@ -91,13 +91,3 @@ class SectionFilter:
             rows, filtered, self._sections, self._dc_gain, self._delays, self._levels, self._kept
         )
         return filtered
-
-
-def group_delay(sections: Doubles, frequency: float, rate: float) -> float:
-    """In seconds, at one frequency in the pass band."""
-    lags = np.arange(3)
-    powers = np.exp(-2j * np.pi * frequency / rate * lags)
-    b = sections[:, :3] * powers
-    a = sections[:, 3:] * powers
-    samples = (b @ lags / b.sum(axis=1) - a @ lags / a.sum(axis=1)).real.sum()
-    return float(samples / rate)

@@ -8,9 +8,10 @@ from scipy.signal import cheb2ord, cheby2, firwin, kaiserord
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.filters.fir import SlidingSum
-from spectrode.dsp.filters.iir import SectionFilter, group_delay
+from spectrode.dsp.filters.iir import SectionFilter
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes._shared.checks import need_samples
+from spectrode.nodes._shared.linear_filter import after_sections, after_taps
 
 _PASS_EDGE = 0.4
 _STOP_EDGE = 0.6
@@ -58,16 +59,16 @@ class Decimate(Processor):
         channels = len(signal.channels)
         if self._factor == 1:
             self._filter = None
-            delay = 0.0
+            filtered = signal
         elif design == "fir":
             taps = _fir_taps(self._factor)
             self._filter = SlidingSum(taps, channels, step=self._factor)
-            delay = len(taps) // 2 / signal.rate
+            filtered = after_taps(signal, taps)
         else:
             sections = _iir_sections(self._factor)
             self._filter = SectionFilter(sections, channels)
-            delay = group_delay(sections, 0, signal.rate)
-        described = signal.replace(rate=signal.rate / self._factor, delay=signal.delay + delay)
+            filtered = after_sections(signal, sections)
+        described = filtered.replace(rate=signal.rate / self._factor)
         return described.noting("decimate", factor=self._factor, design=design)
 
     def _factor_for(self, input_rate: float) -> int:

@@ -36,7 +36,8 @@ class Envelope(Processor):
 
         window = length / signal.rate
         mean_lag = float(weights[::-1] @ np.arange(length)) / signal.rate
-        described = signal.replace(delay=signal.delay + mean_lag, span=signal.span + window)
+        envelope = signal.as_envelope()
+        described = envelope.replace(delay=envelope.delay + mean_lag, span=signal.span + window)
         return described.noting("envelope", window=window, kernel=kernel)
 
     def process(self, signal: Signal) -> Signal:

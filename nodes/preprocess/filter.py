@@ -1,6 +1,5 @@
 """The `filter` node."""
 
-import math
 from typing import Literal, Self
 
 import numpy as np
@@ -10,22 +9,19 @@ from scipy.signal import butter, firwin
 from spectrode.common.errors import SettingError
 from spectrode.dsp.filters.design import band_edges, need_order, tap_count
 from spectrode.dsp.filters.fir import SlidingSum
-from spectrode.dsp.filters.iir import SectionFilter, group_delay
+from spectrode.dsp.filters.iir import SectionFilter
 from spectrode.engine import NodeSettings, SignalInfo
 from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
-from spectrode.nodes._shared.linear_filter import LinearFilter
+from spectrode.nodes._shared.linear_filter import LinearFilter, after_sections, after_taps
 
 _MOST_TAPS = 20_000
-_JUST_BELOW_NYQUIST = 0.49
-"""As a share of the rate."""
 
 
 class Filter(LinearFilter):
     """A causal low-pass, high-pass or band-pass filter.
 
-    It takes time x channel, and gives the same shape and unit. The delay that it reports is the
-    group delay: at the centre of a band, at a tenth of a low-pass's edge, or at twice a
-    high-pass's. An FIR filter gives nothing until it is full.
+    It takes time x channel, and gives the same shape and unit. The nodes after it allow for its
+    delay and its phase response. An FIR filter gives nothing until it is full.
     """
 
     class Settings(NodeSettings):
@@ -60,24 +56,15 @@ class Filter(LinearFilter):
             size = settings.order
             sections = butter(size, np.squeeze(edges), kind, fs=rate, output="sos")
             self._filter = SectionFilter(sections, len(signal.channels))
-            delay = group_delay(sections, self._typical_frequency(edges, rate), rate)
+            described = after_sections(signal, sections)
         else:
             size = self._tap_count(edges, rate)
             taps = firwin(size, edges, pass_zero=kind, fs=rate)
             self._filter = SlidingSum(taps, len(signal.channels))
-            delay = (size - 1) / 2 / rate
-        described = signal.replace(delay=signal.delay + delay)
+            described = after_taps(signal, taps)
         return described.noting(
             "filter", low=settings.low, high=settings.high, design=settings.design, size=size
         )
-
-    def _typical_frequency(self, edges: list[float], rate: float) -> float:
-        """The frequency in the pass band whose delay is reported."""
-        if self.settings.low is None:
-            return edges[0] / 10
-        if self.settings.high is None:
-            return min(2 * edges[0], _JUST_BELOW_NYQUIST * rate)
-        return float(math.prod(edges) ** 0.5)
 
     def _tap_count(self, edges: list[float], rate: float) -> int:
         count = tap_count(edges, self.settings.length, rate)

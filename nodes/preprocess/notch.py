@@ -6,10 +6,10 @@ from scipy.signal import iirnotch
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
-from spectrode.dsp.filters.iir import SectionFilter, group_delay
+from spectrode.dsp.filters.iir import SectionFilter
 from spectrode.engine import NodeSettings, SignalInfo
 from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
-from spectrode.nodes._shared.linear_filter import LinearFilter
+from spectrode.nodes._shared.linear_filter import LinearFilter, after_sections
 
 
 class Notch(LinearFilter):
@@ -42,7 +42,7 @@ class Notch(LinearFilter):
         lines = multiples[multiples < signal.rate / 2]
         sections = np.array([_section(line, width, signal.rate) for line in lines])
         self._filter = SectionFilter(sections, len(signal.channels))
-        described = signal.replace(delay=signal.delay + group_delay(sections, 0, signal.rate))
+        described = after_sections(signal, sections)
         return described.noting("notch", frequency=frequency, harmonics=len(lines), width=width)
 
 

@@ -84,7 +84,7 @@ class SpikeDetector(Processor):
         else:
             self._prepare_calibration(signal)
         self.settings_changed()
-        return SpikesInfo(units=signal.channels, delay=signal.delay)
+        return SpikesInfo(units=signal.channels, delay=signal.waveform_delay)
 
     def _prepare_calibration(self, signal: SignalInfo) -> None:
         channels = len(signal.channels)

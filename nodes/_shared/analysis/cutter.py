@@ -4,9 +4,10 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
-from spectrode.engine.messages import Message
+from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import Info
 from spectrode.nodes._shared.analysis.blocks import EDGE, Block
 from spectrode.nodes._shared.analysis.recent import Recent
@@ -38,7 +39,7 @@ class Cutter:
         if signals and not binned:
             self.lead = next(iter(signals))
             self.rate = signals[self.lead].rate
-            self.delay = signals[self.lead].delay
+            self.delay = _delay_of(signals[self.lead])
 
         self._shifts = {role: self.delay - _delay_of(info) for role, info in infos.items()}
         self.wait = max(0.0, -min(self._shifts.values()))
@@ -51,6 +52,18 @@ class Cutter:
     def reset(self) -> None:
         """Forget all content, so that no block spans a gap."""
         self._recent = self._empty_memory()
+
+    def response(self, role: str, frequencies: ArrayLike) -> Array:
+        """The factor that filters have left on each frequency of a stream, as blocks hold it.
+
+        Multiply a transform by exp(-i x its angle) to get the phases of the unfiltered signal.
+        """
+        info = self.infos[role]
+        if not isinstance(info, SignalInfo):
+            return np.ones(np.shape(frequencies), np.complex128)
+        evened_out = info.waveform_delay - info.delay
+        advance = np.exp(2j * np.pi * np.asarray(frequencies) * evened_out)
+        return np.asarray(info.response.at(frequencies) * advance)
 
     def _margin_of(self, info: Info) -> float:
         """Seconds of a stream to keep before the earliest block that may still be cut."""
@@ -116,4 +129,6 @@ class Cutter:
 
 
 def _delay_of(info: Info) -> float:
+    if isinstance(info, SignalInfo):
+        return info.waveform_delay
     return 0.0 if isinstance(info, EventsInfo) else info.delay

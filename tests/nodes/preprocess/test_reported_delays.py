@@ -30,4 +30,4 @@ def test_the_reported_delay_is_that_of_a_slow_pulse(node, carrier):
     pulse = np.exp(-(((time - 2) / 0.2) ** 2)) * np.cos(2 * np.pi * carrier * time)
     rows, info = through(node, pulse[:, None])
     centre = np.average(rows.times, weights=rows.data[:, 0] ** 2)
-    assert centre - 2 == pytest.approx(info.delay, rel=0.02)
+    assert centre - 2 == pytest.approx(info.delay + info.response.group_delay(carrier), rel=0.02)
