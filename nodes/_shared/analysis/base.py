@@ -44,7 +44,7 @@ class Analysis(Processor):
 
     settings: TrialSettings
     takes_nan = False
-    """Whether a trial with NaN in it is of any use."""
+    """Whether the rest of a channel's trial is of any use if there is NaN in it."""
     binned = False
     """Whether `bin_rate` gives the grid even beside a signal, which may then have any shape."""
     splits_labels = True
@@ -62,6 +62,9 @@ class Analysis(Processor):
     rejected: int
     _labels_seen: set[str]
     """For advice at the end, on any of the `labels` that never came."""
+    _spoilt_channels: set[tuple[str, int]]
+    """The role and index of those that the user knows to have had NaN in a trial."""
+    _spoilt_reports: int
 
     def connect(self, events: EventsInfo | None, **streams: Info | None) -> Cutter:
         """Call this first in `prepare`, with the inputs in the order of its parameters."""
@@ -81,6 +84,8 @@ class Analysis(Processor):
         self.accepted = 0
         self.rejected = 0
         self._labels_seen = set()
+        self._spoilt_channels = set()
+        self._spoilt_reports = 0
         return self.cutter
 
     def _check_signal(self, info: SignalInfo) -> None:
@@ -149,28 +154,45 @@ class Analysis(Processor):
             self.on_rejection(block, reason)
             return
         self.accepted += 1
+        if not (self.takes_nan or self.binned):
+            self._report_spoilt_channels(block)
         group = self.groups.index(block.label) if len(self.groups) > 1 else 0
         self.take(block, group)
 
     def fault(self, block: Block) -> str:
-        """Why a trial is rejected, if it is. A channel that is all NaN spoils only itself."""
+        """Why a trial is rejected, if it is. NaN counts only if it spoils all of a signal."""
         for role, stream in block.streams.items():
             info = block.infos[role]
             if isinstance(stream, Signal) and isinstance(info, SignalInfo) and len(stream):
                 data = stream.data.reshape(len(stream), len(info.channels), -1)
-                if reason := self._nan_fault(data, info) or self._span_fault(data, info):
+                if reason := self._span_fault(data, info):
                     return reason
+                if self.takes_nan or self.binned:
+                    continue
+                if not self.has_use(np.asarray(np.isfinite(data).all(axis=2))):
+                    return f"NaN on {_listed(info.channels)}"
         return ""
 
-    def _nan_fault(self, data: Array, info: SignalInfo) -> str:
-        if self.takes_nan or self.binned:
-            return ""
-        unknown = np.asarray(~np.isfinite(data).all(axis=2))
-        comes_or_goes = (unknown != unknown[0]).any()
-        if unknown.all() or comes_or_goes:
-            channel = int(unknown.any(axis=0).argmax())
-            return f"NaN on {info.channels[channel]}"
-        return ""
+    def has_use(self, finite: Array) -> bool:
+        """Whether a trial tells of any channel, from its mask of finite samples: time x channel."""
+        return bool(finite.all(axis=0).any())
+
+    def _report_spoilt_channels(self, block: Block) -> None:
+        """Once for each channel."""
+        for role, stream in block.streams.items():
+            info = block.infos[role]
+            if not (isinstance(stream, Signal) and isinstance(info, SignalInfo)):
+                continue
+            spoilt = np.flatnonzero(~np.isfinite(stream.data).all(axis=0)).tolist()
+            if new := [index for index in spoilt if (role, index) not in self._spoilt_channels]:
+                self._spoilt_channels.update((role, index) for index in new)
+                self._spoilt_reports += 1
+                names = _listed([info.channels[index] for index in new])
+                self._report(
+                    self._spoilt_reports,
+                    f"the trial at {block.marker:.3f} s has NaN on {names}, "
+                    "which is estimated from its other trials",
+                )
 
     def _span_fault(self, data: Array, info: SignalInfo) -> str:
         if self.settings.reject is None:
@@ -210,3 +232,8 @@ class Analysis(Processor):
             for label in set(self.settings.labels or ()) - self._labels_seen:
                 advice = suggest(label, sorted(self._labels_seen), "labels seen")
                 self.log.warning("no marker had the label '%s'. %s", label, advice)
+
+
+def _listed(channels: Sequence[str]) -> str:
+    others = len(channels) - 1
+    return f"{channels[0]} and {others} more" if others else channels[0]

@@ -1,7 +1,7 @@
 """Estimates from the latest windows, or from the latest trials of each label."""
 
 from collections import deque
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,6 +120,14 @@ class Pooling(Analysis):
         after_the_first = np.minimum(rows_apart, self.length).sum()
         return self.length + round(float(after_the_first))
 
+    def usable(self, good: Array) -> Array:
+        """Which items each channel is estimated from. Both masks are item x channel x ...
+
+        On a stream, a channel whose newest window is not good has none. Its older windows say
+        nothing of the present, and a trigger may hang on the result.
+        """
+        return good if self.on_trials else np.asarray(good & good[-1])
+
     def take(self, block: Block, group: int) -> None:
         pool = self.pools[group]
         pool.append(Pooled(start=float(block.times[0]), item=self.reduce(block)))
@@ -132,3 +140,18 @@ class Pooling(Analysis):
         super().reset()
         if not self.on_trials:
             self.pools[0].clear()
+
+
+def alike_columns(good: Array) -> Iterator[tuple[Array, Array]]:
+    """Groups the channels or pairs of a mask, item x column, that are good in the same items.
+
+    It gives the indices of those items and of those columns. Columns with no item are left out.
+    """
+    groups: dict[bytes, list[int]] = {}
+    if good.all():
+        groups[b""] = list(range(good.shape[1]))
+    else:
+        for column in np.flatnonzero(good.any(axis=0)):
+            groups.setdefault(good[:, column].tobytes(), []).append(column)
+    for columns in groups.values():
+        yield np.flatnonzero(good[:, columns[0]]), np.array(columns)
