@@ -8,6 +8,9 @@ from typing import Any
 
 import pylsl
 
+from spectrode.engine.messages import Array
+from spectrode.nodes.io.lsl.restamping import Restamper
+
 _JUMP = 0.5
 """An offset that changes by this many seconds has been reset; it has not drifted."""
 IN_STEP = 2.0
@@ -29,11 +32,18 @@ class ClockOffset:
     """
 
     def __init__(
-        self, inlet: Any, *, host: str, local_clock: Callable[[], float], log: logging.Logger
+        self,
+        inlet: Any,
+        *,
+        host: str,
+        local_clock: Callable[[], float],
+        log: logging.Logger,
+        restamper: Restamper | None = None,
     ) -> None:
         self.inlet = inlet
         """None once it has been released."""
         self._log = log
+        self._restamper = restamper
         self._same_name = host == socket.gethostname()
         self._same_clock = False
         self._measured = self._measure(timeout=_FIRST_TIMEOUT)
@@ -52,9 +62,17 @@ class ClockOffset:
         self._same_clock |= abs(offset) < _NOISE_AT_REST
         return 0.0 if self._same_clock or abs(offset) < _NOISE_UNDER_LOAD else offset
 
+    def arrived(self, stamps: Array, now: float) -> None:
+        """Take note of each pull that brings `stamps`, before they are dated."""
+        if self._restamper is None:
+            return
+        self._measured = self._restamper.offset(float(stamps[-1]), now)
+        if abs(self._measured + self._correction - self.value) > _JUMP:
+            self.value = self._measured + self._correction
+
     def adjust(self, now: float, most: float) -> None:
         """Move by at most `most` towards the measured offset."""
-        if now > self._measured_at + _MEASURE_EVERY:
+        if self._restamper is None and now > self._measured_at + _MEASURE_EVERY:
             self._measured_at = now
             # The next pull reports a loss. The samples in hand must still be passed on.
             with contextlib.suppress(pylsl.util.TimeoutError, pylsl.util.LostError):

@@ -1,9 +1,11 @@
 """Waiting for the one LSL stream that was asked for, and making an inlet for it."""
 
 import asyncio
+import dataclasses
 import functools
 import logging
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +16,7 @@ from spectrode.common.errors import SettingError
 from spectrode.engine.clock import Clock
 from spectrode.nodes.io.lsl.clock_offset import ClockOffset
 from spectrode.nodes.io.lsl.metadata import Header, find_streams
+from spectrode.nodes.io.lsl.restamping import Restamper
 from spectrode.nodes.io.lsl.sender_watch import OutletProbe
 
 NO_ANSWER = (pylsl.util.LostError, pylsl.util.TimeoutError)
@@ -21,6 +24,7 @@ NO_ANSWER = (pylsl.util.LostError, pylsl.util.TimeoutError)
 ANSWER_TIMEOUT = 5.0
 """Seconds for which a sender may leave a request unanswered."""
 _SEARCHES_PER_WARNING = 10
+_DECLARED_RATE = re.compile(r"(?<=<nominal_srate>)[^<]*")
 _IRREGULAR_BUFFER_FACTOR = 100
 """liblsl takes an irregular stream's buffer in hundreds of samples. This allows 10,000 a second."""
 
@@ -76,6 +80,9 @@ class Connector:
 
     query: StreamQuery
     buffer_seconds: int
+    rate: float | None = None
+    """If given, it takes the place of the declared rate, in the header and in its XML."""
+    restamper: Restamper | None = None
     local_clock: Callable[[], float]
     """Reads this computer's LSL clock."""
     wall_clock: Clock
@@ -131,14 +138,24 @@ class Connector:
         inlet = new_inlet()
         described = inlet.info(ANSWER_TIMEOUT)
         header = Header.of(described)
-        offset = ClockOffset(inlet, host=header.host, local_clock=self.local_clock, log=self.log)
+        header_xml = described.as_xml()
+        offset = ClockOffset(
+            inlet,
+            host=header.host,
+            local_clock=self.local_clock,
+            log=self.log,
+            restamper=self.restamper,
+        )
         self.log.info("found %s", header)
+        if self.rate is not None:
+            header = dataclasses.replace(header, rate=self.rate)
+            header_xml = _DECLARED_RATE.sub(repr(self.rate), header_xml, count=1)
         return Connection(
             inlet=inlet,
             new_inlet=new_inlet,
             uid=stream.uid(),
             probe=OutletProbe(stream),
             header=header,
-            header_xml=described.as_xml(),
+            header_xml=header_xml,
             offset=offset,
         )

@@ -136,6 +136,7 @@ class InletReader:
 
             if count:
                 heard_at = arrived
+                self._connection.offset.arrived(stamps, now)
                 self._watch.heard(after=emptied_at)
             elif contact is Contact.GONE:
                 return

@@ -30,6 +30,7 @@ from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.inlet_reader import TICK, InletReader
 from spectrode.nodes.io.lsl.irregular_decoders import MarkerDecoder, SpikeDecoder
 from spectrode.nodes.io.lsl.metadata import Header
+from spectrode.nodes.io.lsl.restamping import Restamper
 from spectrode.nodes.io.lsl.signal_decoder import SignalDecoder
 from spectrode.nodes.io.lsl.trigger_channel import TriggerChannelDecoder
 from spectrode.recording.declarations import ReplaceableByFile, WantedStream
@@ -71,6 +72,11 @@ class LslIn(Source, ReplaceableByFile):
         """Irregular spikes: the units' codes (`"3/1"` with two columns), or n for 0 to n - 1."""
         unit: str | None = None
         """A signal's unit, where the stream gives none or a wrong one. Values are not scaled."""
+        rate: PositiveFloat | None = None
+        """Samples per second, where the stream declares none or a wrong one."""
+        restamp: bool = False
+        """For a sender that stamps with Unix time or its own clock: find that clock's offset and
+        drift from when the samples arrive, and move the stamps onto this computer's LSL clock."""
         lateness: NonNegativeFloat = 0.05
         """Seconds for which nodes that merge or count wait for a marker or spike to arrive."""
         buffer: PositiveInt = 30
@@ -96,6 +102,7 @@ class LslIn(Source, ReplaceableByFile):
     """Of the stream as it was first found. One that returns must have the same layout."""
     _decoder: Decoder
     _reporter: Reporter
+    _restamper: Restamper | None
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
@@ -109,6 +116,7 @@ class LslIn(Source, ReplaceableByFile):
 
     async def open(self) -> Info:
         self._reporter = Reporter(self.metrics, self.log, self.timeline.wall_clock)
+        self._restamper = Restamper(self.timeline.wall_clock) if self.settings.restamp else None
         connection = await self._connect(self.settings.timeout)
         self._connection = connection
         self._header = connection.header
@@ -135,6 +143,8 @@ class LslIn(Source, ReplaceableByFile):
         connector = Connector(
             query=query,
             buffer_seconds=settings.buffer,
+            rate=settings.rate,
+            restamper=self._restamper,
             local_clock=self.clock,
             wall_clock=self.timeline.wall_clock,
             log=self.log,
@@ -162,7 +172,7 @@ class LslIn(Source, ReplaceableByFile):
         if not header.has_regular_numbers:
             raise SettingError(
                 f"kind is signal, but {header} is no regular stream of numbers.\n"
-                "Read it as events or spikes, or have the sender declare its rate.",
+                "Read it as events or spikes, or give its `rate`.",
                 setting="kind",
             )
         if settings.unit is not None:
