@@ -1,8 +1,10 @@
 """The band and the length of a filter, which the causal and the zero-phase ones share."""
 
 import numpy as np
+from scipy.signal import firwin
 
 from spectrode.common.errors import SettingError
+from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.multitaper.tapers import sample_count
 
 _DEFAULT_PERIODS = 3
@@ -27,3 +29,19 @@ def tap_count(edges: list[float], length: float | None, rate: float) -> int:
     seconds = length or _DEFAULT_PERIODS / min([*edges, *np.diff(edges)])
     count = sample_count("length", seconds, rate, at_least=2)
     return count if count % 2 else count + 1
+
+
+def windowed_sinc(count: int, edges: list[float], kind: str, rate: float) -> Doubles:
+    """The taps of a Hamming-windowed sinc. Unless it is a low-pass, they pass no offset at all.
+
+    As the window leaves them, they would pass about a 300th, and offsets can be far larger than
+    the signal. The correction has the window's shape, so that it acts near 0 Hz alone.
+    """
+    taps: Doubles = firwin(count, edges, pass_zero=kind, fs=rate)
+    if kind == "lowpass":
+        return taps
+    window = np.hamming(count)
+    taps -= window * taps.sum() / window.sum()
+    centre = np.mean(edges) if kind == "bandpass" else rate / 2
+    gain = abs(taps @ np.exp(2j * np.pi * centre / rate * np.arange(count)))
+    return np.asarray(taps / gain)

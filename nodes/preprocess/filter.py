@@ -4,17 +4,20 @@ from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
-from scipy.signal import butter, firwin
+from scipy.signal import butter
 
 from spectrode.common.errors import SettingError
-from spectrode.dsp.filters.design import band_edges, need_order, tap_count
+from spectrode.dsp.filters.design import band_edges, need_order, tap_count, windowed_sinc
 from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.iir import SectionFilter
 from spectrode.engine import NodeSettings, SignalInfo
+from spectrode.engine.response import LinearPhase, Recursive
 from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
 from spectrode.nodes._shared.linear_filter import LinearFilter, after_sections, after_taps
 
 _MOST_TAPS = 20_000
+_GAIN_AT_AN_EDGE = 0.5
+_MOST_EDGE_ERROR = 0.3
 
 
 class Filter(LinearFilter):
@@ -59,12 +62,26 @@ class Filter(LinearFilter):
             described = after_sections(signal, sections)
         else:
             size = self._tap_count(edges, rate)
-            taps = firwin(size, edges, pass_zero=kind, fs=rate)
+            taps = windowed_sinc(size, edges, kind, rate)
             self._filter = SlidingSum(taps, len(signal.channels))
             described = after_taps(signal, taps)
+            self._warn_if_too_short(described.response.filters[-1], edges)
         return described.noting(
             "filter", low=settings.low, high=settings.high, design=settings.design, size=size
         )
+
+    def _warn_if_too_short(self, designed: Recursive | LinearPhase, edges: list[float]) -> None:
+        """A windowed sinc that is long enough has half of its gain at each edge."""
+        for edge, gain in zip(edges, np.abs(designed.at(np.array(edges))), strict=True):
+            if abs(gain - _GAIN_AT_AN_EDGE) > _MOST_EDGE_ERROR:
+                self.log.warning(
+                    "length is too short for an edge at %g Hz: the gain there is %.2f, not %g.\n"
+                    "Remove `length`, or use `design: iir`.",
+                    edge,
+                    gain,
+                    _GAIN_AT_AN_EDGE,
+                )
+                return
 
     def _tap_count(self, edges: list[float], rate: float) -> int:
         count = tap_count(edges, self.settings.length, rate)

@@ -19,9 +19,8 @@ def test_decimation_passes_the_band_and_stops_aliases(design):
     assert gain[3:].max() < 1e-3
     assert info.rate == 1000
     np.testing.assert_allclose(np.diff(rows.times), 0.001)
-    assert 1000 * info.delay - info.response.group_delay(0) == pytest.approx(
-        9.5 if design == "fir" else 1.2, abs=0.3
-    )
+    lag = info.delay + info.response.group_delay(0)
+    assert 1000 * lag == pytest.approx(9.5 if design == "fir" else 1.2, abs=0.3)
 
 
 def test_the_new_rate_must_divide_the_old():

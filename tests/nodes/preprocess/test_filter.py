@@ -6,7 +6,7 @@ from spectrode.engine import Feed, SignalInfo
 from spectrode.nodes import (
     Filter,
 )
-from support.filtering import NOISE, through
+from support.filtering import NOISE, through, tones
 
 
 @pytest.mark.parametrize(
@@ -46,3 +46,23 @@ def test_an_edge_must_be_below_nyquist():
     node = Filter(low=300, high=6000)
     with pytest.raises(ValueError, match="not below the Nyquist"):
         Feed(node, SignalInfo(rate=1000, channels=["a"]))
+
+
+@pytest.mark.parametrize(
+    ("edges", "passed"),
+    [({"low": 4, "high": 12}, 8), ({"low": 150, "high": 250}, 200), ({"low": 5}, 100)],
+    ids=str,
+)
+def test_an_fir_filter_with_a_low_edge_passes_no_offset_or_drift(edges, passed, caplog):
+    tone = tones([passed], 1000, seconds=4)
+    offset = 1e4 + np.linspace(0, 1e3, len(tone))[:, None]
+    plain, _ = through(Filter(design="fir", **edges), tone)
+    shifted, _ = through(Filter(design="fir", **edges), tone + offset)
+    np.testing.assert_allclose(shifted.data, plain.data, atol=1e-8)
+    assert np.sqrt(2) * plain.data[-1000:].std() == pytest.approx(1, abs=0.005)
+    assert not caplog.text
+
+
+def test_an_fir_filter_that_is_too_short_for_its_edge_says_so(caplog):
+    through(Filter(low=1, high=40, design="fir", length=0.1), NOISE)
+    assert "length is too short for an edge at 1 Hz" in caplog.text
