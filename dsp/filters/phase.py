@@ -4,6 +4,7 @@ The truth is taken to be the analytic signal after a zero-phase, second-order Bu
 band-pass. That needs the future, so a causal complex filter is fitted to it by least squares.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ from spectrode.dsp.jit import kernel, reads, writes
 # The zero-phase filter has died away after the longer of these two.
 _REACH_IN_BANDWIDTH_PERIODS = 4
 _REACH_IN_SLOWEST_PERIODS = 3
+
+_LEAST_GAIN_TURNED = 0.1
+"""As a share of the gain in the band. Below it the truth fades out, as at a notch's phase jump."""
 
 _KNOTS = 20
 _KNOT_GROWTH = 150
@@ -38,6 +42,15 @@ class Fit(NamedTuple):
     """Of the band-passed signal."""
 
 
+class Truth(NamedTuple):
+    """How the true analytic signal follows from the samples, looking both ways."""
+
+    taps: Array
+    """Complex and centred, for a convolution."""
+    lag: int
+    """Its result is this many samples late, since the band is."""
+
+
 def reach(band: tuple[float, float], rate: float) -> int:
     """Samples to either side beyond which the zero-phase filter has died away."""
     low, high = band
@@ -45,16 +58,30 @@ def reach(band: tuple[float, float], rate: float) -> int:
     return round(rate * seconds)
 
 
-def zero_phase_taps(band: tuple[float, float], rate: float) -> Array:
-    """The complex response, centred, that gives the true analytic signal by convolution."""
+def truth_filter(
+    band: tuple[float, float],
+    rate: float,
+    response: Callable[[Doubles], Array] | None = None,
+    lag: int = 0,
+) -> Truth:
+    """It also turns back the phase of earlier filters, but leaves their gain.
+
+    `response` gives their factor at each frequency in Hz, and `lag` is their group delay in the
+    band, in samples.
+    """
     half = reach(band, rate)
     sections = butter(2, band, "bandpass", fs=rate, output="sos")
     points = 8 * half  # enough that the response does not wrap round
-    _, one_way = sosfreqz(sections, points // 2)
+    radians, one_way = sosfreqz(sections, points // 2)
     gain = np.abs(one_way) ** 2
-    response = np.fft.ifft(2 * gain, points)  # nothing at negative frequencies
-    taps = np.r_[response[-half:], response[: half + 1]]
-    return np.asarray(taps - taps.mean())
+    if response is not None:
+        factors = response(radians * rate / (2 * np.pi)) * np.exp(1j * radians * lag)
+        sizes = np.abs(factors)
+        floor = _LEAST_GAIN_TURNED * np.average(sizes, weights=gain)
+        gain = gain * factors.conj() / np.maximum(sizes, floor)
+    impulse = np.fft.ifft(2 * gain, points)  # nothing at negative frequencies
+    taps = np.r_[impulse[-half:], impulse[: half + 1]]
+    return Truth(taps=taps - taps.mean(), lag=lag)
 
 
 def _basis(length: int) -> Doubles:
@@ -70,7 +97,11 @@ def _basis(length: int) -> Doubles:
 
 
 def fit_filters(
-    stretches: list[Doubles], band: tuple[float, float], rate: float, horizons: list[int]
+    stretches: list[Doubles],
+    band: tuple[float, float],
+    rate: float,
+    truth: Truth,
+    horizons: list[int],
 ) -> Fit | None:
     """From one channel's unbroken `stretches`, a filter for each horizon, in samples ahead.
 
@@ -78,7 +109,7 @@ def fit_filters(
     """
     basis = _basis(reach(band, rate))
     weight_count, tap_count = basis.shape
-    inputs, targets = _examples(stretches, basis, band, rate, horizons)
+    inputs, targets = _examples(stretches, basis, band, rate, truth, horizons)
     if len(inputs) < _LEAST_ROWS_PER_WEIGHT * weight_count or not inputs.any():
         return None
 
@@ -100,6 +131,7 @@ def _examples(
     basis: Doubles,
     band: tuple[float, float],
     rate: float,
+    truth: Truth,
     horizons: list[int],
 ) -> tuple[Doubles, Array]:
     """What the basis gives, row x filter, and the true analytic signal ahead, row x horizon.
@@ -108,9 +140,9 @@ def _examples(
     """
     _, high = band
     stride = max(1, int(rate / high / _ROWS_PER_PERIOD))
-    truth = zero_phase_taps(band, rate)
+    offsets = truth.lag + np.array(horizons)
     behind = reach(band, rate)
-    ahead = behind + max(horizons)
+    ahead = behind + offsets.max()
     inputs = [np.empty((0, len(basis)))]
     targets = [np.empty((0, len(horizons)), complex)]
     for samples in stretches:
@@ -120,7 +152,7 @@ def _examples(
         if len(rows):
             clean = np.where(np.isfinite(samples), samples - samples[rows[0]], 0)
             inputs.append(fftconvolve(clean[None], basis, axes=1)[:, rows].T)
-            targets.append(fftconvolve(clean, truth, "same")[rows[:, None] + horizons])
+            targets.append(fftconvolve(clean, truth.taps, "same")[rows[:, None] + offsets])
     return np.concatenate(inputs), np.concatenate(targets)
 
 

@@ -9,7 +9,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.detection.calibration import Calibration, Fault, Verdict
-from spectrode.dsp.filters.phase import FilterBank, confidence, fit_filters, reach
+from spectrode.dsp.filters.phase import FilterBank, Truth, confidence, fit_filters, reach
 from spectrode.engine import (
     Band,
     Events,
@@ -22,9 +22,10 @@ from spectrode.engine import (
     ports_of,
 )
 from spectrode.engine.display import MINOR, Display
+from spectrode.engine.response import Response
 from spectrode.nodes._shared.calibrating import CalibrationReporter
 from spectrode.nodes._shared.doubt import Doubt
-from spectrode.nodes._shared.phase_band import check_band
+from spectrode.nodes._shared.phase_band import truth_in_band
 
 LABEL = "phase"
 """Of its events."""
@@ -45,7 +46,8 @@ class Phase(Processor):
 
     It takes a signal, time x channel. Ports `phase` (radians, 0 at the peak), `amplitude` (in the
     signal's unit) and `confidence` are time x channel, with a row per input sample after the
-    calibration. The confidence is the chance that the phase is right within 45°.
+    calibration. The confidence is the chance that the phase is right within 45°. The phase is
+    the one that the signal had before any filters.
     Port `events`, with a `target` and one channel: at most one per cycle, for a `trigger` to send
     at the time `due`, so that the stimulus lands on the target at `lands`.
     """
@@ -73,6 +75,7 @@ class Phase(Processor):
     )
 
     _input: SignalInfo
+    _truth: Truth
     _samples_ahead: int
     """How far the forecast reaches."""
     _calibration: Calibration
@@ -100,7 +103,7 @@ class Phase(Processor):
     def prepare(self, signal: SignalInfo) -> dict[str, SignalInfo | EventsInfo]:
         settings = self.settings
         self._input = signal
-        check_band(settings.band, signal)
+        self._truth = truth_in_band(settings.band, signal, self.log)
         self.check_settings(settings)
         # The forecast also makes up for the delay of the filters before this node.
         seconds_ahead = settings.notice + settings.output_delay + signal.delay
@@ -121,7 +124,7 @@ class Phase(Processor):
         self._forget_cycle()
         self._doubt = Doubt(signal.rate)
         self.calibrating()
-        described = signal.noting("phase", band=list(settings.band))
+        described = signal.replace(response=Response()).noting("phase", band=list(settings.band))
         return {
             "phase": described.replace(unit="rad"),
             "amplitude": described,
@@ -131,7 +134,7 @@ class Phase(Processor):
 
     def _check_calibration(self, filter_reach: int) -> None:
         low, _ = self.settings.band
-        margins = (2 * filter_reach + self._samples_ahead) / self._input.rate
+        margins = (2 * filter_reach + self._truth.lag + self._samples_ahead) / self._input.rate
         least = margins + _LEAST_CYCLES / low
         if self.settings.calibration < least:
             raise SettingError(
@@ -215,6 +218,7 @@ class Phase(Processor):
             stretches=np.split(samples, ends[:-1]),
             band=self.settings.band,
             rate=self._input.rate,
+            truth=self._truth,
             horizons=[0, self._samples_ahead],
         )
         if fit is None:

@@ -5,9 +5,8 @@ from pydantic import NonNegativeFloat
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array
-from spectrode.dsp.filters.phase import zero_phase_taps
 from spectrode.engine import Band, Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes._shared.phase_band import check_band
+from spectrode.nodes._shared.phase_band import truth_in_band
 
 _LATE = 2.0
 """Seconds of signal kept for events that arrive late."""
@@ -20,8 +19,8 @@ class PhaseCheck(Processor):
 
     It takes a `signal` of one channel, and the triggers as `events`. It gives each event again a
     few cycles later, with `lands` (the stimulus's time), `phase` (radians, 0 at the peak) and
-    `amplitude` (in the signal's unit). The phase is NaN where a gap or NaN is too near. A
-    stimulation artefact in the signal will bias it.
+    `amplitude` (in the signal's unit). The phase is the one that the signal had before any
+    filters. It is NaN where a gap or NaN is too near. A stimulation artefact will bias it.
     """
 
     class Settings(NodeSettings):
@@ -37,6 +36,8 @@ class PhaseCheck(Processor):
     """The zero-phase filter: complex, for the oldest sample first."""
     _reach: int
     """Its taps to either side of the centre."""
+    _lag: float
+    """Seconds by which the filters before this node have delayed the band."""
     _recent: Signal
     _waiting: Events
     """The events for which not enough of the signal has come yet."""
@@ -45,13 +46,14 @@ class PhaseCheck(Processor):
     _hits: int
 
     def prepare(self, signal: SignalInfo, events: EventsInfo) -> EventsInfo:
-        check_band(self.settings.band, signal)
+        truth = truth_in_band(self.settings.band, signal, self.log)
         if len(signal.channels) > 1:
             raise SettingError(
                 "input `signal` must have one channel.\nPut a select node first.", setting="input"
             )
         self._input = signal
-        self._taps = zero_phase_taps(self.settings.band, signal.rate)[::-1]
+        self._taps = truth.taps[::-1]
+        self._lag = signal.delay + truth.lag / signal.rate
         self._reach = len(self._taps) // 2
         self._recent = signal.empty()
         self._waiting = EventsInfo().empty()
@@ -67,7 +69,7 @@ class PhaseCheck(Processor):
 
         waiting = Events.join([self._waiting, Events(events.times, events.labels)])
         lands = waiting.times + self.settings.output_delay
-        in_signal = lands + self._input.delay
+        in_signal = lands + self._lag
         measurable_at = in_signal + (self._reach + _BRACKET) / rate
         ready = measurable_at <= signal.until
         self._waiting = waiting.take(~ready)

@@ -119,7 +119,7 @@ class Threshold(Processor, HasCorrectedPorts):
             self.calibrating()
         return {
             "events": EventsInfo(values=["value", "channels"]),
-            "active": signal.replace(channels=[settings.label], axes={}, unit="1"),
+            "active": signal.as_envelope().replace(channels=[settings.label], axes={}, unit="1"),
             "value": signal.replace(unit="SD") if settings.baseline else signal,
         }
 

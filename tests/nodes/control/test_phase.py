@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import butter, hilbert, sosfiltfilt
 
 from spectrode.engine import Events, EventsInfo, Feed, Signal, SignalInfo
-from spectrode.nodes import Phase, PhaseCheck
+from spectrode.nodes import Filter, Phase, PhaseCheck
 from support import shared
 from support.spans import unknown_spans
 
@@ -77,3 +77,32 @@ def test_events_are_unknown_while_nan_is_in_the_filter(rng):
     info = SignalInfo(rate=200, channels=["a"])
     feed = Feed(Phase(band=[5, 11], calibration=10, target=0), info)
     assert unknown_spans(feed, times, wave[:, None], 70) == [pytest.approx([12, 12.67])]
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"low": 1}, {"low": 4, "order": 4}, {"low": 5, "high": 11}, {"high": 15, "order": 4}],
+    ids=str,
+)
+def test_real_theta_is_hit_at_its_peak_behind_an_iir_filter(theta, settings):
+    samples, truth, info = theta
+    before = Feed(Filter(**settings), info)
+    filtered = before.push(samples)
+    node = Feed(Phase(band=[5, 11], target=0), before.info)
+    node.push(filtered)
+    lands = node.latest["events"].values["lands"]
+    lands = lands[lands < 58]
+    hit = np.interp(lands, filtered.times, truth)
+    mean = np.mean(hit / np.abs(hit))
+    assert abs(np.degrees(np.angle(mean))) < 10
+    assert abs(mean) > 0.85
+
+    check = Feed(PhaseCheck(band=[5, 11]), signal=before.info, events=EventsInfo())
+    said = check.finish(signal=filtered, events=Events(lands, ["x"] * len(lands))).values["phase"]
+    assert np.degrees(np.abs(np.angle(np.exp(1j * said) / hit))).mean() < 3
+
+
+def test_a_band_that_filters_have_removed_is_named(caplog):
+    before = Feed(Filter(low=30), SignalInfo(rate=1000, channels=["a"]))
+    Feed(Phase(band=[5, 11]), before.info)
+    assert "leave only 0.64% of the power in the band, 5 to 11 Hz" in caplog.text
