@@ -13,9 +13,21 @@ class Part(StrEnum):
     """With `UPPER_BOUND`, an interval around the value. Both have its shape."""
     UPPER_BOUND = "upperBound"
     LEVEL = "level"
-    """One number for each label, drawn as a line across the value."""
+    """A dashed line: one number for each label or channel, or a curve of the value's shape."""
+    LOWER_LEVEL = "lowerLevel"
+    """A second one, for a range that chance stays in."""
+    POSITION = "position"
+    """Where each number of a set of `curves` stands across, if that is not known at the start."""
     TRIAL_COUNT = "trialCount"
     """One number for each label: how many trials the value is made of."""
+
+
+class Reference(StrEnum):
+    """The faint line that a curve is to be compared with."""
+
+    ZERO = "zero"
+    ONE = "one"
+    DIAGONAL = "diagonal"
 
 
 class Emphasis(StrEnum):
@@ -36,6 +48,11 @@ class Display:
     drawn_on: str | None = None
     """Another port of the same node, on whose panel this one is drawn as `part`."""
     part: Part = Part.VALUE
+    linear: bool = False
+    """Whether it is no power, though it has a unit and an axis of frequency."""
+    curves: bool = False
+    """Whether the first of its two axes names curves along the second, so that it is no map."""
+    reference: Reference = Reference.ZERO
     levels: Sequence[float] = ()
     """Lines across its panel against time, as they are at present: one, or one for each channel."""
     listed: bool = True

@@ -54,7 +54,9 @@ class Stream:
             "rate": info.rate,
             "delay": info.delay,
             "axes": [{"name": name, "values": values} for name, values in info.axes.items()],
-            "isPower": traits.is_power(info),
+            "isPower": traits.is_power(info) and not self.display.linear,
+            "isCurves": self.display.curves,
+            "reference": self.display.reference,
             "isScores": traits.is_scores(info),
             "isSingleTrials": traits.is_single_trials(info),
         }

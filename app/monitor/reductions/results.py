@@ -80,10 +80,11 @@ class ResultReduction(ABC):
     def reduce(self, kept: Sequence[Signal], channel: int) -> Array:
         """`kept` is from the stream itself, or from a port that is drawn on its panel."""
         latest = kept[-1].data[-1]
-        if latest.ndim == 1:
-            return np.asarray(latest[:_MOST_ENTRIES, None])
         first = self._first_row(channel)
         by_label = latest[first : first + self._rows_per_channel]
+        if latest.ndim == 1:
+            is_by_channel = self._info.axes and len(latest) == len(self._info.channels)
+            return np.asarray((by_label if is_by_channel else latest[:_MOST_ENTRIES])[:, None])
         return np.asarray(by_label[:, *self._picks].reshape(self._rows_per_channel, -1))
 
     def _first_row(self, channel: int) -> int:

@@ -19,6 +19,10 @@ export class Stream {
   axes = [];
   /** Whether it is best seen in decibels. */
   isPower = false;
+  /** Whether the first of its two axes names curves along the second. */
+  isCurves = false;
+  /** The line that its curves are compared with: "zero", "one" or "diagonal". */
+  reference = "zero";
   /** Whether each channel is a detector's score for one label. */
   isScores = false;
   /** Whether each row is one trial. */

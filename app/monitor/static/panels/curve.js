@@ -1,13 +1,12 @@
 // The latest result along its one axis: a curve for each label, with its interval and threshold.
 import { lineColour, ZERO_LINE } from "../drawing/colours.js";
-import { decibels, drawable, extremes, finite, padded } from "../drawing/numbers.js";
+import { drawCurves, drawReference, MARGIN_SHARE, valueLimits } from "../drawing/curves.js";
+import { decibels, drawable, finite, padded } from "../drawing/numbers.js";
 import { isNamed } from "../stream.js";
 import { phrases } from "./bases/panel.js";
 import { cellNames, ResultPanel, unitOf } from "./bases/result_panel.js";
 import { Lines } from "./lines.js";
 import { Table } from "./table.js";
-
-const BAND_OPACITY = "40";  // as the last digits of a colour
 
 export class Curve extends ResultPanel {
   static kind = "curve";
@@ -22,23 +21,23 @@ export class Curve extends ResultPanel {
   }
 
   draw() {
-    const { plot, parts } = this;
+    const { plot } = this;
     const [axis] = this.layout.axes;
     if (!this.begin(this.#remark(axis))) return;
     const xs = isNamed(axis) ? [...axis.values.keys()] : axis.values;
-    const band = this.#band();
-    const levels = finite(parts.level?.flat() ?? []);
-    plot.scales([xs[0], xs.at(-1)], this.#valueRange(band, levels));
+    const curves = this.#curves(xs);
+    const levels = this.#flatLevels();
+    const limits = valueLimits(curves, levels);
+    const upwards = this.stream.rate ? this.range.follow(limits) : drawable(limits);
+    plot.scales([xs[0], xs.at(-1)], padded(upwards, MARGIN_SHARE));
     if (isNamed(axis)) this.columnNames(cellNames(axis));
     else plot.xAxis(unitOf(axis));
     plot.yAxis();
     this.#writeLegend();
     plot.clipped(() => {
-      this.#drawZeroLines(axis);
-      parts.value.forEach((row, label) => {
-        if (band) this.#fillBetween(xs, band.lower[label], band.upper[label], lineColour(label));
-        this.#stroke(xs, row, lineColour(label));
-      });
+      drawReference(plot, this.stream.reference);
+      if (axis.name === "lag") this.#markZeroLag();
+      drawCurves(plot, curves);
       for (const level of levels) plot.level(level);
     });
   }
@@ -46,6 +45,27 @@ export class Curve extends ResultPanel {
   #remark(axis) {
     const hasOwnBand = this.layout.intervalFactors && !this.parts.lowerBound;
     return phrases(unitOf(axis) ? "" : `by ${axis.name}`, hasOwnBand ? "95% band" : "");
+  }
+
+  #curves(xs) {
+    const band = this.#band();
+    return this.parts.value.map((values, label) => ({
+      xs,
+      values,
+      colour: lineColour(label),
+      lower: band?.lower[label],
+      upper: band?.upper[label],
+      levels: this.#levelParts.map(rows => rows[label]).filter(row => row?.length > 1),
+    }));
+  }
+
+  get #levelParts() {
+    return [this.parts.level, this.parts.lowerLevel].filter(Boolean);
+  }
+
+  /** Those that are one number, and not a curve. */
+  #flatLevels() {
+    return finite(this.#levelParts.flat().filter(row => row.length === 1).flat());
   }
 
   /** The `lower` and `upper` bounds, from other ports or by fixed factors. Null without any. */
@@ -58,18 +78,6 @@ export class Curve extends ResultPanel {
     return { lower, upper };
   }
 
-  /** A band of few trials must not squash its curve, so it gets the curve's height at most. */
-  #valueRange(band, levels) {
-    const [low, high] = extremes([...this.parts.value.flat(), ...levels]);
-    const [bandLow, bandHigh] = extremes(band ? [band.lower, band.upper].flat(2) : []);
-    const room = high - low;
-    const limits = [
-      Math.min(low, Math.max(bandLow, low - room)),
-      Math.max(high, Math.min(bandHigh, high + room)),
-    ];
-    return padded(this.stream.rate ? this.range.follow(limits) : drawable(limits), 0.04);
-  }
-
   #writeLegend() {
     const { value, trialCount } = this.parts;
     for (const label of value.keys()) {
@@ -79,42 +87,9 @@ export class Curve extends ResultPanel {
     }
   }
 
-  #drawZeroLines(axis) {
+  #markZeroLag() {
     const { plot } = this;
     const { y, h } = plot.box;
-    const style = { colour: ZERO_LINE };
-    plot.ruleAcross(0, style);
-    if (axis.name === "lag") plot.rule([plot.x(0), y], [plot.x(0), y + h], style);
-  }
-
-  #fillBetween(xs, lower, upper, colour) {
-    const { plot } = this;
-    const { context } = plot;
-    context.fillStyle = colour + BAND_OPACITY;
-    context.beginPath();
-    for (let i = 1; i < xs.length; i++) {
-      if (!Number.isFinite(lower[i - 1] + upper[i - 1] + lower[i] + upper[i])) continue;
-      const left = plot.x(xs[i - 1]);
-      const right = plot.x(xs[i]);
-      context.moveTo(left, plot.y(lower[i - 1]));
-      context.lineTo(right, plot.y(lower[i]));
-      context.lineTo(right, plot.y(upper[i]));
-      context.lineTo(left, plot.y(upper[i - 1]));
-    }
-    context.fill();
-  }
-
-  #stroke(xs, values, colour) {
-    const { plot } = this;
-    const { context } = plot;
-    context.strokeStyle = colour;
-    context.lineWidth = 1.5;
-    context.beginPath();
-    values.forEach((value, i) => {
-      if (!Number.isFinite(value)) return;
-      if (Number.isFinite(values[i - 1])) context.lineTo(plot.x(xs[i]), plot.y(value));
-      else context.moveTo(plot.x(xs[i]), plot.y(value));
-    });
-    context.stroke();
+    plot.rule([plot.x(0), y], [plot.x(0), y + h], { colour: ZERO_LINE });
   }
 }

@@ -2,6 +2,7 @@
 // The panels of one stream stand in the alphabetical order of these names.
 export { Cepstrum } from "./cepstrum.js";
 export { Curve } from "./curve.js";
+export { CurveSet } from "./curve_set.js";
 export { Heat } from "./heat.js";
 export { Lines } from "./lines.js";
 export { Overview } from "./overview.js";

@@ -17,8 +17,8 @@ export function cellNames(axis) {
 }
 
 /**
- * Its `parts` are `value`, and what other ports add: `lowerBound`, `upperBound`, `level` and
- * `trialCount`. Each has a row for each label. Powers are in decibels.
+ * Its `parts` are `value`, and what other ports add: each `Part` of `engine/display.py`.
+ * Each has a row for each label. Powers are in decibels.
  */
 export class ResultPanel extends Panel {
   /** The latest row of a regular stream stands beside that stream's panel against time. */
