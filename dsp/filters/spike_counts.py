@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from spectrode.dsp.arrays import Array, Doubles
+from spectrode.dsp.timing.resolution import rounding_of, roundings_of
 
 _MOST_HELD = 1_000_000
 """Spikes kept while the stream has not begun."""
@@ -44,9 +45,9 @@ class SpikeBinner:
         self._unknown = []
 
     def _bin_of(self, times: Array) -> Array:
-        """The least k with time <= k / rate, exactly, however time * rate rounds."""
+        """The least k with time <= k / rate, however time * rate rounds, or a large time was rounded."""
         nearest = np.rint(times * self._rate)
-        is_after = times > nearest / self._rate
+        is_after = times - nearest / self._rate > roundings_of(times)
         return (nearest + is_after).astype(np.int64)
 
     def push(
@@ -94,7 +95,7 @@ class SpikeBinner:
 
     def _first_incomplete_bin(self, until: float) -> int:
         nearest = round(until * self._rate)
-        return nearest + 1 if nearest / self._rate <= until else nearest
+        return nearest + 1 if nearest / self._rate - until <= rounding_of(until) else nearest
 
     def _keep(self, spikes: slice | Array) -> None:
         self._held_bins = self._held_bins[spikes]

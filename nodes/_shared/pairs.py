@@ -9,6 +9,7 @@ from spectrode.common.errors import SettingError
 from spectrode.engine import SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
 from spectrode.engine.streams import names_of
+from spectrode.nodes._shared.analysis.blocks import nearly_equal
 from spectrode.nodes._shared.channels import Choice, find_channels
 
 Pairs = list[tuple[Choice, Choice]]
@@ -26,11 +27,8 @@ def choose_pairs(
 
     Without `y`, both channels are from `x`, and a pair counts once whichever way round it is.
     """
-    if isinstance(x, SignalInfo) and isinstance(y, SignalInfo) and x.rate != y.rate:
-        raise SettingError(
-            f"input x runs at {x.rate:g} Hz, and y at {y.rate:g} Hz.\nDecimate the faster one.",
-            setting="input",
-        )
+    if isinstance(x, SignalInfo) and isinstance(y, SignalInfo):
+        _need_similar_rates(x.rate, y.rate)
     if chosen is None:
         chosen = _ALL_PAIRS
     left = names_of(x)
@@ -55,3 +53,17 @@ def choose_pairs(
     if y is not None:
         indices[:, 1] += len(left)
     return indices, [f"{left[first]}~{right[second]}" for first, second in pairs]
+
+
+def _need_similar_rates(x: float, y: float) -> None:
+    if nearly_equal(x, y):
+        return
+    for x_factor in itertools.count(1):
+        y_factor = max(1, round(y * x_factor / x))
+        if nearly_equal(x / x_factor, y / y_factor):
+            break
+    factors = {"x": x_factor, "y": y_factor}
+    advice = " and ".join(f"{role} by {factor}" for role, factor in factors.items() if factor > 1)
+    raise SettingError(
+        f"input x runs at {x:.10g} Hz, and y at {y:.10g} Hz.\nDecimate {advice}.", setting="input"
+    )

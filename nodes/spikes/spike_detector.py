@@ -1,5 +1,6 @@
 """The `spike_detector` node."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -71,12 +72,15 @@ class SpikeDetector(Processor):
     """Afterwards one row in this many is compared with the calibration."""
     _unwatched_rows: int
     """How many come before the next of those."""
+    _still_unknown: dict[int, float]
+    """For each channel that was unknown at the latest row, the moment after that row."""
 
     def prepare(self, signal: SignalInfo) -> SpikesInfo:
         settings = self.settings
         need_samples(signal)
         dead_rows = round(settings.dead_time * signal.rate)
         self._crossings = SpikeCrossings(len(signal.channels), dead_rows)
+        self._still_unknown = {}
         if settings.absolute:
             need_unit("level", signal)
             self._noise = np.ones(len(signal.channels))
@@ -133,14 +137,24 @@ class SpikeDetector(Processor):
         if self._calibration is not None:
             self._watch(signal.data)
         rows, units = self._crossings.push(signal.data, self._lows, self._highs).T
-        times = signal.times
-        unknown = [
-            Unseen(channel, start=float(times[first]), stop=float(times[last]))
-            for channel, first, last in self._crossings.blind_runs(
-                signal.data, self._lows, self._highs
-            )
-        ]
-        return Spikes(times[rows], units.copy(), unknown=unknown)
+        return Spikes(signal.times[rows], units.copy(), unknown=self._unknown_in(signal))
+
+    def _unknown_in(self, signal: Signal) -> list[Unseen]:
+        """A time that goes on from the last chunk leaves no hole between the two."""
+        continued = self._still_unknown
+        self._still_unknown = {}
+        unknown = []
+        for channel, first, last in self._crossings.blind_runs(
+            signal.data, self._lows, self._highs
+        ):
+            start = float(signal.times[first])
+            stop = float(signal.times[last])
+            if first == 0:
+                start = continued.get(channel, start)
+            if last == len(signal) - 1:
+                self._still_unknown[channel] = math.nextafter(stop, math.inf)
+            unknown.append(Unseen(channel, start, stop))
+        return unknown
 
     def _watch(self, samples: Array) -> None:
         watched = samples[self._unwatched_rows :: self._watch_stride]
@@ -179,3 +193,4 @@ class SpikeDetector(Processor):
 
     def reset(self) -> None:
         self._crossings.reset()
+        self._still_unknown = {}

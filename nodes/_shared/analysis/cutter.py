@@ -6,10 +6,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spectrode.dsp.filters.interpolation import Interpolator
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import Info
-from spectrode.nodes._shared.analysis.blocks import EDGE, Block
+from spectrode.nodes._shared.analysis.blocks import Block, edge_at, nearly_equal
 from spectrode.nodes._shared.analysis.recent import Recent
 
 LATE = 10.0
@@ -19,6 +20,8 @@ EVENT_MEMORY = 60.0
 
 _SHARE_OF_MARGIN = {SignalInfo.kind: 0.5, EventsInfo.kind: 1.0, SpikesInfo.kind: 0.0}
 """How much of a stream's margin goes into a block: a signal's one row, or all its events."""
+_MOST_MISSING = 1.25
+"""In periods. A signal that ends longer than this before a block does has ended."""
 
 
 class Cutter:
@@ -44,6 +47,10 @@ class Cutter:
         self._shifts = {role: self.delay - _delay_of(info) for role, info in infos.items()}
         self.wait = max(0.0, -min(self._shifts.values()))
         """Seconds from a block's end until the most delayed stream has reached it."""
+        others = [info.rate for role, info in signals.items() if role != self.lead]
+        self._interpolator: Interpolator | None = None
+        if self.lead is not None and any(nearly_equal(rate, self.rate) for rate in others):
+            self._interpolator = Interpolator()
         self._margins = {role: self._margin_of(info) for role, info in infos.items()}
         self._until = -math.inf
         """Up to when all streams are complete, on the grid."""
@@ -73,7 +80,11 @@ class Cutter:
         return 2 / rate
 
     def _empty_memory(self) -> dict[str, Recent]:
-        return {role: Recent(info, self._shifts[role]) for role, info in self.infos.items()}
+        reached = self._until + self.wait
+        return {
+            role: Recent(info, self._shifts[role], earliest=reached)
+            for role, info in self.infos.items()
+        }
 
     def _add(self, messages: Mapping[str, Message]) -> None:
         for role, recent in self._recent.items():
@@ -89,43 +100,73 @@ class Cutter:
         """From when on all streams are there."""
         return max(recent.since for recent in self._recent.values())
 
+    @property
+    def _first_shared(self) -> float:
+        """The earliest time at which a block of the lead's rows may begin."""
+        others = [recent.since for role, recent in self._recent.items() if role != self.lead]
+        since = max(others, default=-math.inf)
+        return since - 1 / self.rate - edge_at(since)
+
     def _of_rows(self, first: int, count: int) -> Block | None:
-        """From the lead's rows that are still there. None if another stream began later."""
+        """From the lead's rows that are still there. None unless the other streams cover them."""
         assert self.lead is not None
         rows = self._recent[self.lead].whole().take(slice(first, first + count))
         begin = float(rows.times[0])
         end = float(rows.times[-1])
-        others = [recent.since for role, recent in self._recent.items() if role != self.lead]
-        if max(others, default=-math.inf) > begin + 1 / self.rate:
+        if begin < self._first_shared:
+            return None
+        edge = edge_at(end)
+        content = self._content(_after(begin, edge - 0.5 / self.rate), end, slack=edge)
+        if any(self._has_ended(role, stream, end) for role, stream in content.items()):
             return None
         return Block(
             time=end + self.wait,
             times=rows.times,
             rate=self.rate,
             lead=self.lead,
-            streams=self._content(begin - 0.5 / self.rate, end) | {self.lead: rows},
+            streams=content | {self.lead: rows},
             infos=self.infos,
+            interpolator=self._interpolator,
         )
+
+    def _has_ended(self, role: str, stream: Message, end: float) -> bool:
+        """Whether this content is a signal that stops short of a block's `end`."""
+        info = self.infos[role]
+        if not isinstance(info, SignalInfo):
+            return False
+        return not len(stream) or stream.times[-1] < end - _MOST_MISSING / info.rate
 
     def _of_bins(self, begin: float, count: int) -> Block:
         end = begin + count / self.rate
+        edge = edge_at(end)
+        beyond = _after(begin, count / self.rate - edge)
         return Block(
             time=end + self.wait,
             times=begin + np.arange(count) / self.rate,
             rate=self.rate,
             lead=None,
-            streams=self._content(begin - EDGE, end - EDGE),
+            streams=self._content(_after(begin, -edge), math.nextafter(beyond, -math.inf)),
             infos=self.infos,
         )
 
-    def _content(self, first: float, last: float) -> dict[str, Message]:
-        """What each stream but the lead has for a block between these times."""
+    def _content(self, first: float, last: float, slack: float = 0.0) -> dict[str, Message]:
+        """What each stream but the lead has for a block between these times.
+
+        One that is less delayed than another is known further, and gives `slack` seconds more.
+        """
         content = {}
         for role, recent in self._recent.items():
             if role != self.lead:
                 earlier = _SHARE_OF_MARGIN[self.infos[role].kind] * self._margins[role]
-                content[role] = recent.between(first - earlier, last)
+                later = min(slack, self.wait + self._shifts[role])
+                content[role] = recent.between(first - earlier, last + later)
         return content
+
+
+def _after(time: float, seconds: float) -> float:
+    """The first double that is at least `seconds` after `time`."""
+    later = time + seconds
+    return later if later - time >= seconds else math.nextafter(later, math.inf)
 
 
 def _delay_of(info: Info) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from spectrode.engine import Events
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import Info
-from spectrode.nodes._shared.analysis.blocks import EDGE, Block
+from spectrode.nodes._shared.analysis.blocks import Block, edge_at
 from spectrode.nodes._shared.analysis.cutter import LATE, Cutter
 
 _SHORTEST_SHARE = 0.99
@@ -86,14 +86,14 @@ class Trials(Cutter):
         """The times of the lead's rows, and the index of the one at which a trial begins."""
         assert self.lead is not None
         times = self._recent[self.lead].whole().times
-        return times, int(times.searchsorted(begin - 0.5 / self.rate - EDGE))
+        return times, int(times.searchsorted(begin - (0.5 / self.rate + edge_at(begin))))
 
     def _is_due(self, marker: _Marker) -> bool:
         """Whether its trial is complete, or is not worth waiting for any more."""
         begin = self._begin(marker)
         end = begin + self._length / self.rate
         if self.lead is None:
-            return self._until >= end - EDGE
+            return self._until - begin >= self._length / self.rate - edge_at(end)
         if self._until < begin + _SHORTEST_SHARE * (self._length - 2) / self.rate:
             return False  # which saves joining the rows after every chunk
         times, first = self._lead_rows(begin)
@@ -104,7 +104,7 @@ class Trials(Cutter):
     def _cut(self, marker: _Marker) -> Block | None:
         begin = self._begin(marker)
         if self.lead is None:
-            known = max(self._since, self._forgotten_before) <= begin + EDGE
+            known = max(self._since, self._forgotten_before) - begin <= edge_at(begin)
             return self._of_bins(begin, self._length) if known else None
         times, first = self._lead_rows(begin)
         if first + self._length > len(times):

@@ -6,7 +6,7 @@ from typing import Self
 
 from spectrode.engine.messages import Message
 from spectrode.engine.streams import Info
-from spectrode.nodes._shared.analysis.blocks import EDGE, Block
+from spectrode.nodes._shared.analysis.blocks import Block, edge_at
 from spectrode.nodes._shared.analysis.cutter import LATE, Cutter
 
 
@@ -18,13 +18,18 @@ class Windows(Cutter):
         self._length = 0
         self._step = 0
         self._first = 0
+        self._partial = False
         self._due = 0
         """The next window ends after this many rows, counted from the start or the last gap."""
         self._lead_heard = math.inf
         """When the lead last brought rows. Infinite until it does."""
 
-    def every(self, length: int, step: int, first: int) -> Self:
-        """The last `length` rows, or all that there are, after `first` and then every `step`."""
+    def every(self, length: int, step: int, first: int, partial: bool = False) -> Self:
+        """The last `length` rows, after `first` and then every `step`.
+
+        If `partial`, or if the first is shorter, a block has as many of them as all streams share.
+        """
+        self._partial = partial or first != length
         self._length = length
         self._step = step
         self._first = first
@@ -50,6 +55,8 @@ class Windows(Cutter):
 
         if self.lead is None:
             self._forget(self._until - (self._length + 1) / self.rate)
+        elif not self._recent[self.lead].count:
+            self._forget(self._until)  # the others must not pile up before the lead begins
         elif any_was_due:
             lead = self._recent[self.lead]
             times = lead.whole().times
@@ -71,7 +78,7 @@ class Windows(Cutter):
         """The complete rows of the grid since the start or the last gap."""
         if self.lead is not None:
             return self._recent[self.lead].count_through(self._until)
-        seconds = self._until + EDGE - self._since
+        seconds = self._until - self._since + edge_at(self._until)
         return max(0, math.floor(seconds * self.rate)) if math.isfinite(seconds) else 0
 
     def _ending_at(self, end: int) -> Block | None:
@@ -80,5 +87,10 @@ class Windows(Cutter):
         if self.lead is None:
             return self._of_bins(self._since + first / self.rate, count)
         lead = self._recent[self.lead]
-        forgotten = lead.count - len(lead.whole())
-        return self._of_rows(first - forgotten, count)
+        times = lead.whole().times
+        forgotten = lead.count - len(times)
+        first -= forgotten
+        stop = end - forgotten
+        if self._partial:
+            first = max(first, int(times.searchsorted(self._first_shared)))
+        return self._of_rows(first, stop - first) if first < stop else None
