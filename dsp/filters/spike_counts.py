@@ -45,7 +45,7 @@ class SpikeBinner:
         self._unknown = []
 
     def _bin_of(self, times: Array) -> Array:
-        """The least k with time <= k / rate, however time * rate rounds, or a large time was rounded."""
+        """The least k with time <= k / rate, however that or a large time is rounded."""
         nearest = np.rint(times * self._rate)
         is_after = times - nearest / self._rate > roundings_of(times)
         return (nearest + is_after).astype(np.int64)
