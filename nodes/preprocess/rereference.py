@@ -1,15 +1,17 @@
 """The `rereference` node."""
 
 import itertools
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Indices
+from spectrode.dsp.filters.dominance import Dominance
 from spectrode.dsp.filters.reference import CommonReference
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
-from spectrode.nodes._shared.channels import Choice, find_channels
+from spectrode.nodes._shared.channels import Choice, find_channels, first_few
 from spectrode.nodes._shared.checks import need_samples
 
 
@@ -22,7 +24,8 @@ class Rereference(Processor):
 
     class Settings(NodeSettings):
         method: Literal["average", "median", "bipolar"] = "average"
-        """A sample that is NaN takes no part in an `average` or `median`. `bipolar` gives `a-b`."""
+        """A channel takes no part in an `average` or `median` while it is NaN, and makes no step
+        on the others when it goes or comes back. `bipolar` gives `a-b`."""
         reference: list[Choice] | None = None
         """The channels that make the average or median, written as for `select`; all, if unset."""
         pairs: list[tuple[Choice, Choice]] | None = None
@@ -32,6 +35,11 @@ class Rereference(Processor):
 
     _common: CommonReference
     """With `average` or `median`."""
+    _dominance: Dominance | None
+    """With `average`."""
+    _channels: Sequence[str]
+    _reported: set[int]
+    """The channels that the user knows to dominate the average."""
     _first: Indices
     _second: Indices
     """With `bipolar`: the two channels of each pair."""
@@ -52,9 +60,12 @@ class Rereference(Processor):
             raise self._meaningless("pairs")
         every_channel = range(len(signal.channels))
         members = find_channels(signal.channels, settings.reference or every_channel, "reference")
-        self._common = CommonReference(
-            members=np.isin(every_channel, members), median=settings.method == "median"
-        )
+        is_member = np.isin(every_channel, members)
+        is_median = settings.method == "median"
+        self._common = CommonReference(is_member, median=is_median, rate=signal.rate)
+        self._dominance = None if is_median else Dominance(is_member, signal.rate)
+        self._channels = signal.channels
+        self._reported = set()
         return signal.noting("rereference", method=settings.method, reference=settings.reference)
 
     def _prepare_pairs(self, signal: SignalInfo) -> SignalInfo:
@@ -80,8 +91,23 @@ class Rereference(Processor):
 
     def process(self, signal: Signal) -> Signal:
         if self.settings.method != "bipolar":
+            if self._dominance is not None and (found := self._dominance.push(signal.data)):
+                self._report_dominant(set(found))
             return signal.with_data(self._common(signal.data))
         first = signal.data.take(self._first, axis=1)
         second = signal.data.take(self._second, axis=1)
         with np.errstate(invalid="ignore"):
             return signal.with_data(np.subtract(first, second, dtype=np.float64))
+
+    def _report_dominant(self, channels: set[int]) -> None:
+        if new := sorted(channels - self._reported):
+            self._reported |= channels
+            self.log.warning(
+                "%s: so unlike the other channels that the average reference spoils them all.\n"
+                "Leave it out of `reference`, put `blank` before this, or use `method: median`.",
+                first_few([self._channels[channel] for channel in new]),
+            )
+
+    def reset(self) -> None:
+        if self.settings.method != "bipolar":
+            self._common.reset()
