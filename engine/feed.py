@@ -13,6 +13,17 @@ from spectrode.engine.runtime.driver import Driver, Result
 from spectrode.engine.runtime.port_checks import PortCheck
 from spectrode.engine.streams import EventsInfo, Info, SignalInfo
 
+_OTHER_ORIGIN = 1e6
+"""Seconds. Spikes or events that begin later than this are not on a clock that starts with them."""
+
+
+def _beginning(first: Message, until: float) -> float:
+    """Of a stream whose `first` message does not say: a signal's first row, and otherwise 0."""
+    time = float(first.times[0]) if len(first) else until
+    if isinstance(first, Signal):
+        return time if len(first) else -math.inf
+    return 0.0 if 0 <= time < _OTHER_ORIGIN else time
+
 
 class Feed:
     """Runs one processor on arrays or messages, with the results that a graph would give.
@@ -30,7 +41,7 @@ class Feed:
         self._clock = node.timeline.wall_clock
         self._checks = {role: PortCheck(described) for role, described in self._inputs.items()}
         self._rows_pushed = dict.fromkeys(self._inputs, 0)
-        self._since = dict.fromkeys(self._inputs, 0.0)
+        self._since = dict.fromkeys(self._inputs, -math.inf)
         self.infos = self._driver.infos
         """The description of each port."""
         self.info: Any = next(iter(self.infos.values()))
@@ -83,6 +94,8 @@ class Feed:
         until = piece.until
         if until == -math.inf and len(piece):
             until = piece.times[-1]
+        if self._since[role] == -math.inf:
+            self._since[role] = _beginning(piece, until)
         view = self._checks[role](piece.take(slice(None)))  # the caller's arrays stay writable
         return view.stamped(self._since[role], until, piece.gap, self._clock.now())
 
