@@ -94,7 +94,7 @@ def _make_model(
         labels=list(span_ends),
         lead=lead,
         refractory=trained.refractory,
-        features=asdict(info),
+        features={key: value for key, value in asdict(info).items() if key != "response"},
         training=trained_on | trained.findings,
         arrays=vars(trained.templates),
         resting=resting,

@@ -13,8 +13,8 @@ from spectrode.formats.files import check_unpacked
 from spectrode.formats.parsing.lazy import LazyArray, on_disk
 from spectrode.formats.rows import Array
 
-STREAM_FORMAT_VERSION = 1
-"""Of the .npz files in which Spectrode stores a stream."""
+STREAM_FORMAT_VERSION = 2
+"""Of the .npz files in which Spectrode stores a stream. Version 1 describes no `response`."""
 
 _MOST_MAPPED_VALUES = 2**16
 """A larger array of time x channel is read slice by slice."""
