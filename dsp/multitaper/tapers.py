@@ -1,5 +1,6 @@
 """Slepian tapers, and the rules that turn seconds and hertz into counts."""
 
+import logging
 import math
 
 import numpy as np
@@ -9,6 +10,11 @@ from spectrode.dsp.arrays import Doubles
 
 _ROUNDING = 1e-9  # 2 * 0.3 * 10 must count as 6, whatever binary fractions make of it
 _DEFAULT_TIME_BANDWIDTH = 3.0
+_SLOW_TAPERS = 2e9
+_IMPOSSIBLE_TAPERS = 3e11
+"""Making K tapers of N samples takes about N K² steps. These are some seconds, and ten minutes."""
+
+log = logging.getLogger("spectrode")
 
 
 def taper_settings(
@@ -93,10 +99,22 @@ def check_window(rate: float, length: int, time_bandwidth: float, nfft: int) -> 
         )
 
 
+def _check_effort(length: int, tapers: int) -> None:
+    steps = length * tapers**2
+    if steps <= _SLOW_TAPERS:
+        return
+    cause = f"window and bandwidth ask for {tapers} tapers of {length} samples"
+    advice = "The window is in seconds: for milliseconds, add `ms`. Or set fewer `tapers`."
+    if steps > _IMPOSSIBLE_TAPERS:
+        raise SettingError(f"{cause}, which is far too many.\n{advice}", setting="window")
+    log.warning("%s, which are slow to make.\n%s", cause, advice)
+
+
 def slepian_tapers(length: int, time_bandwidth: float, count: int) -> Doubles:
     """Unit-energy tapers, taper x time."""
     from scipy.signal.windows import dpss
 
+    _check_effort(length, count)
     return np.atleast_2d(dpss(length, time_bandwidth, count, norm=2))
 
 

@@ -15,3 +15,8 @@ def test_tapers_match_matlab():
 )
 def test_taper_count(window, half_bandwidth, count):
     assert taper_settings(window, half_bandwidth, None, None)[1] == count
+
+
+def test_a_window_in_milliseconds_is_refused_before_hours_are_spent_on_its_tapers():
+    with pytest.raises(ValueError, match=r"5999 tapers of 300000 samples.*\n.*add `ms`"):
+        slepian_tapers(300_000, 3000, 5999)
