@@ -7,7 +7,7 @@ from spectrode.engine.loading import load_config
 from spectrode.engine.messages import Events, Signal, Spikes
 from spectrode.engine.node import Processor, Sink, Source, ports_of
 from spectrode.engine.output import Output
-from spectrode.engine.settings import Band, Live, NodeSettings
+from spectrode.engine.settings import Band, Hertz, Live, NodeSettings, Seconds
 from spectrode.engine.streams import EventsInfo, SignalInfo, SpikesInfo
 
 __all__ = [
@@ -17,11 +17,13 @@ __all__ = [
     "EventsInfo",
     "Feed",
     "Graph",
+    "Hertz",
     "Live",
     "NodeSettings",
     "Output",
     "Processor",
     "RunError",
+    "Seconds",
     "Signal",
     "SignalInfo",
     "Sink",

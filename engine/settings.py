@@ -10,13 +10,52 @@ from pydantic import (
     AfterValidator,
     BaseModel,
     ConfigDict,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
     PositiveInt,
     ValidationError,
     model_validator,
 )
+from pydantic_core import CoreSchema, core_schema
 
 from spectrode.common.errors import SettingError
+from spectrode.common.quantities import FREQUENCY, TIME, Dimension
 from spectrode.engine.errors import ConfigError, suggest
+
+WITH_UNIT = "withUnit"
+"""The keyword under which pydantic's schema of a setting gives the pattern of such a text."""
+
+
+@dataclass(frozen=True)
+class _TakesUnit:
+    """Lets a setting's numbers be written with a unit."""
+
+    dimension: Dimension
+
+    def __get_pydantic_core_schema__(
+        self, source: Any, handler: GetCoreSchemaHandler
+    ) -> CoreSchema:
+        return core_schema.no_info_before_validator_function(
+            self.dimension.convert, handler(source)
+        )
+
+    def __get_pydantic_json_schema__(
+        self, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        return handler(schema) | {WITH_UNIT: self.dimension.pattern}
+
+
+Value = TypeVar("Value")
+IN_SECONDS = _TakesUnit(TIME)
+IN_HERTZ = _TakesUnit(FREQUENCY)
+Seconds = Annotated[Value, IN_SECONDS]
+"""Marks a time, which may then be written as `300 ms`: `step: Seconds[PositiveFloat]`."""
+Hertz = Annotated[Value, IN_HERTZ]
+"""Marks a frequency, which may then be written as `2 kHz`."""
+
+NEEDED = "is input that a result takes"
+SecondsNeeded = Annotated[Value, IN_SECONDS, NEEDED]
+"""Marks a time for which the input must last, such as a window. It may explain an empty result."""
 
 
 def _ordered(band: tuple[float, float]) -> tuple[float, float]:
@@ -26,11 +65,10 @@ def _ordered(band: tuple[float, float]) -> tuple[float, float]:
     return band
 
 
-Band = Annotated[tuple[float, float], AfterValidator(_ordered)]
+Band = Annotated[tuple[float, float], AfterValidator(_ordered), IN_HERTZ]
 """[low, high], in Hz."""
 
 LIVE = "can change while running"
-Value = TypeVar("Value")
 Live = Annotated[Value, LIVE]
 """Marks a setting that may change during a run: `level: Live[float]`. Read it afresh each time."""
 

@@ -13,6 +13,7 @@ from spectrode.app.cli.options import (
     Overrides,
     Tolerance,
     Until,
+    moment,
 )
 from spectrode.app.terminal.consoles import notes, print_json, results
 
@@ -44,9 +45,7 @@ def train(
 def evaluate(
     config: Config,
     events: EventTable,
-    since: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Score from this time on.")
-    ] = None,
+    since: Annotated[float | None, moment("Score from this time on.")] = None,
     until: Until = None,
     tolerance: Tolerance = _TOLERANCE,
     report: Annotated[

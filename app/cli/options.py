@@ -1,11 +1,33 @@
 """Arguments that several commands share."""
 
 import math
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
+from spectrode.common.quantities import FREQUENCY, TIME
+
 DEFAULT_HOST = "127.0.0.1"
+
+
+_DIMENSIONS = {"SECONDS": TIME, "HZ": FREQUENCY}
+
+
+def _number_parser(metavar: str) -> Callable[[str], float]:
+    """A time or a frequency may have a unit."""
+
+    def number(text: str) -> float:
+        try:
+            value = _DIMENSIONS[metavar].convert(text) if metavar in _DIMENSIONS else text
+        except ValueError as error:
+            raise typer.BadParameter(" ".join(str(error).split())) from None
+        try:
+            return float(value)
+        except ValueError:
+            raise typer.BadParameter(f"'{text}' is no number.") from None
+
+    return number
 
 
 def _positive(value: float | None) -> float | None:
@@ -16,7 +38,17 @@ def _positive(value: float | None) -> float | None:
 
 def amount(help: str, metavar: str = "SECONDS") -> typer.models.OptionInfo:
     """An option that takes a positive, finite number."""
-    option: typer.models.OptionInfo = typer.Option(help=help, metavar=metavar, callback=_positive)
+    parser = _number_parser(metavar)
+    option: typer.models.OptionInfo = typer.Option(
+        help=help, metavar=metavar, parser=parser, callback=_positive
+    )
+    return option
+
+
+def moment(help: str) -> typer.models.OptionInfo:
+    """An option that takes any time."""
+    parser = _number_parser("SECONDS")
+    option: typer.models.OptionInfo = typer.Option(help=help, metavar="SECONDS", parser=parser)
     return option
 
 
@@ -32,8 +64,14 @@ EventTable = Annotated[
         help="The true events: a table, a port of the config, or the recording's marker channel.",
     ),
 ]
-Until = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Use nothing after this time.")
+Until = Annotated[float | None, moment("Use nothing after this time.")]
+Frequencies = Annotated[
+    list[float] | None,
+    typer.Option(
+        metavar="HZ",
+        parser=_number_parser("HZ"),
+        help="Show the filters' gain and lag at this frequency. May be repeated.",
+    ),
 ]
 DetectorId = Annotated[
     str | None, typer.Option(metavar="ID", help="Which one, if there are several.")

@@ -1,7 +1,7 @@
 """From pydantic's schema of a value to a draft-07 schema of how a config may write it.
 
 Pydantic describes a value as it is once it has been read. A config has more ways to write one:
-`${VAR}` for anything, a number for a text, `yes` for true, and a decimal comma.
+`${VAR}` for anything, a number for a text, `yes` for true, a decimal comma, and a unit.
 """
 
 from typing import Any, TypeAlias
@@ -10,6 +10,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from spectrode.engine import NodeSettings
 from spectrode.engine.config.yaml_text import VARIABLE
+from spectrode.engine.settings import WITH_UNIT
 
 Schema: TypeAlias = dict[str, Any]
 
@@ -37,7 +38,7 @@ _BYTES: list[Schema] = [
     {"type": "string", "minLength": 1},
 ]
 
-_DROPPED = ("title", "description", "default", "format", "writeOnly", "discriminator")
+_DROPPED = ("title", "description", "default", "format", "writeOnly", "discriminator", WITH_UNIT)
 """Pydantic's keywords that check nothing."""
 
 
@@ -63,8 +64,10 @@ def as_written(*schemas: Schema) -> Schema:
 
 
 def _forms(schema: Schema) -> list[Schema]:
+    unit = {WITH_UNIT: schema[WITH_UNIT]} if WITH_UNIT in schema else {}
     if members := schema.get("anyOf") or schema.get("oneOf"):
-        return [form for member in members for form in _forms(member)]
+        return [form for member in members for form in _forms(member | unit)]
+    with_unit = [{"type": "string", "pattern": pattern} for pattern in unit.values()]
     plain = {key: value for key, value in schema.items() if key not in _DROPPED}
     if "enum" in schema or "const" in schema:
         return [plain]
@@ -76,24 +79,25 @@ def _forms(schema: Schema) -> list[Schema]:
         case "string", _:
             return [plain, {"type": "number"}]
         case "number", _:
-            return [plain, _NUMBER_AS_TEXT]
+            return [plain, _NUMBER_AS_TEXT, *with_unit]
         case "integer", _:
-            return [plain, _INTEGER_AS_TEXT]
+            return [plain, _INTEGER_AS_TEXT, *with_unit]
         case "boolean", _:
             return [plain, _BOOLEAN_AS_TEXT]
         case "array", _:
-            return [_list(plain)]
+            return [_list(plain, unit)]
         case "object", _:
             return [_mapping(plain)]
     return [plain]
 
 
-def _list(schema: Schema) -> Schema:
+def _list(schema: Schema, unit: Schema) -> Schema:
+    """`unit` is added to the schema of each item."""
     converted = dict(schema)
     if "prefixItems" in schema:  # a tuple, which draft-07 writes as a list of `items`
-        converted["items"] = [as_written(item) for item in converted.pop("prefixItems")]
+        converted["items"] = [as_written(item | unit) for item in converted.pop("prefixItems")]
     elif "items" in schema:
-        converted["items"] = as_written(schema["items"])
+        converted["items"] = as_written(schema["items"] | unit)
     return converted
 
 

@@ -17,6 +17,7 @@ from spectrode.engine import (
     Live,
     NodeSettings,
     Processor,
+    Seconds,
     Signal,
     SignalInfo,
     ports_of,
@@ -55,14 +56,14 @@ class Phase(Processor):
     class Settings(NodeSettings):
         band: Band
         """[low, high], in Hz."""
-        calibration: PositiveFloat = 30.0
+        calibration: Seconds[PositiveFloat] = 30.0
         """The first seconds of signal, to which the filter is fitted. They need the rhythm. A
         channel that is flat, clipped or mostly NaN in them is calibrated again."""
         target: Live[float | None] = None
         """The phase to hit: 0 is the peak, and 3.14 the trough."""
-        output_delay: NonNegativeFloat = 0.0
+        output_delay: Seconds[NonNegativeFloat] = 0.0
         """Seconds from sending a trigger to the stimulus, plus the amplifier's own delay."""
-        notice: NonNegativeFloat = 0.015
+        notice: Seconds[NonNegativeFloat] = 0.015
         """Seconds by which an event precedes `due`. It must cover a chunk and its way here."""
         min_confidence: Live[float] = Field(0.8, ge=0, le=1)
         """No event below this confidence in the forecast."""

@@ -5,7 +5,16 @@ from pydantic import NonNegativeFloat
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array
-from spectrode.engine import Band, Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine import (
+    Band,
+    Events,
+    EventsInfo,
+    NodeSettings,
+    Processor,
+    Seconds,
+    Signal,
+    SignalInfo,
+)
 from spectrode.nodes._shared.phase_band import truth_in_band
 
 _LATE = 2.0
@@ -26,7 +35,7 @@ class PhaseCheck(Processor):
     class Settings(NodeSettings):
         band: Band
         """[low, high], in Hz."""
-        output_delay: NonNegativeFloat = 0.0
+        output_delay: Seconds[NonNegativeFloat] = 0.0
         """Seconds from each event to its stimulus."""
 
     settings: Settings

@@ -13,8 +13,10 @@ from spectrode.dsp.simulation.signals import Block, hum
 from spectrode.engine import (
     Events,
     EventsInfo,
+    Hertz,
     NodeSettings,
     Output,
+    Seconds,
     Signal,
     SignalInfo,
     Source,
@@ -53,11 +55,11 @@ class Simulator(Source):
         with `theta`, its peaks. All channels share the rhythm."""
         seed: NonNegativeInt = 0
         """The same seed gives the same recording."""
-        duration: PositiveFloat | None = None
+        duration: Seconds[PositiveFloat | None] = None
         """Seconds to simulate; endless if unset."""
         speed: PositiveFloat | None = None
         """1 is real time. If unset: flat out with a `duration`, real time without."""
-        rate: float = Field(1000.0, ge=200)
+        rate: Hertz[float] = Field(1000.0, ge=200)
         """Samples per second."""
         channel_count: Annotated[PositiveInt, Alias("channels")] = 4
         """LFP channels. They take turns in preferring each direction."""

@@ -9,7 +9,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.iir import SectionFilter
-from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine import Hertz, NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes._shared.checks import need_samples
 from spectrode.nodes._shared.linear_filter import after_sections, after_taps
 
@@ -30,7 +30,7 @@ class Decimate(Processor):
     """
 
     class Settings(NodeSettings):
-        rate: PositiveFloat | None = None
+        rate: Hertz[PositiveFloat | None] = None
         """The new rate."""
         factor: PositiveInt | None = None
         """Or: keep one sample in so many."""

@@ -7,6 +7,7 @@ from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.spike_counts import Smoothing, smoothing_weights
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.checks import need_samples
 
 
@@ -17,7 +18,7 @@ class Envelope(Processor):
     """
 
     class Settings(NodeSettings):
-        window: PositiveFloat
+        window: SecondsNeeded[PositiveFloat]
         """Seconds to average over. One or two periods of the rhythm give a smooth result."""
         kernel: Smoothing = "boxcar"
         """How samples are weighted, as for `spike_rate`."""

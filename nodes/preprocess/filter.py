@@ -10,8 +10,9 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.filters.design import band_edges, need_order, tap_count, windowed_sinc
 from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.iir import SectionFilter
-from spectrode.engine import NodeSettings, SignalInfo
+from spectrode.engine import Hertz, NodeSettings, SignalInfo
 from spectrode.engine.response import LinearPhase, Recursive
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
 from spectrode.nodes._shared.linear_filter import LinearFilter, after_sections, after_taps
 
@@ -28,16 +29,16 @@ class Filter(LinearFilter):
     """
 
     class Settings(NodeSettings):
-        low: PositiveFloat | None = None
+        low: Hertz[PositiveFloat | None] = None
         """Remove what is below this frequency."""
-        high: PositiveFloat | None = None
+        high: Hertz[PositiveFloat | None] = None
         """Remove what is above this frequency."""
         design: Literal["iir", "fir"] = "iir"
         """`iir` is a Butterworth filter, with little delay. `fir` is a Hamming-windowed sinc, which
         delays all frequencies alike, by half its length."""
         order: int = Field(2, ge=1, le=12)
         """IIR: the order of each edge."""
-        length: PositiveFloat | None = None
+        length: SecondsNeeded[PositiveFloat | None] = None
         """FIR: its length in seconds. If unset, 3 periods of the lowest edge or bandwidth."""
 
         @model_validator(mode="after")

@@ -7,7 +7,7 @@ from scipy.signal import iirnotch
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.filters.iir import SectionFilter
-from spectrode.engine import NodeSettings, SignalInfo
+from spectrode.engine import Hertz, NodeSettings, SignalInfo
 from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
 from spectrode.nodes._shared.linear_filter import LinearFilter, after_sections
 
@@ -19,11 +19,11 @@ class Notch(LinearFilter):
     """
 
     class Settings(NodeSettings):
-        frequency: PositiveFloat
+        frequency: Hertz[PositiveFloat]
         """Usually 50 or 60."""
         harmonics: PositiveInt = 1
         """How many multiples of it to remove, itself included, as far as they are below Nyquist."""
-        width: PositiveFloat = 2.0
+        width: Hertz[PositiveFloat] = 2.0
         """Each notch's width, in Hz. A narrow one rings for about 1 / width seconds."""
 
     settings: Settings

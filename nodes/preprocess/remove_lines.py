@@ -5,7 +5,8 @@ from pydantic import PositiveFloat, PositiveInt
 from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.line_tracker import LineTracker
-from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, ports_of
+from spectrode.engine import Hertz, NodeSettings, Processor, Seconds, Signal, SignalInfo, ports_of
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
 
 _USUAL_TIME_BANDWIDTH = 4
@@ -25,17 +26,17 @@ class RemoveLines(Processor):
     """
 
     class Settings(NodeSettings):
-        frequency: PositiveFloat
+        frequency: Hertz[PositiveFloat]
         """Usually 50 or 60."""
         harmonics: PositiveInt = 1
         """How many multiples of it to remove, itself included, as far as they are below Nyquist."""
-        drift: PositiveFloat = 1.0
+        drift: Hertz[PositiveFloat] = 1.0
         """The frequency stays within this many hertz of the one given."""
-        window: PositiveFloat = 1.0
+        window: SecondsNeeded[PositiveFloat] = 1.0
         """Seconds behind each fit. A shorter one follows faster changes."""
-        step: PositiveFloat = 0.02
+        step: Seconds[PositiveFloat] = 0.02
         """Seconds from one fit to the next."""
-        half_bandwidth: PositiveFloat | None = None
+        half_bandwidth: Hertz[PositiveFloat | None] = None
         """What lies further than this from a line is left alone. 4 / `window` if unset."""
 
     settings: Settings

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
 
-from spectrode.engine import Live, NodeSettings
+from spectrode.engine import Live, NodeSettings, Seconds
 from spectrode.engine.settings import Limit
 
 
@@ -14,27 +14,27 @@ class GateSettings(NodeSettings):
     """Nothing is sent until this is true. Use `spectrode arm`, or a `control` node."""
     detect_only: Live[bool] = False
     """Decide and log as usual, but send nothing, and spend nothing of the budgets."""
-    refractory: Live[NonNegativeFloat] = 0.1
+    refractory: Live[Seconds[NonNegativeFloat]] = 0.1
     """Seconds between two triggers, at least."""
     max_per_minute: Live[Limit[PositiveInt | None]] = None
     """At most so many triggers in any 60 s."""
     max_total: Live[Limit[NonNegativeInt | None]] = None
     """At most so many in this run. A new run starts from 0."""
-    max_age: Live[PositiveFloat] = 0.1
+    max_age: Live[Seconds[PositiveFloat]] = 0.1
     """Live: hold fire when the newest sample of any input is older than this."""
-    expiry: Live[PositiveFloat] = 0.05
+    expiry: Live[Seconds[PositiveFloat]] = 0.05
     """A trigger that cannot leave within this many seconds of being due is not sent."""
-    delay: Live[NonNegativeFloat] = 0.0
+    delay: Live[Seconds[NonNegativeFloat]] = 0.0
     """Seconds from a candidate to its trigger."""
-    jitter: Live[NonNegativeFloat] = 0.0
+    jitter: Live[Seconds[NonNegativeFloat]] = 0.0
     """A further random delay, evenly spread from 0 to this."""
     sham_fraction: Live[float] = Field(0.0, ge=0, le=1)
     """This share of the triggers is logged as sham and not sent. They count towards all limits."""
     seed: NonNegativeInt = 0
     """For the shams and the jitter."""
-    veto_for: Live[NonNegativeFloat] = 0.5
+    veto_for: Live[Seconds[NonNegativeFloat]] = 0.5
     """Seconds for which a veto lasts after its event, or after its signal was last not 0."""
-    settle: Live[NonNegativeFloat] = 0.5
+    settle: Live[Seconds[NonNegativeFloat]] = 0.5
     """Seconds to hold fire after the start, a calibration or a gap, while filters settle."""
     disarm_on_fault: bool = False
     """Disarm at a gap, a stall, stale data or an input that is lost, instead of going on when the
