@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from spectrode.app.cli.options import AsJson, Config, Overrides, amount
+from spectrode.app.cli.options import AsJson, Config, Frequencies, Overrides, amount
 from spectrode.app.terminal.consoles import print_document, print_json, results
 from spectrode.app.terminal.tables import text_table
 
@@ -16,21 +16,18 @@ def check(
     config: Config,
     overrides: Overrides = None,
     wait: Annotated[float, amount("How long to look for live streams.")] = 3.0,
+    frequency: Frequencies = None,
 ) -> None:
     """Validate a config against its files and streams, without running it."""
     from spectrode.app.inspection.futile.report import find_flaws
+    from spectrode.app.inspection.stream_table import chain_table, stream_table
     from spectrode.app.running.pipelines import open_config
 
     graph = open_config(config, overrides)
     unchecked = graph.check(wait)
-    table = text_table("node", "gives", "delay")
-    for name, ports in graph.infos.items():
-        for port, info in ports.items():
-            output = name if len(ports) == 1 else f"{name}.{port}"
-            delay = getattr(info, "delay", 0)  # events have none
-            table.add_row(output, str(info), f"{1000 * delay:.1f} ms" if delay else "")
-    if table.rows:
-        results.print(table)
+    for table in (stream_table(graph.infos), chain_table(graph.infos, frequency or ())):
+        if table.rows:
+            results.print(table)
     for flaw in find_flaws(graph):
         results.print(f"warning: {flaw}", style="yellow", soft_wrap=True)
     verdict = f"{config} is valid."
