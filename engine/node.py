@@ -186,6 +186,14 @@ class Processor(Node):
     def finish(self) -> Any:
         """A last result, after the end of all inputs."""
 
+    def why_nothing(self) -> str | None:
+        """Asked at the end if the default port has given nothing, or only NaN.
+
+        Give the cause, and advice on a second line; "" to leave it to the engine; or None if that
+        needs no explanation.
+        """
+        return ""
+
     def calibrating(self) -> None:
         """Say, in `prepare`, that there will be no valid output until `calibrated`."""
         self.ready_since = math.inf

@@ -12,6 +12,7 @@ from spectrode.engine.node import Processor
 from spectrode.engine.runtime.blind_spots import MissingRows, UnknownEvents
 from spectrode.engine.runtime.merge import Merger
 from spectrode.engine.runtime.port_checks import PortCheck, infos_by_port
+from spectrode.engine.runtime.silence import Silence
 from spectrode.engine.streams import EventsInfo, Info, SignalInfo
 from spectrode.engine.timeline import Action
 
@@ -38,6 +39,8 @@ class Driver:
         if not has_first_input_only:
             self._merger = Merger(inputs, node.settings.queue, node.metrics)
         self._first_role = next(iter(node.roles()), "")
+        self._silence: Silence | None = Silence(node, inputs, self.infos[self._default_port])
+        """Until the first result."""
         self._event_ports = [
             port for port, info in self.infos.items() if isinstance(info, EventsInfo)
         ]
@@ -73,6 +76,8 @@ class Driver:
             results += self._process_merged(self._merger, arrived=self._now())
         if not self._open_roles:
             results += self.call(self._node.finish)
+            if self._silence is not None:
+                self._silence.explain()
         return results
 
     def call(self, action: Action) -> list[Result]:
@@ -84,7 +89,14 @@ class Driver:
         cause = Message(
             np.empty(0), since=self._input_since, until=self._metrics.until, arrived=began
         )
-        return [self._as_result(returned, cause, began)]
+        result = self._as_result(returned, cause, began)
+        self._listen({}, result)
+        return [result]
+
+    def _listen(self, inputs: Mapping[str, Message], result: Result) -> None:
+        """For the first result that is of any use."""
+        if self._silence and self._silence.is_broken_by(inputs, result[self._default_port]):
+            self._silence = None
 
     def _process_merged(self, merger: Merger, arrived: float) -> list[Result]:
         results = []
@@ -113,6 +125,8 @@ class Driver:
         else:
             returned = self._node.process(cause)
         result = self._as_result(returned, cause, began)
+        if self._silence is not None:
+            self._listen(by_role or {self._first_role: cause}, result)
         if self._missing_rows is not None:
             signal = cause if by_role is None else by_role[self._first_role]
             if span := self._missing_rows.before(signal):

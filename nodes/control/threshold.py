@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from spectrode.common.errors import SettingError
-from spectrode.dsp.arrays import Doubles
+from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.detection.hysteresis import (
     ACTIVE,
     COLUMNS_CROSSED,
@@ -22,6 +22,7 @@ from spectrode.engine import (
     Live,
     NodeSettings,
     Processor,
+    Seconds,
     Signal,
     SignalInfo,
     ports_of,
@@ -60,16 +61,16 @@ class Threshold(Processor, HasCorrectedPorts):
         """Hysteresis: a channel counts until it is back at this level. `level`, if unset."""
         direction: Literal["above", "below"] = "above"
         """The side of the level that counts."""
-        min_duration: Live[NonNegativeFloat] = 0.0
+        min_duration: Live[Seconds[NonNegativeFloat]] = 0.0
         """Seconds for which the quorum must last before the event."""
         quorum: Live[PositiveInt] = 1
         """How many channels must be beyond the level at once."""
         baseline: Literal["calibrated", "running"] | None = None
         """`calibrated` keeps the calibration's mean and deviation. `running` goes on from there."""
-        calibration: PositiveFloat = 10.0
+        calibration: Seconds[PositiveFloat] = 10.0
         """With a baseline: the first seconds of signal, which set it and give no output. A
         channel that is flat, clipped or mostly NaN in them is calibrated again."""
-        time_constant: PositiveFloat = 30.0
+        time_constant: Seconds[PositiveFloat] = 30.0
         """Seconds that a running baseline remembers. No value pulls by more than 4 deviations."""
         label: str = "crossing"
         """The events' label."""
@@ -96,6 +97,8 @@ class Threshold(Processor, HasCorrectedPorts):
     _hysteresis: Hysteresis
     _doubt: Doubt
     _baseline: StandardScores | None
+    _farthest: float | None
+    """The value that has come nearest to the far side, times `_sign`. None after an event."""
     _rows_on: int
     """With a baseline: for how many rows on end it has been active."""
 
@@ -110,6 +113,7 @@ class Threshold(Processor, HasCorrectedPorts):
         self._sign = _SIGNS[settings.direction]
         self._hysteresis = Hysteresis(self._columns)
         self._doubt = Doubt(signal.rate)
+        self._farthest = -math.inf
         self._rows_on = 0
         if settings.baseline is None:
             need_unit("level", signal)
@@ -164,6 +168,10 @@ class Threshold(Processor, HasCorrectedPorts):
             "active": compared.with_data(states[ACTIVE, :, np.newaxis]),
         }
         (onsets,) = states[ONSET].nonzero()
+        if len(onsets):
+            self._farthest = None
+        elif self._farthest is not None and len(values):
+            self._farthest = max(self._farthest, self._farthest_of(values))
         unknown = self._doubt.spans(compared.times, states[UNANNOUNCED])
         if len(onsets) or unknown:
             extremes = self._sign * np.nanmax(self._sign * values[onsets].astype(float), axis=1)
@@ -177,6 +185,26 @@ class Threshold(Processor, HasCorrectedPorts):
                 unknown=unknown,
             )
         return results
+
+    def _farthest_of(self, values: Array) -> float:
+        extreme = np.fmax if self._sign > 0 else np.fmin
+        return self._sign * float(extreme.reduce(values, axis=None))
+
+    def why_nothing(self) -> str:
+        if self._farthest is None or self._farthest == -math.inf:
+            return ""
+        level = self.settings.level
+        farthest = self._sign * self._farthest
+        if self._farthest <= self._sign * level:
+            return (
+                f"its values came no nearer to the level of {level:g} than {farthest:.4g}.\n"
+                "If you expected events, move the level."
+            )
+        return (
+            f"its values reached {farthest:.4g}, but never crossed the level of {level:g} from "
+            "the near side of `release`, on `quorum` channels, for `min_duration`.\n"
+            "If you expected events, change one of those."
+        )
 
     def _report_if_stuck(self, active: Doubles) -> None:
         (others,) = (active != 1).nonzero()

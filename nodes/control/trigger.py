@@ -169,6 +169,9 @@ class Trigger(KeepsDecisions, WeighsEvidence, ActsAtOnce):
         self.log.info("%s", summary or "no candidates")
         return results
 
+    def why_nothing(self) -> None:
+        """Its summary counts the candidates by outcome."""
+
     def after_delivery(self, decisions: Events, delivery: Delivery | None) -> Events:
         question = f"delivery of {float(decisions.values['detected'][0])!r}"
         answer = self.timeline.consult(question, lambda: delivery)
