@@ -15,7 +15,9 @@ from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import Events, EventsInfo, NodeSettings, Signal, SignalInfo
 from spectrode.engine.gating import WeighsEvidence
 from spectrode.engine.messages import Array, Message
+from spectrode.engine.response import LinearPhase
 from spectrode.engine.settings import Limit
+from spectrode.nodes._shared.analysis.blocks import edge_at
 from spectrode.nodes._shared.channels import first_few
 from spectrode.nodes._shared.checks import need_samples, need_unit
 
@@ -32,6 +34,7 @@ class Blank(WeighsEvidence):
 
     It takes a `signal`, time x channel, and gives it in the same shape and unit. Each of the
     optional `events` blanks all channels. Put it before any filter, which would otherwise ring.
+    Behind one, it blanks for as much longer as the filter has delayed and spread an event.
     While the `events` are unknown, a gate after it holds fire; from a file, that time is blanked.
     """
 
@@ -56,8 +59,11 @@ class Blank(WeighsEvidence):
 
     _blanker: Blanker
     _channels: Sequence[str]
-    _waiting: Doubles
-    """The times of the events that the signal has not reached yet."""
+    _first_lag: float
+    _last_lag: float
+    """Seconds after an event at which it begins to show in the signal, and has shown in full."""
+    _waiting: list[float]
+    """The times of the events that the signal has not passed yet."""
     _reported_at: float
     _events_until: float
     """Up to when the events have arrived."""
@@ -88,7 +94,8 @@ class Blank(WeighsEvidence):
             hold=settings.fill == "hold",
         )
         self._channels = signal.channels
-        self._waiting = np.empty(0)
+        self._first_lag, self._last_lag = _lags_of_an_event(signal)
+        self._waiting = []
         self._reported_at = -math.inf
         self._events_until = -math.inf
         self._unknown = deque()
@@ -121,18 +128,25 @@ class Blank(WeighsEvidence):
 
     def process(self, signal: Signal, events: Events | None = None) -> Signal:
         marked = np.zeros(len(signal), bool)
-        if events is not None:  # each marks the first sample that is not before it
-            event_times = np.concatenate([self._waiting, events.times])
-            rows = np.searchsorted(signal.times, event_times)
-            reached = rows < len(signal)
-            marked[rows[reached]] = True
-            self._waiting = event_times[~reached]
+        if events is not None:
+            self._mark(signal, events, marked)
             self._pass_unknown(signal, marked)
         result = signal.with_data(self._blanker.push(signal.data, marked))
         if events is None and len(result) and signal.until > self._reported_at + _REPORT_EVERY:
             self._report_held(signal.until)
             self._report_blanked(signal.until, result.data[-1])
         return result
+
+    def _mark(self, signal: Signal, events: Events, marked: Array) -> None:
+        """Each event marks the first samples that are not before its two lags, and all between."""
+        waiting = []
+        for time in [*self._waiting, *events.times.tolist()]:
+            lags = np.array([self._first_lag, self._last_lag]) - edge_at(time)
+            first, last = signal.times.searchsorted(time + lags.clip(min=0))
+            marked[first : last + 1] = True
+            if last == len(signal):
+                waiting.append(time)
+        self._waiting = waiting
 
     def _pass_unknown(self, signal: Signal, marked: Array) -> None:
         """Live, the result is not valid until after an unknown time. From a file, that is blanked.
@@ -143,10 +157,10 @@ class Blank(WeighsEvidence):
             if start > signal.until:
                 break
             if self.timeline.clock is None:
-                marked |= (signal.times >= start) & (signal.times <= stop)
+                marked |= (signal.times >= start) & (signal.times <= stop + self._last_lag)
             else:
-                self.ready_since = max(self.ready_since, stop)
-        while self._unknown and self._unknown[0][1] < signal.until:
+                self.ready_since = max(self.ready_since, stop + self._last_lag)
+        while self._unknown and self._unknown[0][1] + self._last_lag < signal.until:
             self._unknown.popleft()
 
     def _report_held(self, now: float) -> None:
@@ -167,3 +181,10 @@ class Blank(WeighsEvidence):
 
     def reset(self) -> None:
         self._blanker.reset()
+
+
+def _lags_of_an_event(signal: SignalInfo) -> tuple[float, float]:
+    """An FIR filter or a window spreads an event from its own time to twice their delay."""
+    has_taps = any(isinstance(one, LinearPhase) for one in signal.response.filters)
+    spread = signal.delay if has_taps or signal.span else 0.0
+    return signal.delay - spread, signal.waveform_delay + spread

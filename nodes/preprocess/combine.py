@@ -17,6 +17,10 @@ from spectrode.nodes._shared.checks import need_samples
 
 _LEAST_SAMPLES = 2
 """Fewer have no covariance."""
+_LOOK_EVERY = 1.0
+"""Seconds between two looks for channels that are NaN."""
+_DEAD_LOOKS = 5
+"""A channel that is NaN in so many in a row is reported."""
 _ARTEFACT = 12.0
 """A part of the calibration that is so many times the usual size would set the weights alone."""
 
@@ -25,7 +29,7 @@ class Combine(Processor):
     """Reduces groups of channels, such as tetrodes, to their mean or principal component.
 
     It takes time x channel, and gives time x group in the same unit. A group is named
-    `first..last`, after its channels.
+    `first..last`, after its channels. It is NaN while one of them is, so it makes no step.
     """
 
     class Settings(NodeSettings):
@@ -46,6 +50,11 @@ class Combine(Processor):
     """How many the calibration still needs."""
     _calibration: list[Array]
     """Its chunks so far, each time x group x member."""
+    _look_stride: int
+    _rows_to_look: int
+    """How many come before the next look."""
+    _looks_unknown: Array
+    """Group x member: in how many looks in a row it has been NaN."""
 
     def prepare(self, signal: SignalInfo) -> SignalInfo:
         settings = self.settings
@@ -59,6 +68,9 @@ class Combine(Processor):
         self._weights = np.full((len(names), size), 1 / size)
         self._samples_missing = 0
         self._calibration = []
+        self._look_stride = max(1, round(_LOOK_EVERY * signal.rate))
+        self._rows_to_look = 0
+        self._looks_unknown = np.zeros(self._weights.shape, np.int64)
         if settings.method == "pca":
             self._samples_missing = sample_count(
                 "calibration", settings.calibration, signal.rate, at_least=_LEAST_SAMPLES
@@ -77,7 +89,22 @@ class Combine(Processor):
             total += np.where(weights != 0, samples[:, :, member], 0) * weights
         result = signal.with_data(total)
         self.calibrated(result.times)
+        for row in samples[self._rows_to_look :: self._look_stride]:
+            self._report_dead(row)
+        self._rows_to_look = (self._rows_to_look - len(samples)) % self._look_stride
         return result
+
+    def _report_dead(self, row: Array) -> None:
+        """Name the channels of group x member that keep others from being of use."""
+        is_unknown = ~np.isfinite(row)
+        spoils = is_unknown & (self._weights != 0) & ~is_unknown.all(axis=1, keepdims=True)
+        self._looks_unknown = (self._looks_unknown + 1) * spoils
+        if dead := np.flatnonzero(self._looks_unknown == _DEAD_LOOKS).tolist():
+            self.log.warning(
+                "%s: NaN for seconds, and so is the whole group.\n"
+                "Leave a dead channel out with select, or use `method: pca`.",
+                first_few([self._channels[channel] for channel in dead]),
+            )
 
     def _calibrate(self, samples: Array) -> Array:
         """Take what the calibration still needs, and return the rest."""

@@ -101,11 +101,14 @@ class Cutter:
         return max(recent.since for recent in self._recent.values())
 
     @property
-    def _first_shared(self) -> float:
-        """The earliest time at which a block of the lead's rows may begin."""
+    def _others_since(self) -> float:
+        """From when on all streams but the lead are there."""
         others = [recent.since for role, recent in self._recent.items() if role != self.lead]
-        since = max(others, default=-math.inf)
-        return since - 1 / self.rate - edge_at(since)
+        return max(others, default=-math.inf)
+
+    def _is_too_early(self, begin: float) -> bool:
+        """Whether another stream began over a row after this row of the lead."""
+        return self._others_since - begin > 1 / self.rate + edge_at(begin)
 
     def _of_rows(self, first: int, count: int) -> Block | None:
         """From the lead's rows that are still there. None unless the other streams cover them."""
@@ -113,7 +116,7 @@ class Cutter:
         rows = self._recent[self.lead].whole().take(slice(first, first + count))
         begin = float(rows.times[0])
         end = float(rows.times[-1])
-        if begin < self._first_shared:
+        if self._is_too_early(begin):
             return None
         edge = edge_at(end)
         content = self._content(_after(begin, edge - 0.5 / self.rate), end, slack=edge)

@@ -91,6 +91,7 @@ class Windows(Cutter):
         forgotten = lead.count - len(times)
         first -= forgotten
         stop = end - forgotten
-        if self._partial:
-            first = max(first, int(times.searchsorted(self._first_shared)))
+        if self._partial and self._is_too_early(float(times[first])):
+            since = self._others_since
+            first = int(times.searchsorted(since - edge_at(since)))
         return self._of_rows(first, stop - first) if first < stop else None

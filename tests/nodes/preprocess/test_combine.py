@@ -37,3 +37,17 @@ def test_a_bad_calibration_is_mended_or_reported(caplog):
 
     weights(np.zeros((2000, 2)))
     assert "a, b: flat during the calibration" in caplog.text
+
+
+def test_a_bad_channel_makes_no_step_and_is_named_if_it_stays(caplog):
+    samples = np.tile([0.0, 8000, 100, 300], (1000, 1))
+    samples[100:150, 1] = np.nan
+    info = SignalInfo(rate=100, channels=list("abcd"))
+    got = through(samples, Combine(group=2), info=info)[0].data
+    np.testing.assert_array_equal(got[:, 0], samples[:, 1] / 2)
+    assert (got[:, 1] == 200).all()
+    assert not caplog.records
+
+    samples[100:, 1] = np.nan
+    through(samples, Combine(group=2), info=info)
+    assert [record.getMessage()[:6] for record in caplog.records] == ["b: NaN"]
