@@ -100,9 +100,10 @@ class Block:
         start, period = _line_through(times - origin)
         positions = (grid_start - start + grid_period * np.arange(len(self.times))) / period
         rows = round(positions[0]) + np.arange(len(positions))
-        if np.abs(positions - rows).max() > _SAME_MOMENT:
-            return interpolator(samples, positions)
-        return np.asarray(samples.take(rows, axis=0, mode="clip"), np.float64)
+        are_there = rows[0] >= 0 and rows[-1] < len(samples)
+        if are_there and np.abs(positions - rows).max() <= _SAME_MOMENT:
+            return np.asarray(samples[rows], np.float64)
+        return interpolator(samples, positions)
 
     def counts(self, role: str, unit: int) -> Array:
         """One unit's spikes per row, NaN where it was not `seen`."""
