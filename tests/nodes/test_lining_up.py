@@ -92,6 +92,13 @@ def test_only_the_time_that_inputs_share_counts(x_times, y_times, x_delay, y_del
     np.testing.assert_array_equal(pieces["phase"].data, whole["phase"].data)
 
 
+def test_inputs_on_different_clocks_are_explained():
+    node = Coherence()
+    found = run(node, {"x": FIELD, "y": FIELD}, x=sampled(0, 1), y=sampled(0, 1, origin=UNIX))
+    assert not len(found["magnitude"])
+    assert "`x` ended at 0.999 s, and `y` began at 1700000000.370 s" in node.cutter.why_nothing()
+
+
 def blocks_of(infos, pushes, length):
     cutter = Windows(infos, bin_rate=1000).every(length, step=length, first=length)
     blocks = []

@@ -55,6 +55,9 @@ class Cutter:
         self._until = -math.inf
         """Up to when all streams are complete, on the grid."""
         self._recent = self._empty_memory()
+        self._first_times: dict[str, float] = {}
+        self._last_times: dict[str, float] = {}
+        """Of each stream's rows so far, by role."""
 
     def reset(self) -> None:
         """Forget all content, so that no block spans a gap."""
@@ -71,6 +74,25 @@ class Cutter:
         evened_out = info.waveform_delay - info.delay
         advance = np.exp(2j * np.pi * np.asarray(frequencies) * evened_out)
         return np.asarray(info.response.at(frequencies) * advance)
+
+    def why_nothing(self) -> str:
+        """The cause and advice, if two of the streams have had no time in common; or else ""."""
+        if not self._first_times:
+            return ""
+        ended = min(self._last_times, key=self._last_times.__getitem__)
+        began = max(self._first_times, key=self._first_times.__getitem__)
+        if self._first_times[began] <= self._last_times[ended]:
+            return ""
+        return (
+            f"its input `{ended}` ended at {self._last_times[ended]:.3f} s, and `{began}` began "
+            f"at {self._first_times[began]:.3f} s.\nPut them on one clock."
+        )
+
+    def _note_times(self, messages: Mapping[str, Message]) -> None:
+        for role, message in messages.items():
+            if len(message):
+                self._first_times.setdefault(role, float(message.times[0]))
+                self._last_times[role] = float(message.times[-1])
 
     def _margin_of(self, info: Info) -> float:
         """Seconds of a stream to keep before the earliest block that may still be cut."""

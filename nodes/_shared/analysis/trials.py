@@ -50,6 +50,7 @@ class Trials(Cutter):
         self, messages: Mapping[str, Message], markers: Events, take: Callable[[Block], None]
     ) -> None:
         """Add a message of each stream, and hand each trial that is complete to `take`."""
+        self._note_times({**messages, "events": markers})
         self._add(messages)
         for time, label in zip(markers.times.tolist(), markers.labels, strict=True):
             bisect.insort(self._markers, _Marker(time, str(label)), key=lambda marker: marker.time)

@@ -38,6 +38,7 @@ class Windows(Cutter):
 
     def push(self, messages: Mapping[str, Message], take: Callable[[Block], None]) -> None:
         """Add a message of each stream, and hand each window that is complete to `take`."""
+        self._note_times(messages)
         lead_is_silent = self.lead is not None and not len(messages[self.lead])
         if lead_is_silent and self._until > self._lead_heard + LATE + 2 / self.rate:
             return  # the lead has ended, and the others must not pile up
