@@ -1,15 +1,16 @@
-"""Coherence from tapered transforms, which are channel x estimate x frequency."""
+"""Coherence from the tapered transforms of windows or trials, which are called blocks here."""
+
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from spectrode.dsp.arrays import Array, Floats, Indices
 from spectrode.dsp.jit import kernel, reads, writes
-from spectrode.dsp.spectra.intervals import jackknife_variance, student
+from spectrode.dsp.spectra.coherence_errors import Scatter, stabilised
 
 _BATCH_VALUES = 2**19
-"""The jackknife takes pairs in batches of about this many numbers, to bound its memory."""
-_ALMOST_ONE = 1 - 1e-9
-"""The largest magnitude that is stabilised, since that of 1 is infinite."""
+"""Pairs are taken in batches of about this many numbers, to bound the memory."""
 
 
 @kernel(
@@ -48,84 +49,136 @@ def _cross(
             magnitude[f] = np.sqrt(sum_real[f] * sum_real[f] + sum_imag[f] * sum_imag[f])
 
 
-def normalised(transforms: Array) -> Array:
-    """Scaled to unit power. A channel without power gives NaN."""
-    powers = np.square(transforms.real, dtype=float) + np.square(transforms.imag, dtype=float)
-    scale = (powers.sum(axis=1) ** -0.5).astype(np.float32)
-    return np.asarray(transforms * scale[:, None])
+def compile_kernel() -> None:
+    """Now, so that the first estimate does not wait for the compiler."""
+    _ = _cross.compiled
 
 
-class PairCoherence:
-    """Magnitude and phase for each pair of channels. Positive phase: the first one leads."""
+class Coherency(NamedTuple):
+    """Each is pair x frequency."""
 
-    def __init__(self, pairs: Indices) -> None:
+    magnitude: Floats
+    phase: Floats
+    """Positive where the first channel leads."""
+
+
+class PooledPairs:
+    """Estimates for pairs of channels, each from the blocks in which both are good.
+
+    `transforms` are channel x block x taper x frequency, and `good` is block x channel. A channel
+    without power gives NaN.
+    """
+
+    def __init__(self, transforms: Array, good: Array, pairs: Indices) -> None:
         self._pairs = np.ascontiguousarray(pairs, np.int64)
-        self._cross = _cross.compiled
+        self._good = good
+        self._is_complete = bool(good.all())
+        self.shared: Array = good[:, pairs[:, 0]] & good[:, pairs[:, 1]]
+        """Block x pair: whether both channels are good."""
+        if not self._is_complete:
+            transforms = np.where(good.T[:, :, None, None], transforms, 0)
+        channels, _, self._tapers, frequencies = transforms.shape
+        transforms = transforms.reshape(channels, -1, frequencies)
+        by_taper = _squared(transforms).reshape(channels, -1, self._tapers, frequencies).sum(axis=1)
+        self._totals = by_taper.sum(axis=1)
+        self._taper_shares = (by_taper / self._totals[:, None]).mean(axis=2)
+        """Channel x taper: its share of the power, averaged over the frequencies."""
+        self._unit = transforms * (self._totals**-0.5).astype(np.float32)[:, None]
+        """Channel x estimate x frequency, scaled to unit power."""
 
-    def __call__(self, unit: Array) -> tuple[Floats, Floats]:
-        """From `normalised` transforms: the magnitude and the phase, each pair x frequency."""
-        real = np.ascontiguousarray(unit.real, np.float32)
-        imag = np.ascontiguousarray(unit.imag, np.float32)
-        shape = (len(self._pairs), unit.shape[2])
+    def coherency(self) -> Coherency:
+        real = np.ascontiguousarray(self._unit.real, np.float32)
+        imag = np.ascontiguousarray(self._unit.imag, np.float32)
+        shape = (len(self._pairs), self._unit.shape[2])
         cross_real = np.zeros(shape, np.float32)
         cross_imag = np.zeros(shape, np.float32)
         magnitude = np.zeros(shape, np.float32)
-        self._cross(real, imag, self._pairs, cross_real, cross_imag, magnitude)
-        np.minimum(magnitude, 1, out=magnitude)
+        _cross.compiled(real, imag, self._pairs, cross_real, cross_imag, magnitude)
         phase = np.arctan2(cross_imag, cross_real, out=cross_imag)
-        return magnitude, phase
+        if not self._is_complete:
+            magnitude /= np.sqrt(self._power_shares.prod(axis=0))
+            phase[np.isnan(magnitude)] = np.nan
+        return Coherency(np.minimum(magnitude, 1, out=magnitude), phase)
 
-    def jackknife(self, unit: Array, independent: float, alpha: float) -> Array:
-        """The magnitude's low and high limit, and the phase's standard error, stacked.
+    def imbalance(self) -> Array:
+        """By what share a pair's chance coherence is raised as both have more power in some tapers.
 
-        `unit` holds `normalised` transforms, whose estimates are worth `independent` ones.
+        The last tapers leak most, so they have more power wherever a spectrum is steep.
         """
-        found = np.empty((3, len(self._pairs), unit.shape[2]), np.float32)
-        unit = unit.astype(complex)
-        power = unit.real**2 + unit.imag**2
-        scale_without_one = (power.sum(axis=1, keepdims=True) - power) ** -0.5
-        batch_size = max(1, _BATCH_VALUES // unit[0].size)
-        for first in range(0, len(self._pairs), batch_size):
-            batch = slice(first, first + batch_size)
+        first, second = self._taper_shares[self._pairs.T]
+        return np.asarray(self._tapers * np.einsum("pk,pk->p", first, second) - 1)
+
+    def powers(self) -> Array:
+        """2 x pair x frequency: the mean squared transforms of the first and the second channel."""
+        totals = self._totals[self._pairs.T]
+        if not self._is_complete:
+            totals = totals * self._power_shares
+        return np.asarray(totals / (self._tapers * self.shared.sum(axis=0)[:, None]))
+
+    @cached_property
+    def _power_shares(self) -> Array:
+        """2 x pair x frequency: the share of each channel's power that is in the pair's blocks."""
+        shares = np.empty((2, len(self._pairs), self._unit.shape[2]))
+        for channel in np.unique(self._pairs):
+            by_block = self._by_block(_squared(self._unit[channel][None]))[0]
+            pairs, sides = np.nonzero(self._pairs == channel)
+            shares[sides, pairs] = self.shared[:, pairs].T @ by_block
+        return shares
+
+    def phase_histogram(self, bins: int) -> Array:
+        """Pair x frequency x bin: how many blocks have each phase difference, from -pi to pi."""
+        counts = np.empty((len(self._pairs), self._unit.shape[2], bins), np.float32)
+        for batch in self._batches():
             x, y = self._pairs[batch].T
+            cross = self._by_block(self._unit[x] * self._unit[y].conj())
+            pairs, blocks, frequencies = np.nonzero(np.abs(cross) > 0)  # 0 and NaN have no phase
+            turns = np.angle(cross[pairs, blocks, frequencies]).astype(float) / (2 * np.pi) + 0.5
+            indices = np.clip(bins * turns, 0, bins - 1).astype(np.int64)
+            shape = counts[batch].shape
+            cells = np.ravel_multi_index((pairs, frequencies, indices), shape)
+            counts[batch] = np.bincount(cells, minlength=counts[batch].size).reshape(shape)
+        return counts
+
+    def jackknife(self, independent: Array) -> Scatter:
+        """From leaving out one taper of one block. Each pair's are worth `independent` ones."""
+        variances = np.empty((2, len(self._pairs), self._unit.shape[2]))
+        unit = self._unit.astype(complex)
+        power = _squared(unit)
+        scale = _scale_without_one(power)
+        for batch in self._batches():
+            x, y = self._pairs[batch].T
+            used: Array | np.bool_ = np.True_
+            if self.shared[:, batch].all():
+                scales = scale[x] * scale[y]
+            else:
+                used = np.repeat(self.shared[:, batch].T, self._tapers, axis=1)[..., None]
+                scales = _scale_without_one(power[x] * used) * _scale_without_one(power[y] * used)
             cross = unit[x] * unit[y].conj()
-            whole = cross.sum(axis=1)
-            without_one = (whole[:, None] - cross) * scale_without_one[x] * scale_without_one[y]
+            without_one = (cross.sum(axis=1, keepdims=True) - cross) * scales
             magnitudes = np.abs(without_one)
-            low, high = _magnitude_interval(np.abs(whole), magnitudes, independent, alpha)
-            phase_error = _phase_error(without_one / magnitudes, independent)
-            found[:, batch] = (low, high, phase_error)
-        return found
+            counts = self._tapers * self.shared[:, batch].sum(axis=0)[:, None]
+            lengths = stabilised(magnitudes)
+            lengths -= lengths.sum(axis=1, where=used, keepdims=True) / counts[:, None]
+            direction = (without_one / magnitudes).sum(axis=1, where=used) / counts
+            spread = (counts - 1) ** 2 / (independent[batch, None] - 1)
+            variances[0, batch] = spread * (lengths**2).sum(axis=1, where=used) / counts
+            variances[1, batch] = spread * 2 * np.maximum(1 - np.abs(direction), 0)
+        return Scatter(*np.sqrt(variances))
+
+    def _batches(self) -> list[slice]:
+        size = max(1, _BATCH_VALUES // self._unit[0].size)
+        return [slice(first, first + size) for first in range(0, len(self._pairs), size)]
+
+    def _by_block(self, values: Array) -> Array:
+        """Adds up each block's tapers, along axis 1."""
+        by_taper = values.reshape(len(values), len(self._good), self._tapers, -1)
+        return np.asarray(by_taper.sum(axis=2))
 
 
-def _magnitude_interval(
-    magnitude: Array, without_one: Array, independent: float, alpha: float
-) -> tuple[Array, Array]:
-    """From a magnitude, and its delete-one estimates along axis 1."""
-    spread = np.sqrt(jackknife_variance(_stabilised(without_one), independent))
-    margin = student(independent, alpha) * spread
-    bias = 0.5 / (independent - 1)
-    centre = _stabilised(magnitude) - bias
-    low = np.tanh(np.maximum(centre - margin, 0))
-    high = np.maximum(np.tanh(centre + margin), np.minimum(magnitude, 1))
-    return low, high
+def _squared(transforms: Array) -> Array:
+    squares = np.square(transforms.real, dtype=float) + np.square(transforms.imag, dtype=float)
+    return np.asarray(squares)
 
 
-def _phase_error(directions: Array, independent: float) -> Array:
-    """From the delete-one phases along axis 1, as complex numbers of size 1."""
-    count = directions.shape[1]
-    scatter = np.maximum(1 - np.abs(directions.mean(axis=1)), 0)
-    return np.asarray(np.sqrt(2 * (count - 1) ** 2 / (independent - 1) * scatter))
-
-
-def _stabilised(magnitude: Array) -> Array:
-    """On the scale where its variance does not depend on its size."""
-    return np.asarray(np.arctanh(np.minimum(magnitude, _ALMOST_ONE)))
-
-
-def null_threshold(independent: float, alpha: float, tests: int) -> float:
-    """Unrelated signals exceed this in any of `tests` with a probability of at most `alpha`."""
-    alpha_per_test = -np.expm1(np.log1p(-alpha) / tests)
-    if independent > 1:
-        return float(np.sqrt(1 - alpha_per_test ** (1 / (independent - 1))))
-    return 1.0
+def _scale_without_one(power: Array) -> Array:
+    return np.asarray((power.sum(axis=1, keepdims=True) - power) ** -0.5)

@@ -1,7 +1,7 @@
 """Pooling tapered spectra, with their confidence intervals.
 
-Arrays are channel x estimate x window x frequency. `independent` is what the estimates are worth,
-which is less than their number where windows overlap.
+Arrays are channel x estimate x frequency. `independent` is what the estimates are worth, which is
+less than their number where windows overlap.
 """
 
 import numpy as np
@@ -16,8 +16,8 @@ _LEAST_POWER = 1e-100
 
 def adaptive_weights(powers: Array, concentrations: Array, variance: Array) -> Array:
     """Thomson's weights, which give up leaky tapers where the spectrum is weak. They sum to 1."""
-    kept = concentrations[:, None, None]
-    broadband = variance[:, None, :, None]
+    kept = concentrations[:, None]
+    broadband = variance[:, None, None]
     spectrum = powers[:, :2].mean(axis=1, keepdims=True)  # the two least leaky tapers
     for _ in range(_ITERATIONS):
         weights = kept / (kept * spectrum + (1 - kept) * broadband + _LEAST_POWER) ** 2
@@ -37,27 +37,45 @@ def chi_square_interval(spectrum: Array, dof: Array, alpha: float) -> tuple[Arra
     return limit(alpha / 2), limit(1 - alpha / 2)
 
 
-def jackknife_variance(without_one: Array, independent: float) -> Array:
-    """From the delete-one estimates along axis 1. Correlated ones scatter too little."""
-    count = without_one.shape[1]
-    return np.asarray((count - 1) ** 2 / (independent - 1) * without_one.var(axis=1))
-
-
-def student(independent: float, alpha: float) -> float:
-    """The two-sided quantile for a mean of this many values."""
-    return float(stdtrit(independent - 1, 1 - alpha / 2))
-
-
 def jackknife_interval(
-    powers: Array, weights: Array, independent: float, alpha: float, known_variance: Array | float
+    powers: Array, weights: Array, independent: Array, alpha: float
 ) -> tuple[Array, Array]:
-    """The low and the high limit, symmetric in log power. `weights` sum to 1 over the estimates.
-
-    `known_variance`, of the log power, is added to what the jackknife sees.
-    """
+    """The low and the high limit, symmetric in log power. `weights` sum to 1 over the estimates."""
+    count = powers.shape[1]
     parts = weights * powers
     spectrum = parts.sum(axis=1)
-    logs = np.log((spectrum[:, None] - parts) / (1 - weights))
-    estimated = student(independent, alpha) ** 2 * jackknife_variance(logs, independent)
-    factor = np.exp(np.sqrt(estimated + student(np.inf, alpha) ** 2 * known_variance))
+    logs = np.log(np.maximum(spectrum[:, None] - parts, _LEAST_POWER) / (1 - weights))
+    variance = (count - 1) ** 2 / (independent - 1) * logs.var(axis=1)
+    distinct, where = np.unique(independent, return_inverse=True)
+    student = stdtrit(distinct - 1, 1 - alpha / 2)[where].reshape(independent.shape)
+    factor = np.exp(student * np.sqrt(variance))
     return spectrum / factor, spectrum * factor
+
+
+def widened_for_spikes(
+    spectrum: Array,
+    limits: tuple[Array, Array],
+    spikes: Array,
+    one_spike: float,
+    alpha: float,
+    seen: float = 0.0,
+) -> tuple[Array, Array]:
+    """All tapers see the same spikes, so the chance in their number is not in the `limits` yet.
+
+    Its margins are those of a Poisson count: Jeffreys's, which near Garwood's for very few spikes.
+    `spikes` is each channel's effective number, and `one_spike` what one adds to the spectrum.
+    `seen` is the share of their variance that the limits do hold.
+    """
+    spikes = spikes[:, None]
+    silent = spectrum == 0
+    below = np.log(np.where(silent, 1, spectrum / limits[0]))
+    above = np.log(np.where(silent, 1, limits[1] / spectrum))
+    caution = 1 / (2 + spikes)
+    fewer = spikes + 0.5 - caution
+    more = spikes + 0.5 + caution
+    unseen = np.where(spikes > 0, np.sqrt(1 - seen), 1)
+    below = np.hypot(below, unseen * np.log(2 * spikes / chdtri(2 * fewer, 1 - alpha / 2)))
+    above = np.hypot(above, unseen * np.log(chdtri(2 * more, alpha / 2) / (2 * more)))
+    low = spectrum * np.exp(-below)
+    high = (spectrum + (more - spikes) * one_spike) * np.exp(above)
+    return np.where(spikes > 0, low, 0), high

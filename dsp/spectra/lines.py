@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from scipy.special import fdtrc
+from scipy.special import fdtrc, gammaln
 
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.spectra.tapered import TaperedTransform
 
 _PADDING = 8
 """Peaks are first sought on a grid this many times as fine as the bins."""
-_TESTS_PER_BIN = 2.5
-"""A search between the bins has more chances of a false line than there are bins."""
+_PEAKS_PER_RISE = 1.1
+"""Rice's formula counts rises above a level. Each has a peak or more, the more with few tapers."""
 _DOMINANT_SHARE = 0.5
 """A peak with more than this share of the power around it may be tested for its size alone."""
 _CANDIDATES_PER_LINE = 2
@@ -59,6 +59,13 @@ class LineFinder:
         self.range = (low, high)
         """The frequencies between which lines are sought."""
 
+        # A fitted amplitude changes with frequency as fast as its weights are spread in time.
+        weights = self._fit_weights @ self._tapers
+        slopes = weights * (self._times - self._times.mean())
+        self._time_spread = float(np.linalg.norm(slopes) / np.linalg.norm(weights))
+        self._slope_unseen = 1 - float(((self._tapers @ slopes) ** 2).sum() / (slopes @ slopes))
+        """The share of that change which the tapers' residuals do not show."""
+
     def test(self, transforms: Array, independent: float) -> FTest:
         """From ... x window x taper x frequency."""
         windows, tapers = transforms.shape[-3:-1]
@@ -69,13 +76,41 @@ class LineFinder:
         explained = (np.abs(line) ** 2).sum(axis=(-3, -2))
         residual = (np.abs(transforms - line) ** 2).sum(axis=(-3, -2))
 
-        # Each complex number, fitted or left free, has two degrees of freedom.
         fitted = 1 if self._locked else windows
-        free = windows * tapers - fitted
-        worth = independent / (windows * tapers)
-        f_ratio = explained / fitted / (residual / free)
-        p_value = fdtrc(2 * max(1, fitted * worth), 2 * free * worth, f_ratio)
+        f_ratio = explained / fitted / (residual / (windows * tapers - fitted))
+        in_line, in_rest = self._freedom(windows, independent)
+        p_value = fdtrc(2 * in_line, 2 * in_rest, f_ratio)
         return FTest(amplitudes=2 * halves, f_ratio=f_ratio, p_value=p_value)
+
+    def _freedom(self, windows: int, independent: float) -> tuple[float, float]:
+        """What the fitted complex numbers, and the free ones, are worth. Each has two degrees."""
+        estimates = windows * len(self._tapers)
+        fitted = 1 if self._locked else windows
+        worth = independent / estimates
+        return max(1, fitted * worth), (estimates - fitted) * worth
+
+    def _false_peaks(self, f_ratio: Doubles, windows: int, independent: float) -> Doubles:
+        """How many peaks with at least this F noise has in the range on average, by Rice's formula.
+
+        At a peak, the amplitude's slope is 0. That takes up to one degree of freedom from the
+        residual, which makes a large F more likely there than at a frequency chosen beforehand.
+        """
+        in_line, in_rest = self._freedom(windows, independent)
+        odds = f_ratio * in_line / in_rest
+        unseen = self._slope_unseen
+        still_free = unseen * (1 + odds) / (1 + unseen * odds)
+        in_rest_at_peak = in_rest - (1 - still_free) / 2
+        logs = (
+            gammaln(in_line + in_rest_at_peak - 0.5)
+            - gammaln(in_line)
+            - gammaln(in_rest_at_peak)
+            + (in_line - 0.5) * np.log(odds)
+            - (in_line + in_rest - 1) * np.log1p(odds)
+            - 0.5 * np.log1p(unseen * odds)
+        )
+        low, high = self.range
+        rises = 2 * np.sqrt(np.pi) * self._time_spread * (high - low) * np.exp(logs)
+        return np.asarray(rises * _PEAKS_PER_RISE * (1 + 0.5 / in_rest))
 
     def search(
         self, windows: Doubles, power: Doubles, independent: float, alpha: float, most: int
@@ -87,9 +122,9 @@ class LineFinder:
         transform = self._transform
         candidates = self._candidates(windows, power, most)
         tested = self.test(self._transforms_at(windows, candidates), independent)
-        low, high = self.range
-        bins = (high - low) * transform.length / transform.rate
-        significant = tested.p_value * _TESTS_PER_BIN * max(bins, 1) < alpha
+        false_peaks = self._false_peaks(tested.f_ratio, len(windows), independent)
+        is_exact = np.isposinf(tested.f_ratio)
+        significant = (tested.p_value < alpha) & (is_exact | (false_peaks < -np.log1p(-alpha)))
 
         kept: list[int] = []
         for index in np.argsort(-np.abs(tested.amplitudes).sum(axis=0)):

@@ -105,6 +105,19 @@ class TaperedTransform:
         return sides / self.rate
 
     @cached_property
+    def _weights(self) -> Doubles:
+        """How much each sample counts in a spectrum. They sum to 1."""
+        return np.asarray((self.tapers**2).mean(axis=0))
+
+    def means(self, samples: Doubles, step: int) -> Doubles:
+        """Channel x window: the mean of the samples as the tapers weigh them."""
+        return np.asarray((self.windows(samples, step) * self._weights).sum(axis=2))
+
+    def one_spike(self, independent: Doubles | float) -> Doubles:
+        """What a typical spike adds to the pooled `means` of windows with this worth."""
+        return np.asarray((self._weights**2).sum() * len(self.tapers) / independent)
+
+    @cached_property
     def concentrations(self) -> Doubles:
         """The share of each taper's energy that lies within the bandwidth."""
         width = 2 * self.half_bandwidth / self.rate
@@ -126,12 +139,40 @@ class TaperedTransform:
 
     def independent(self, starts: Doubles) -> float:
         """How many independent tapers the windows that begin at these times are worth."""
+        return float(self.independent_each(starts, np.ones((len(starts), 1), bool))[0])
+
+    def independent_each(self, starts: Doubles, used: Array) -> Doubles:
+        """The same for each column of a mask, window x column, of the windows that count."""
+        order = np.argsort(starts)
+        samples = starts[order] * self.rate
+        used = used[order]
+        estimates = len(self.tapers) * used.sum(axis=0)
+        shared = estimates.astype(float)
+        for apart in range(1, len(samples)):
+            shifts = np.rint(samples[apart:] - samples[:-apart]).astype(np.int64)
+            overlap = shifts < self.length
+            if not overlap.any():
+                break
+            both = (used[apart:] & used[:-apart])[overlap]
+            shared += 2 * (self._shared_variance[shifts[overlap], None] * both).sum(axis=0)
+        return np.asarray(estimates**2 / np.maximum(shared, 1))
+
+    @cached_property
+    def _shared_sinusoid(self) -> Doubles:
+        """By shift: the correlation of the amplitudes that two windows fit to noise."""
+        weights = self.tapers.sum(axis=1) @ self.tapers
+        products = scipy.fft.irfft(np.abs(scipy.fft.rfft(weights, 2 * self.length)) ** 2)
+        return np.append(products[: self.length] / products[0], 0)
+
+    def most_repeats(self, starts: Doubles) -> float:
+        """How many times over these windows see any one thing, at most. It is 1 without overlap."""
         samples = np.sort(starts) * self.rate
-        estimates = len(self.tapers) * len(samples)
-        shared = float(estimates)
+        repeats = np.ones(len(samples))
         for apart in range(1, len(samples)):
             shifts = np.rint(samples[apart:] - samples[:-apart]).astype(np.int64)
             if shifts.min() >= self.length:
                 break
-            shared += 2 * self._shared_variance[shifts[shifts < self.length]].sum()
-        return estimates**2 / shared
+            shared = np.abs(self._shared_sinusoid[np.minimum(shifts, self.length)])
+            repeats[apart:] += shared
+            repeats[:-apart] += shared
+        return float(repeats.max())

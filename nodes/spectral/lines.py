@@ -17,7 +17,6 @@ from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
 from spectrode.nodes._shared.analysis.tapered import Tapered, TaperedSettings
-from spectrode.nodes._shared.tapering import density_units
 
 _FEWEST_TAPERS = 3
 _RESPONSE_POINTS = 100
@@ -28,6 +27,8 @@ class _Window(NamedTuple):
     """Channel x time, less each channel's mean."""
     transforms: Array
     """Channel x taper x frequency."""
+    phase_moment: float
+    """Seconds from the first sample to the moment at which phases are given."""
 
 
 class Lines(Tapered):
@@ -37,9 +38,9 @@ class Lines(Tapered):
 
     As time x channel x frequency: ports `reshaped`, the spectrum without the lines; `mixed`, with
     each line's power put back in one bin; and `f_ratio`. As time x channel x line: `frequency`,
-    `amplitude` and `phase`, or NaN. The phase is that at the row's time, or at a trial's marker.
-    With a `fundamental`, `purity` is its share of the harmonics' power, and `response` is one
-    period rebuilt from them.
+    `amplitude` and `phase`, or NaN. The phase is that at the row's time, or at a trial's marker,
+    before any filters. With a `fundamental`, `purity` is its share of the harmonics' power, and
+    `response` is one period rebuilt from them.
     """
 
     class Settings(TaperedSettings):
@@ -54,8 +55,6 @@ class Lines(Tapered):
 
     _finder: LineFinder
     _of_spikes: bool
-    _phase_moment: float
-    """Seconds from a window's first sample to the moment at which phases are given."""
     _response_lags: Array
     """One period of the `fundamental`, if there is one."""
 
@@ -78,8 +77,6 @@ class Lines(Tapered):
         self._finder = LineFinder(self.transform, locked=self.on_trials)
         self._check_range()
         self._of_spikes = isinstance(signal, SpikesInfo)
-        phase_row = -round(self.settings.start * self.rate) if self.on_trials else self.length - 1
-        self._phase_moment = phase_row / self.rate
         if fundamental := self.settings.fundamental:
             self._response_lags = np.arange(_RESPONSE_POINTS) / _RESPONSE_POINTS / fundamental
         channel_bytes = self.channel_bytes + BYTES_PER_NUMBER * self.length
@@ -118,13 +115,13 @@ class Lines(Tapered):
     def _describe_ports(self, signal: SignalInfo | SpikesInfo) -> dict[str, SignalInfo]:
         channels = names_of(signal)
         unit = signal.unit if isinstance(signal, SignalInfo) else "spikes/s"
-        spectra = self.by_frequency(channels, density_units(signal))
+        spectra = self.power_by_frequency(signal)
         line_names = [f"line {index + 1}" for index in range(self.settings.count)]
         by_line = SignalInfo(rate=0, channels=channels, axes={"line": line_names})
         infos = {
             "mixed": spectra,
             "reshaped": spectra,
-            "f_ratio": spectra.replace(unit="1"),
+            "f_ratio": self.by_frequency(channels, unit="1"),
             "frequency": by_line.replace(unit="Hz"),
             "amplitude": by_line.replace(unit=unit),
             "phase": by_line.replace(unit="rad"),
@@ -136,31 +133,49 @@ class Lines(Tapered):
 
     def reduce(self, block: Block) -> _Window:
         samples = block.samples("signal")
+        moment = block.marker if self.on_trials else block.time + self.cutter.delay
+        first_sample = block.times[0] + (0.5 / self.rate if self._of_spikes else 0.0)
         return _Window(
             samples=(samples - samples.mean(axis=0)).T,
             transforms=self.transforms(block, samples)[:, :, 0],
+            phase_moment=float(moment - first_sample),
         )
 
     def estimate(self, items: list[_Window], starts: Array) -> Estimate:
         windows = np.stack([item.samples for item in items], axis=1)
         transforms = np.stack([item.transforms for item in items], axis=1)
-        independent = self.independent(starts)
-        each = [
-            self._estimate_channel(windows[channel], transforms[channel], independent)
-            for channel in range(len(windows))
-        ]
+        moments = np.array([item.phase_moment for item in items])
+        good = self.usable(np.isfinite(transforms[:, :, 0, 0].T))
+        independent = self.independent_each(starts, good)
+        each = []
+        for channel, used in enumerate(good.T):
+            if not used.any():
+                each.append(self._unknown())
+                continue
+            moment = float(moments[used].mean())
+            chosen = np.s_[channel, used]
+            each.append(
+                self._estimate_channel(
+                    windows[chosen], transforms[chosen], independent[channel], moment
+                )
+            )
         return stacked(each, self.ports)
 
-    def _estimate_channel(self, windows: Array, transforms: Array, independent: float) -> Estimate:
+    def _unknown(self) -> Estimate:
+        infos = self.estimates.infos
+        return {port: np.full(info.shape[1:], np.nan) for port, info in infos.items()}
+
+    def _estimate_channel(
+        self, windows: Array, transforms: Array, independent: float, phase_moment: float
+    ) -> Estimate:
         """From window x time, and window x taper x frequency."""
         lines = self._find(windows, transforms, independent)
         reshaped = self._spectrum_without(lines, windows)
         scale = self.rate if self._of_spikes else 1.0
         amplitudes = scale * np.sqrt((np.abs(lines.amplitudes) ** 2).mean(axis=0))
-        if not np.isfinite(windows).all():
-            amplitudes[:] = np.nan
-        turn = np.exp(2j * np.pi * lines.frequencies * self._phase_moment)
-        phases = np.angle(lines.amplitudes[-1] * turn)
+        turn = np.exp(2j * np.pi * lines.frequencies * phase_moment)
+        filtered_by = self.cutter.response("signal", lines.frequencies)
+        phases = np.angle(lines.amplitudes[-1] * turn * filtered_by.conj())
         _, f_ratio, _ = self._finder.test(transforms, independent)
         found = {
             "mixed": self._with_lines(reshaped, lines.frequencies, amplitudes),

@@ -52,7 +52,7 @@ class SecondSpectrum(Spectrum):
         # The first spectra's facts are set aside, so that nodes further down read the second's.
         set_aside = {f"input/{key}": value for key, value in signal.made_with.items()}
         unit = "(ln/s)" if settings.derivative else "ln"
-        series = signal.replace(axes={}, unit=unit, made_with=set_aside)
+        series = signal.as_envelope(settings.band).replace(axes={}, unit=unit, made_with=set_aside)
         series = series.noting("band", band=settings.band, derivative=settings.derivative)
         return super().prepare(series, events)
 

@@ -4,28 +4,31 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from spectrode.dsp.spectra.edges import Edges, edges_of
 from spectrode.dsp.spectra.intervals import (
     adaptive_weights,
     chi_square_interval,
     jackknife_interval,
+    widened_for_spikes,
 )
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.display import Display, interval_around
 from spectrode.engine.messages import Array
-from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate
+from spectrode.nodes._shared.analysis.pooling import alike_columns
 from spectrode.nodes._shared.analysis.tapered import (
     JACKKNIFE_TAPERS,
     Tapered,
     TaperedSettings,
     too_few,
 )
-from spectrode.nodes._shared.tapering import density_units
 
 _SHARE_DECIMALS = 3
 """Rounding leaves few distinct degrees of freedom, each of which costs a slow quantile."""
+_MOST_SEEN_BY_JACKKNIFE = 1 / 3
+"""Leaving out one of K tapers shows about 1 / K of a spike count's variance, but unreliably."""
 
 
 class _Powers(NamedTuple):
@@ -33,8 +36,8 @@ class _Powers(NamedTuple):
 
     tapered: Array
     """Channel x taper x window x frequency."""
-    sums: Array
-    """Of the samples, channel x window. For spikes, their number."""
+    means: Array
+    """Of the samples as the tapers weigh them, channel x window. For spikes, their number a bin."""
     variances: Array
     """Of the samples, channel x window."""
 
@@ -57,6 +60,7 @@ class Spectrum(Tapered):
     ports = signal_ports("power", "low", "high")
 
     _of_spikes: bool
+    _edges: Edges
     _density: Array
     """What turns a squared transform into a spectrum, for each frequency."""
 
@@ -72,54 +76,67 @@ class Spectrum(Tapered):
             self.need_several("interval: jackknife", least=JACKKNIFE_TAPERS)
         self._of_spikes = isinstance(signal, SpikesInfo)
         self._density = self.transform.density(self._of_spikes)
-        channels = names_of(signal)
-        info = self.by_frequency(channels, density_units(signal))
-        return self.describe(len(channels) * self.channel_bytes, dict.fromkeys(self.ports, info))
+        self._edges = edges_of(self.transform, fields=not self._of_spikes)
+        info = self.power_by_frequency(signal)
+        item_bytes = len(info.channels) * self.channel_bytes
+        return self.describe(item_bytes, dict.fromkeys(self.ports, info))
 
     def reduce(self, block: Block) -> _Powers:
         samples = block.samples("signal")
-        windows = self.transform.windows(samples, self.step)
         return _Powers(
             tapered=np.abs(self.transforms(block, samples)).astype(np.float64) ** 2,
-            sums=windows.sum(axis=2),
-            variances=windows.var(axis=2),
+            means=self.transform.means(samples, self.step),
+            variances=self.transform.windows(samples, self.step).var(axis=2),
         )
 
     def estimate(self, items: list[_Powers], starts: Array) -> Estimate:
+        return self.by_window(lambda window: self._estimate_window(items, starts, window))
+
+    def _estimate_window(self, items: list[_Powers], starts: Array, window: int) -> Estimate:
+        powers, good = self.pooled_window([item.tapered for item in items], window)
+        means = np.stack([item.means[:, window] for item in items], axis=1)
+        variances = np.stack([item.variances[:, window] for item in items], axis=1)
+        found = np.full((len(self.ports), len(powers), len(self._density)), np.nan, np.float32)
+        for used, channels in alike_columns(good):
+            chosen = np.s_[:] if good.all() else np.ix_(channels, used)
+            found[:, channels] = self._density * self._with_limits(
+                powers[chosen],
+                mean=means[chosen].mean(axis=1),
+                variance=variances[chosen].mean(axis=1),
+                independent=float(self.independent_each(starts, good[:, channels[:1]])[0]),
+            )
+        return dict(zip(self.ports, found, strict=True))
+
+    def _with_limits(
+        self, powers: Array, mean: Array, variance: Array, independent: float
+    ) -> Array:
+        """From channel x item x taper x frequency: the mean power and its two limits, stacked."""
         settings = self.settings
-        powers = np.concatenate([item.tapered for item in items], axis=1)
-        tapers = powers.shape[1]
-        independent = self.independent(starts)
-        dof = np.asarray(independent * np.where(self.transform.real, 1.0, 2.0))
+        channels, items, tapers, frequencies = powers.shape
+        weights = np.full((1, tapers, 1), 1 / tapers)
         if settings.adaptive:
-            weights = self._adaptive_weights(items)
-            share_in_use = 1 / tapers / (weights**2).sum(axis=1)
-            dof = dof * np.round(share_in_use, _SHARE_DECIMALS)
-        else:
-            weights = np.full((1, tapers, 1, 1), 1 / tapers)
+            weights = adaptive_weights(powers.mean(axis=1), self.transform.concentrations, variance)
+        share_in_use = np.round(1 / tapers / (weights**2).sum(axis=1), _SHARE_DECIMALS)
+        weights = np.tile(weights / items, (1, items, 1))
+        powers = powers.reshape(channels, -1, frequencies)
         spectrum = (weights * powers).sum(axis=1)
 
-        count_variance: Array | float = 0.0
-        if self._of_spikes:  # All tapers see the same spikes, whose number varies too.
-            spikes = np.sum([item.sums for item in items], axis=0)
-            count_variance = tapers / independent / spikes[..., None]
-
+        dof = independent * share_in_use * self._edges.degrees_per_taper
         if settings.interval == "chi2":
-            dof = 1 / (1 / dof + count_variance / 2)
-            low, high = chi_square_interval(spectrum, dof, settings.alpha)
+            low, high = chi_square_interval(spectrum, np.maximum(dof, 1), settings.alpha)
         elif too_few(independent, JACKKNIFE_TAPERS):
-            low = np.full_like(spectrum, np.nan)
-            high = low
+            return np.stack([spectrum, *np.full((2, *spectrum.shape), np.nan)])
         else:
-            low, high = jackknife_interval(
-                powers, weights, independent, settings.alpha, known_variance=count_variance
+            worth = np.maximum(
+                independent * self._edges.degrees_per_taper / 2,
+                min(independent, JACKKNIFE_TAPERS) - 0.5,
             )
-        found = {"power": spectrum, "low": low, "high": high}
-        return {port: (values * self._density).astype(np.float32) for port, values in found.items()}
-
-    def _adaptive_weights(self, items: list[_Powers]) -> Array:
-        """For the tapers of all items in a row. Each item has the same."""
-        powers = np.mean([item.tapered for item in items], axis=0)
-        variance = np.mean([item.variances for item in items], axis=0)
-        weights = adaptive_weights(powers, self.transform.concentrations, variance)
-        return np.tile(weights / len(items), (1, len(items), 1, 1))
+            low, high = jackknife_interval(powers, weights, worth, settings.alpha)
+        if self._of_spikes:
+            one_spike = float(self.transform.one_spike(independent))
+            seen = 0.0 if settings.interval == "chi2" else min(1 / tapers, _MOST_SEEN_BY_JACKKNIFE)
+            low, high = widened_for_spikes(
+                spectrum, (low, high), mean / one_spike, one_spike, settings.alpha, seen
+            )
+        level = self._edges.level
+        return np.stack([spectrum, low, np.where(level > 0, high / level, np.nan)])

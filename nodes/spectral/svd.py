@@ -9,6 +9,7 @@ from spectrode.dsp.spectra.modes import space_time_modes
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
 from spectrode.engine.display import MINOR, Display
 from spectrode.engine.messages import Array
+from spectrode.engine.response import Response
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import EstimateBuffer
@@ -95,7 +96,8 @@ class Svd(Processor):
             rate=rate / self._step_rows,
             channels=[f"mode{index}" for index in range(self.settings.modes)],
             unit="1",
-            delay=signal.delay + (length - 1) / 2 / rate,
+            delay=signal.waveform_delay + (length - 1) / 2 / rate,
+            response=Response(),
             span=length / rate,
         )
         return {

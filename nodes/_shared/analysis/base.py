@@ -197,6 +197,7 @@ class Analysis(Processor):
     def _span_fault(self, data: Array, info: SignalInfo) -> str:
         if self.settings.reject is None:
             return ""
+        data = np.where(np.isfinite(data), data, np.nan)  # infinity is no sample either
         highest = np.fmax.reduce(data, axis=(0, 2)).astype(float)
         spans = highest - np.fmin.reduce(data, axis=(0, 2))
         beyond = spans > self.settings.reject

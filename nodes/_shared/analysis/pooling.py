@@ -47,6 +47,10 @@ class Pooling(Analysis):
     """The most items in a pool."""
     pools: list[deque[Pooled]]
     """One for each group."""
+    _waiting: list[int]
+    """For each group, the number of trials since its last estimate."""
+    _last_time: float
+    """Of the latest block."""
 
     def reduce(self, block: Block) -> Any:
         """All that `estimate` needs of one block."""
@@ -84,6 +88,13 @@ class Pooling(Analysis):
         """
         self.pool = self._pool_size(item_bytes * len(self.groups))
         self.pools = [deque(maxlen=self.pool) for _ in self.groups]
+        self._waiting = [0] * len(self.groups)
+        self._last_time = 0.0
+        if self.settings.every > 1 and not self.on_trials:
+            raise SettingError(
+                "every is about trials, but there are no markers.\nUse a longer `step`.",
+                setting="every",
+            )
         infos = {port: self._with_timing(info) for port, info in ports.items()}
         self.estimates = EstimateBuffer(infos, self.groups, common)
         return self.estimates.infos
@@ -108,9 +119,11 @@ class Pooling(Analysis):
         if self.on_trials:
             return info.replace(rate=0.0, delay=0.0, span=self.length / self.rate)
         pooled_rows = self.length + (self.pool - 1) * self.step
+        # The grid's delay has the filters' lag in it, which a response that is kept tells again.
+        delay = self.cutter.delay - info.response.waveform_lag
         return info.replace(
             rate=self.rate / self.step,
-            delay=self.cutter.delay + self.cutter.wait + (pooled_rows - 1) / 2 / self.rate,
+            delay=delay + self.cutter.wait + (pooled_rows - 1) / 2 / self.rate,
             span=pooled_rows / self.rate,
         )
 
@@ -131,10 +144,27 @@ class Pooling(Analysis):
     def take(self, block: Block, group: int) -> None:
         pool = self.pools[group]
         pool.append(Pooled(start=float(block.times[0]), item=self.reduce(block)))
+        self._last_time = block.time
         if self.on_trials or len(pool) == self.pool:
-            items = [pooled.item for pooled in pool]
-            starts = np.array([pooled.start for pooled in pool])
-            self.estimates.add(block.time, {group: self.estimate(items, starts)})
+            self._waiting[group] += 1
+        if self._waiting[group] == self.settings.every:
+            self.estimates.add(block.time, {group: self._estimate_group(group)})
+
+    def _estimate_group(self, group: int) -> Estimate:
+        self._waiting[group] = 0
+        items = [pooled.item for pooled in self.pools[group]]
+        starts = np.array([pooled.start for pooled in self.pools[group]])
+        return self.estimate(items, starts)
+
+    def finish(self) -> Any:
+        super().finish()
+        groups = [group for group, trials in enumerate(self._waiting) if trials]
+        if not groups:
+            return None
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            estimates = {group: self._estimate_group(group) for group in groups}
+        self.estimates.add(self._last_time, estimates)
+        return self.results()
 
     def reset(self) -> None:
         super().reset()

@@ -57,11 +57,14 @@ class TrialSettings(NodeSettings):
 
 
 class PoolSettings(TrialSettings):
-    group: ClassVar[str] = "Pool setting"
+    group: ClassVar[str] = "Pool settings"
 
     pool: int | None = Field(None, ge=1, le=100_000)
     """How many of the latest windows, or trials of each label, make one estimate. If unset: one
     window; or 1,000 trials, as far as they fit in 1 GB."""
+    every: PositiveInt = 1
+    """Trials only: give a row after every so many trials of a label, and at the end of the run.
+    All trials are pooled all the same. It saves time where they are many."""
 
 
 class HorizonSettings(TrialSettings):

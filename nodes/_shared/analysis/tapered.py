@@ -1,7 +1,7 @@
 """The base of the nodes that pool tapered transforms."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Self
 
 import numpy as np
@@ -9,14 +9,16 @@ from pydantic import model_validator
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.tapered import Taper, TaperedTransform
-from spectrode.engine import SignalInfo
+from spectrode.engine import SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
+from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER
 from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.estimates import Estimate
 from spectrode.nodes._shared.analysis.pooling import Pooling
 from spectrode.nodes._shared.analysis.settings import Alpha, PoolSettings
 from spectrode.nodes._shared.facts import Spectra
-from spectrode.nodes._shared.tapering import TaperSettings
+from spectrode.nodes._shared.tapering import TaperSettings, density_units
 
 JACKKNIFE_TAPERS = 3
 """The fewest independent tapers that give a jackknife interval."""
@@ -85,6 +87,36 @@ class Tapered(Pooling):
         """How many independent tapers the blocks that begin at these times are worth."""
         return self.transform.independent(starts) if self.on_trials else self._independent_tapers
 
+    def independent_each(self, starts: Array, used: Array) -> Array:
+        """The same for each column of a mask, item x column, of the blocks that count."""
+        if used.all():
+            return np.full(used.shape[1], self.independent(starts))
+        return self.transform.independent_each(starts, used)
+
+    def has_use(self, finite: Array) -> bool:
+        """Each window along a trial counts by itself."""
+        return bool(self.transform.windows(finite, self.step).all(axis=2).any())
+
+    def pooled_window(self, items: Sequence[Array], window: int) -> tuple[Array, Array]:
+        """One window of each item's transforms or powers, as channel x item x taper x frequency.
+
+        With them comes the mask, item x channel, of those that an estimate may use.
+        """
+        values = np.stack([item[:, :, window] for item in items], axis=1)
+        return values, self.usable(np.isfinite(values[:, :, 0, 0].T))
+
+    def by_window(self, estimate: Callable[[int], Estimate]) -> Estimate:
+        """Joins the estimates of the windows along a trial, in an axis after the channels."""
+        if "lag" not in self.axes:
+            return estimate(0)
+        each = [estimate(window) for window in range(len(self.axes["lag"]))]
+        return {port: np.stack([one[port] for one in each], axis=1) for port in each[0]}
+
+    def power_by_frequency(self, signal: SignalInfo | SpikesInfo) -> SignalInfo:
+        """Spectra keep the response of their samples."""
+        info = self.by_frequency(names_of(signal), density_units(signal))
+        return info.replace(response=signal.response) if isinstance(signal, SignalInfo) else info
+
     def need_several(self, purpose: str, least: int = 2) -> None:
         """Refuse windows with too few independent tapers. Trials gain more as they come."""
         if not self.on_trials and too_few(self._independent_tapers, least):
@@ -110,6 +142,6 @@ class Tapered(Pooling):
         ).declare(info)
 
 
-def too_few(independent: float, least: int) -> bool:
+def too_few(independent: Array | float, least: int) -> Array:
     """Whether a number of independent tapers, which need not be whole, rounds to below `least`."""
-    return independent < least - 0.5
+    return np.asarray(independent < least - 0.5)
