@@ -189,8 +189,6 @@ class Coherence(Tapered):
             if role in self._undoers:
                 samples = self._undoers[role](samples)
             part = self.transforms(block, samples)
-            if offset := block.offset(role):  # two amplifiers do not sample at the same moments
-                part *= np.exp(-2j * np.pi * offset * self.transform.frequencies)
             transforms.append(part)
             if isinstance(info, SpikesInfo):
                 spikes_per_bin.append(self.transform.means(samples, self.step))
@@ -224,7 +222,7 @@ class Coherence(Tapered):
         coherency = pooled.coherency()
         independent = self.independent_each(starts, pooled.shared)
         spikes = self._spike_counts(items, window, pooled.shared, independent)
-        independent[np.isnan(coherency.magnitude[:, -1])] = 0
+        independent[np.isnan(coherency.magnitude).all(axis=1)] = 0
         discount = np.ones(len(independent))
         if not self._trains:
             discount = discount_for_leakage(pooled.imbalance())

@@ -114,7 +114,10 @@ CASES = {
     "coherence": [
         ({"x": "lfp"}, {"step": 0.3, "interval": "jackknife"}),
         ({"x": "spikes", "y": "delayed"}, {"step": 0.3, "pool": 2}),
-        ({"x": "delayed", "y": "lfp", "events": "events"}, {"start": -0.5}),
+        (
+            {"x": "delayed", "y": "lfp", "events": "events"},
+            {"start": -0.5, "transfer": True, "phase_bins": 4, "every": 2},
+        ),
         ({"x": "spikes", "events": "ticks"}, {"pool": 3, "pairs": [[0, 1]], "fmax": 30}),
     ],
     "global_coherence": [("lfp", {"step": 0.5, "fmax": 50})],

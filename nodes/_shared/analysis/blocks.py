@@ -156,10 +156,6 @@ class Block:
         taken[np.abs(times[rows] - wanted) > _NEAR / info.rate] = np.nan
         return taken
 
-    def offset(self, role: str) -> float:
-        """By how much the `samples` of a stream are later than the grid: not at all."""
-        return 0.0
-
     def spike_times(self, role: str, unit: int) -> Array:
         """From the start of the block."""
         spikes = self.streams[role]

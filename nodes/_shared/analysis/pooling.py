@@ -178,7 +178,7 @@ def alike_columns(good: Array) -> Iterator[tuple[Array, Array]]:
     It gives the indices of those items and of those columns. Columns with no item are left out.
     """
     groups: dict[bytes, list[int]] = {}
-    if good.all():
+    if good.size and good.all():
         groups[b""] = list(range(good.shape[1]))
     else:
         for column in np.flatnonzero(good.any(axis=0)):

@@ -4,6 +4,7 @@ from scipy.signal import lfilter
 
 from spectrode.engine import Feed, SignalInfo
 from spectrode.nodes import (
+    Filter,
     SecondSpectrum,
     Spectrogram,
 )
@@ -22,3 +23,14 @@ def test_the_second_spectrum_finds_a_slow_modulation_of_gamma(rng, derivative):
     power = second.push(first.push(samples)).data[0, 0]
     assert second.info.frequencies[power.argmax()] == pytest.approx(0.05, abs=2 / 300)
     assert second.latest["low"].data.max() > np.median(second.latest["high"].data)
+
+
+def test_the_first_signal_s_filter_is_only_a_lag_of_the_band_s_power():
+    filtered = Feed(Filter(low=30, high=50), SignalInfo(rate=250, channels=["a"])).info
+    spectra = Feed(Spectrogram(), filtered).info
+    plain, late = (
+        Feed(SecondSpectrum(band=[35, 45]), info).info
+        for info in (spectra.replace(response={}), spectra)
+    )
+    assert not late.response.filters
+    assert late.delay - plain.delay == pytest.approx(filtered.response.group_delay(40), rel=0.15)

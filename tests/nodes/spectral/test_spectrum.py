@@ -5,10 +5,13 @@ from scipy.signal import lfilter, periodogram
 from spectrode.engine import (
     Feed,
     Graph,
+    SignalInfo,
+    Spikes,
 )
 from spectrode.nodes import (
     BandPower,
     Coherence,
+    Filter,
     GlobalCoherence,
     Simulator,
     Spectrogram,
@@ -24,9 +27,9 @@ def test_intervals_cover(rng, interval, pool):
     node = {"window": 0.5, "step": 0.5, "interval": interval, **pool}
     node["fmax"] = 250
     fields = analyse(Spectrum(**node), signal=3 * rng.normal(size=(3500, 60)))
-    assert 0.92 < covered(fields, 2 * 9 / 1000) < 0.98
+    assert 0.935 < covered(fields, 2 * 9 / 1000) < 0.98
     spikes = analyse(Spectrum(**node), signal=poisson(rng, 20, 3.5, 100))
-    assert 0.92 < covered(spikes, 20) < 0.98
+    assert 0.935 < covered(spikes, 20) < 0.98
     assert spikes.power[..., INNER].mean() == pytest.approx(20, rel=0.04)
 
 
@@ -40,7 +43,7 @@ def test_intervals_cover_over_trials_that_overlap(rng, settings):
     )
     assert len(result.times) == 20
     result.low, result.high = result.low[3:], result.high[3:]
-    assert 0.92 < covered(result, 2 / 1000) < 0.98
+    assert 0.935 < covered(result, 2 / 1000) < 0.98
 
 
 @pytest.mark.parametrize("taper", ["rectangular", "hann", "hamming"])
@@ -102,3 +105,67 @@ def test_one_bad_trial_does_not_spoil_a_pool(rng):
     found = analyse(node, rate=100, signal=samples, events=markers(np.arange(4.0)))
     assert (node.accepted, node.rejected) == (3, 1)
     assert np.isfinite(found.power[-1]).all(axis=1).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("settings", [{}, {"interval": "jackknife"}, {"adaptive": True}], ids=str)
+@pytest.mark.parametrize(("rows", "value"), [(slice(100, 200), np.nan), (slice(150, 151), np.inf)])
+def test_a_channel_is_estimated_from_its_good_trials(rng, settings, rows, value):
+    samples = rng.normal(size=(500, 2))
+    spoilt = samples.copy()
+    spoilt[rows, 1] = value
+
+    def run(signal, starts):
+        node = Spectrum(window=1, reject=100, **settings)
+        return analyse(node, rate=100, signal=signal, events=markers(np.array(starts, float)))
+
+    found = run(spoilt, [0, 1, 2, 3])
+    for channel, expected in enumerate([run(samples, [0, 1, 2, 3]), run(samples, [0, 2, 3])]):
+        for port in ("power", "low", "high"):
+            np.testing.assert_allclose(
+                getattr(found, port)[-1, channel], getattr(expected, port)[-1, channel], rtol=1e-6
+            )
+
+
+def test_a_pool_of_windows_is_unknown_only_while_nan_is_in_the_newest(rng):
+    samples = rng.normal(size=(600, 2))
+    samples[350, 1] = np.nan
+    found = analyse(Spectrum(window=1, step=1, pool=3), rate=100, signal=samples)
+    single = analyse(Spectrum(window=1, step=1), rate=100, signal=samples).power
+    assert np.isnan(found.power).any(axis=2).nonzero() == ([1], [1])
+    np.testing.assert_allclose(found.power[2, 1], single[[2, 4], 1].mean(axis=0), rtol=1e-5)
+
+
+def test_a_blanked_stimulus_costs_only_the_windows_that_hold_it(rng):
+    samples = rng.normal(size=(700, 2))
+    samples[[105, 405]] = np.nan
+    node = Spectrum(window=0.5, step=0.5, start=-0.5, stop=1)
+    found = analyse(node, rate=100, signal=samples, events=markers(np.array([1.0, 4.0])))
+    assert np.isfinite(found.power[-1]).all(axis=(0, 2)).tolist() == [True, False, True]
+
+
+@pytest.mark.parametrize("interval", ["chi2", "jackknife"])
+def test_a_silent_unit_has_the_interval_of_a_count_of_none(interval):
+    spikes = Spikes(np.array([0.5]), np.array([1]), until=5)
+    node = Spectrum(window=1, taper="rectangular", interval=interval, fmin=10, fmax=20)
+    found = analyse(node, signal=spikes, events=markers(np.arange(4.0)))
+    assert not found.power[-1, 0].any()
+    assert not found.low[-1, 0].any()
+    np.testing.assert_allclose(found.high[-1, 0], -np.log(0.025) / 4, rtol=1e-5)
+
+
+def test_every_skips_estimates_but_no_trial(rng):
+    inputs = {"signal": rng.normal(size=(800, 2)), "events": markers(np.arange(7.0))}
+    each = analyse(Spectrum(window=1), rate=100, **inputs)
+    some = analyse(Spectrum(window=1, every=3), rate=100, **inputs)
+    np.testing.assert_array_equal(some.power, each.power[[2, 5, 6]])
+    np.testing.assert_array_equal(some.times, each.times[[2, 5, 6]])
+    with pytest.raises(ValueError, match="every is about trials"):
+        analyse(Spectrum(every=3), signal=inputs["signal"])
+
+
+def test_after_a_filter_it_is_described_as_a_spectrogram_is():
+    filtered = Feed(Filter(high=20, order=4), SignalInfo(rate=1000, channels=["a"])).info
+    pooled = Feed(Spectrum(), filtered).info
+    fused = Feed(Spectrogram(), filtered).info
+    assert pooled.response == fused.response == filtered.response
+    assert pooled.delay == pytest.approx(fused.delay)

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from spectrode.nodes import Svd
+from spectrode.engine import Feed, SignalInfo
+from spectrode.nodes import Filter, Svd
 from support.analyses import wave
 from support.arrays import analyse
 
@@ -36,3 +37,10 @@ def test_modes_are_recovered_from_ten_thousand_channels(rng):
     assert np.isnan(found.denoised).any(axis=0).nonzero()[0].tolist() == [7]
     assert (np.abs(np.nansum(found.spatial[0] * patterns, axis=1)) > 0.97).all()
     assert np.nanstd(found.denoised - clean) < 0.15
+
+
+def test_only_the_denoised_signal_keeps_a_filter_s_response():
+    filtered = Feed(Filter(high=20), SignalInfo(rate=1000, channels=list("abc"))).info
+    infos = Feed(Svd(), filtered).infos
+    assert [port for port, info in infos.items() if info.response.filters] == ["denoised"]
+    assert infos["temporal"].delay == pytest.approx(filtered.waveform_delay + 0.4995)
