@@ -72,6 +72,14 @@ def test_rates_that_are_nearly_equal_do_not_slip(declared, true, first):
     assert_coherent(x, y, x_info, y_info)
 
 
+def test_jitter_that_is_left_in_the_times_does_not_reach_the_samples(rng):
+    x = sampled(0, 4.1)
+    y = sampled(0.0004, 4.1)
+    for signal in (x, y):
+        signal.times += rng.uniform(-3e-4, 3e-4, len(signal))
+    assert_coherent(x, y, rows=4)
+
+
 @pytest.mark.parametrize(
     ("rate", "advice"), [(2000.125, "y by 2"), (250, "x by 4"), (1250, "x by 4 and y by 5")]
 )

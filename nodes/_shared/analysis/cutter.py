@@ -20,7 +20,7 @@ EVENT_MEMORY = 60.0
 
 _SHARE_OF_MARGIN = {SignalInfo.kind: 0.5, EventsInfo.kind: 1.0, SpikesInfo.kind: 0.0}
 """How much of a stream's margin goes into a block: a signal's one row, or all its events."""
-_MOST_MISSING = 1.25
+_MOST_MISSING = 2.0
 """In periods. A signal that ends longer than this before a block does has ended."""
 
 
