@@ -42,7 +42,9 @@ class Graph:
         self.inputs: dict[str, Input] = {}
         """Each node's `input`, as it was given."""
         self.infos: dict[str, dict[str, Info]] = {}
-        """The description of each node's ports, once the run or a check has resolved it."""
+        """The description of each node's ports, once the run or a check has resolved it.
+
+        A node that waits for a missing stream has none yet."""
         self.places: dict[tuple[str, str | None], str] = {}
         """Where in a config each node, and each of its keys, was written."""
         self.interrupted = False
@@ -96,7 +98,8 @@ class Graph:
     def run(self, duration: float | None = None) -> None:
         """Run until the sources end, `duration` is over, `stop` is called, or Ctrl-C or SIGTERM.
 
-        `duration` is in seconds of stream time; with a live source, of the wall clock.
+        `duration` is in seconds of stream time; with a live source, of the wall clock. Live
+        streams that are there do not wait for those that are missing, which join when they come.
         """
         run_main(self.run_async(duration), self.stop)
 
@@ -110,11 +113,12 @@ class Graph:
             stopping.set()
         async with contextlib.AsyncExitStack() as stack:
             await stack.enter_async_context(relaying_logs(node.log for node in self.nodes.values()))
-            prepared = await self._prepare(stack, duration, stopping)
+            prepared = await self._prepare(stack, duration, stopping, is_eager=True)
             if stopping.is_set():
                 return
-            if missing := [name for name in prepared.sources if name not in self.infos]:
-                raise RunError(f"node '{missing[0]}' found no stream in {duration:g} s.")
+            if not prepared.can_start():
+                raise RunError(f"node '{prepared.missing[0]}' found no stream in {duration:g} s.")
+            prepared.prepare_watchers()
             scheduler = Scheduler(prepared, self.stop)
             self._steering = scheduler.steering
             with self.locating():
@@ -149,7 +153,7 @@ class Graph:
     def command(self, text: str, origin: str = "Python") -> str:
         """Obey `arm [ID]`, `disarm [ID]`, `set ID.KEY=VALUE` or `note TEXT`, and say what was done.
 
-        Any thread may call it. Before the streams are there, only a `disarm` is taken.
+        Any thread may call it. Until a node's streams are there, it only takes a `disarm`.
         """
         verb, _argument = split_command(text)
         is_early = self._steering is None and verb != "note"
@@ -183,13 +187,17 @@ class Graph:
 
         async def prepare() -> None:
             async with contextlib.AsyncExitStack() as stack:
-                await self._prepare(stack, wait, asyncio.Event())
+                await self._prepare(stack, wait, asyncio.Event(), is_eager=False)
 
         run_main(prepare(), stop=None)
         return [name for name in self.nodes if name not in self.infos]
 
     async def _prepare(
-        self, stack: contextlib.AsyncExitStack, wait: float | None, stopping: asyncio.Event
+        self,
+        stack: contextlib.AsyncExitStack,
+        wait: float | None,
+        stopping: asyncio.Event,
+        is_eager: bool,
     ) -> PreparedGraph:
         """Open the sources, and resolve descriptions as far as they were found."""
         self.infos.clear()
@@ -202,5 +210,5 @@ class Graph:
             infos=self.infos,
             locating=self.locating,
         )
-        await prepared.prepare(stack, wait, stopping)
+        await prepared.prepare(stack, wait, stopping, is_eager)
         return prepared

@@ -3,7 +3,8 @@
 Other nodes know only their inputs, their timeline and the steering. None of this is public.
 """
 
-from collections.abc import Callable, Collection, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager
 from typing import Any, Protocol
 
@@ -23,6 +24,15 @@ class RunObserver(Protocol):
 
     Its methods are called on the trigger path, in order, so they only take note.
     """
+
+    def nodes_joined(self, names: Sequence[str]) -> None:
+        """A source that was missing is about to start, with these nodes. It is the first."""
+
+    def input_admitted(self, feeder: str, node: str, role: str, memory: float) -> None:
+        """A node that has joined gets an input from here on, and its last `memory` seconds.
+
+        An inline `feeder` tells of that beforehand, and one on a worker afterwards.
+        """
 
     def raw_samples_arrived(self, source: str, rows: Array, stamps: Array, offset: float) -> None:
         """A live source got these raw samples. `offset` leads from their clock to ours."""
@@ -99,7 +109,7 @@ class RunView(Protocol):
 
     @property
     def infos(self) -> Mapping[str, Mapping[str, Info]]:
-        """The description of each port, by node."""
+        """The description of each port, by node. It grows when a missing stream is found."""
 
     @property
     def workers(self) -> Mapping[str, str]:
@@ -148,6 +158,9 @@ class RunControls(RunView, Protocol):
     def hold_input(self, node: str, role: str) -> Held:
         """Call it before the first message."""
 
+    def bar_input(self, node: str, role: str, memory: float) -> Callable[[], None]:
+        """Returns what admits it, with its last `memory` seconds. Call it after `hold_input`."""
+
     def listen_after(self, port: Port, earlier: Collection[str], listener: Listener) -> None:
         """Give `listener` what leaves `port` right after the `earlier` nodes have had it."""
 
@@ -163,6 +176,20 @@ class WatchesRun(Node):
 
     run_view: RunView
     """Set before any sink opens."""
+
+    def nodes_join(self, names: Sequence[str]) -> None:
+        """These nodes are described, and about to join the run. The trigger path does not wait."""
+
+
+class MayWait(Node, ABC):
+    """A node that has something to do even while a stream that it needs is missing."""
+
+    @abstractmethod
+    def check_ahead(self) -> None:
+        """At the start: raise ValueError or OSError if it is bound to fail with any stream."""
+
+    def was_left_out(self) -> None:
+        """At the end of a run that it never joined."""
 
 
 class DrivesRun(Node):

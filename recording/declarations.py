@@ -1,7 +1,7 @@
 """What a node's class declares of its part in a replay, by deriving from one of these."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from spectrode.formats.request import Kind
@@ -41,6 +41,8 @@ class WantedStream:
     name: str | None
     kind: Kind | None
     unit: str | None
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    """Further settings of `file_in`, such as how to decode a trigger channel."""
 
 
 class ReplaceableByFile:

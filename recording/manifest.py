@@ -5,7 +5,8 @@ import importlib.metadata
 import platform
 import re
 import zlib
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,7 @@ from spectrode.engine.settings import NOT_RECORDED, marked
 from spectrode.engine.streams import Info, as_json, from_json
 from spectrode.formats.files import check_version
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _SECRET = re.compile(
     r"pass(word|wd|phrase)|secret|token|credential|username|(^|_)key($|_)", re.IGNORECASE
@@ -35,6 +36,12 @@ class SourceFacts:
     live: bool
     start_time: float
 
+    @classmethod
+    def of(cls, name: str, run: RunView) -> "SourceFacts":
+        source = run.nodes[name]
+        assert isinstance(source, Source)
+        return cls(ports=dict(run.infos[name]), live=source.live, start_time=source.start_time)
+
     def as_json(self) -> dict[str, Any]:
         ports = {port: as_json(info) for port, info in self.ports.items()}
         return {"ports": ports, "live": self.live, "start_time": self.start_time}
@@ -43,6 +50,23 @@ class SourceFacts:
     def from_json(cls, stored: dict[str, Any]) -> "SourceFacts":
         ports = {port: from_json(info) for port, info in stored["ports"].items()}
         return cls(ports=ports, live=stored["live"], start_time=stored["start_time"])
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A source that was missing at the start has joined the run."""
+
+    source: str
+    facts: SourceFacts
+    nodes: list[str]
+    """Those that joined with it."""
+
+    def as_json(self) -> dict[str, Any]:
+        return {"source": self.source, "facts": self.facts.as_json(), "nodes": self.nodes}
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Arrival":
+        return cls(stored["source"], SourceFacts.from_json(stored["facts"]), stored["nodes"])
 
 
 @dataclass(frozen=True)
@@ -57,6 +81,10 @@ class Manifest:
     threads: dict[str, str]
     """For each processor, the worker that it ran on, or "" if inline. Version 1 does not say."""
     version: int = FORMAT_VERSION
+    ports: dict[str, list[str]] = field(default_factory=dict)
+    """The names of each processor's ports. Versions 1 and 2 do not say."""
+    waiting: list[str] = field(default_factory=list)
+    """The missing sources and the nodes that waited for them, less those that have arrived."""
 
     @classmethod
     def of(cls, run: RunView) -> "Manifest":
@@ -78,14 +106,22 @@ class Manifest:
         self.nodes[name] = {"type": type_name(type(node).__name__), **_shareable_settings(node)}
         if inputs := run.wiring[name]:
             self.nodes[name]["input"] = {role: str(port) for role, port in inputs.items()}
+        if name not in run.infos:
+            self.waiting.append(name)
         if isinstance(node, Processor):
             self.threads[name] = run.workers.get(name, "")
+            self.ports[name] = list(node.ports)
             for key, value in node.settings:
                 if isinstance(value, Path) and value.is_file():
                     self.files[f"{name}.{key}"] = base64.b64encode(value.read_bytes()).decode()
-        if isinstance(node, Source):
-            ports = dict(run.infos[name])
-            self.sources[name] = SourceFacts(ports, live=node.live, start_time=node.start_time)
+        if isinstance(node, Source) and name in run.infos:
+            self.sources[name] = SourceFacts.of(name, run)
+
+    def note_arrivals(self, arrivals: Iterable[Arrival]) -> None:
+        for arrival in arrivals:
+            self.sources[arrival.source] = arrival.facts
+            joined = {arrival.source, *arrival.nodes}
+            self.waiting[:] = [name for name in self.waiting if name not in joined]
 
     def file_of(self, node: str, setting: str) -> bytes:
         """The content of the file that a processor's setting named."""
@@ -102,6 +138,9 @@ class Manifest:
         }
         if self.version > 1:
             stored["threads"] = self.threads
+        if self.version > 2:
+            stored["ports"] = self.ports
+            stored["waiting"] = self.waiting
         return stored
 
     @classmethod
@@ -115,6 +154,8 @@ class Manifest:
             sources={name: SourceFacts.from_json(s) for name, s in stored["sources"].items()},
             threads=stored.get("threads", {}),
             version=stored["format_version"],
+            ports=stored.get("ports", {}),
+            waiting=stored.get("waiting", []),
         )
 
 

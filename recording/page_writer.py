@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from spectrode.formats.writers.xdf import XdfWriter
 from spectrode.recording import xdf_streams
 from spectrode.recording.contents import content_of
 from spectrode.recording.digests import Digester
-from spectrode.recording.manifest import Manifest
+from spectrode.recording.manifest import Arrival, Manifest, SourceFacts
 from spectrode.recording.omissions import Omissions
 from spectrode.recording.pages import TAPE_STREAM, Page, Pause
 from spectrode.recording.row_queue import RowQueue
@@ -81,8 +81,15 @@ class PageWriter:
         """Whether a page has said so. Once is enough."""
 
         self._file.add_stream(xdf_streams.tape_header(Manifest.of(run).as_json()))
-        for name in run.nodes:
-            for port_name in run.infos[name]:
+        self._add_ports_of(name for name in run.nodes if name in run.infos)
+
+    def add_arrival(self, source: str, nodes: Sequence[str]) -> None:
+        self._page.arrivals.append(Arrival(source, SourceFacts.of(source, self._run), list(nodes)))
+        self._add_ports_of([source, *nodes])
+
+    def _add_ports_of(self, names: Iterable[str]) -> None:
+        for name in names:
+            for port_name in self._run.infos[name]:
                 self._add_port(Port(name, port_name))
 
     def _add_port(self, port: Port) -> None:
@@ -96,11 +103,6 @@ class PageWriter:
             self._streams[port] = self._file.add_stream(node.raw_header)
             if isinstance(info, SignalInfo):
                 self._page.inputs.append(self._streams[port])
-
-    @property
-    def computed_ports(self) -> Collection[Port]:
-        """Those whose messages `add_result` must be given."""
-        return self._digesters.keys()
 
     def add_raw_samples(self, source: str, rows: Array, stamps: Array, offset: float) -> None:
         port_name, info = next(iter(self._run.infos[source].items()))

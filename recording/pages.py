@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 from spectrode.formats.xdf_chunks import Layout
 from spectrode.recording.digests import Digest, digest_from_json
+from spectrode.recording.manifest import Arrival
 from spectrode.recording.steps import Step, step_as_json, step_from_json
 
 TAPE_STREAM = 1
@@ -37,6 +38,7 @@ class Page:
     inputs: list[int] = field(default_factory=list)
     """The XDF streams that steps refer to from this page on."""
     pauses: list[Pause] = field(default_factory=list)
+    arrivals: list[Arrival] = field(default_factory=list)
     stepwise: bool = False
     """Whether something happened that hangs on the cut of the messages, or on the order of the
     threads. A replay must then repeat every step of the whole tape as it was."""
@@ -45,7 +47,7 @@ class Page:
 
     @property
     def is_empty(self) -> bool:
-        has_content = self.steps or self.digests or self.inputs or self.pauses
+        has_content = self.steps or self.digests or self.inputs or self.pauses or self.arrivals
         return not (has_content or self.stepwise or self.last)
 
     def encode(self) -> bytes:
@@ -61,6 +63,8 @@ class Page:
         }
         if self.pauses:
             content["pauses"] = self.pauses
+        if self.arrivals:
+            content["arrivals"] = [arrival.as_json() for arrival in self.arrivals]
         if self.stepwise:
             content["stepwise"] = True
         content["last"] = self.last
@@ -78,6 +82,7 @@ class Page:
             },
             inputs=content.get("inputs", []),
             pauses=[Pause(*pause) for pause in content.get("pauses", [])],
+            arrivals=[Arrival.from_json(arrival) for arrival in content.get("arrivals", [])],
             stepwise=content.get("stepwise", False),
             last=content["last"],
         )

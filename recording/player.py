@@ -133,6 +133,7 @@ class Player(Source, DrivesRun):
         self._is_stepwise = survey.stepwise and is_cut_as_recorded
         if self._is_stepwise:
             self._taker.go_stepwise(manifest)
+        self._taker.bar_inputs(survey.admits)
         run.mute_sinks(True)
 
     async def _play_pages(self, output: Output) -> None:

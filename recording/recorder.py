@@ -3,12 +3,12 @@
 import asyncio
 import contextlib
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from spectrode.engine import Signal, Source
+from spectrode.engine import Processor, Signal, Source
 from spectrode.engine.clock import Clock
 from spectrode.engine.config.wiring import Port
 from spectrode.engine.messages import Array, Message
@@ -20,6 +20,7 @@ from spectrode.recording.page_writer import Caller, PageWriter
 from spectrode.recording.pages import Pause
 from spectrode.recording.pauses import watch_for_pauses
 from spectrode.recording.steps import (
+    Admit,
     AlarmSet,
     Answer,
     Change,
@@ -75,19 +76,38 @@ class Recorder:
         """By each processor that runs on one."""
 
         live = [node for node in run.nodes.values() if isinstance(node, Source) and node.live]
+        live.sort(key=lambda source: source.name not in run.infos)
         wall_to_stream = live[0].clock() - wall_clock.now() if live else None
         self._pages = PageWriter(run, file, kept, wall_to_stream)
         if _workers_can_race(run):
             self._pages.demand_stepwise()
         self.omissions = self._pages.omissions
-        for port in self._pages.computed_ports:
-            run.listen(port, partial(self._processor_sent, port))
+        self._listen_to(name for name in run.nodes if name in run.infos)
         run.observe(self)
         self._pause_watch: asyncio.Task[None] | None = None
         if live:
             self._pause_watch = asyncio.create_task(watch_for_pauses(wall_clock, self._paused))
 
+    def _listen_to(self, names: Iterable[str]) -> None:
+        for name in names:
+            if isinstance(self._run.nodes[name], Processor):
+                for port in (Port(name, port_name) for port_name in self._run.infos[name]):
+                    self._run.listen(port, partial(self._processor_sent, port))
+
     # ---- on the trigger path
+
+    def nodes_joined(self, names: Sequence[str]) -> None:
+        source, *others = names
+        self._notes.append((self._pages.add_arrival, (source, others), 0))
+        self._listen_to(others)
+
+    def input_admitted(self, feeder: str, node: str, role: str, memory: float) -> None:
+        self._demand_stepwise()  # what is remembered hangs on the cut of the messages
+        step = Admit(self._moment(), feeder, node, role, memory)
+        if feeder in self._workers:
+            self._end_step(self._workers[feeder], step)
+        else:
+            self._note_push(step)
 
     def raw_samples_arrived(self, source: str, rows: Array, stamps: Array, offset: float) -> None:
         self._bytes_noted += rows.nbytes

@@ -119,7 +119,18 @@ class End(NamedTuple):
     failed: bool
 
 
-Push: TypeAlias = Send | Ring | Change | Notice | Take | End
+class Admit(NamedTuple):
+    """A node's output began to reach another node, which had waited for a late stream."""
+
+    moment: float | None
+    node: str
+    target: str
+    role: str
+    memory: float
+    """The seconds of that output's past that the `target` was given."""
+
+
+Push: TypeAlias = Send | Ring | Change | Notice | Take | End | Admit
 
 
 class Inside(NamedTuple):
@@ -142,6 +153,7 @@ _TYPES: dict[str, type[Step]] = {
     "end": End,
     "notice": Notice,
     "take": Take,
+    "admit": Admit,
     "answer": Answer,
     "alarm": AlarmSet,
     "fail": Failure,

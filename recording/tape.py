@@ -16,7 +16,7 @@ from spectrode.recording.contents import Content, SignalContent, signal_from
 from spectrode.recording.manifest import Manifest
 from spectrode.recording.pages import TAPE_LAYOUT, TAPE_STREAM, Page, Pause
 from spectrode.recording.row_queue import RowQueue
-from spectrode.recording.steps import Change, ClockReading, Send, Step
+from spectrode.recording.steps import Admit, Change, ClockReading, Send, Step
 
 log = logging.getLogger("spectrode")
 
@@ -70,16 +70,28 @@ class Survey:
 
     stepwise: bool = False
     pauses: list[Pause] = field(default_factory=list)
+    admits: list[Admit] = field(default_factory=list)
+
+
+def _pages_with(path: Path, *words: bytes) -> Iterator[Page]:
+    """Only those that hold one of these rare words are decoded."""
+    for chunk in filter(is_page, unlogged_chunks(path)):
+        if any(word in chunk.content for word in words):
+            yield page_in(chunk)
 
 
 def read_manifest(path: Path) -> Manifest | None:
-    """None for an XDF file that Spectrode did not record."""
+    """None for an XDF file that Spectrode did not record. It includes the late sources."""
     for tag, _stream, _place, content in unlogged_chunks(path):
         if tag == xdf.STREAM_HEADER:
             header = xdf.Layout.parse(content).xml
             if header.findtext("type") != xdf.TAPE_TYPE:
                 return None
-            return Manifest.from_json(json.loads(header.findtext("desc/manifest", "{}")))
+            manifest = Manifest.from_json(json.loads(header.findtext("desc/manifest", "{}")))
+            if manifest.waiting:
+                for page in _pages_with(path, b'"arrivals":'):
+                    manifest.note_arrivals(page.arrivals)
+            return manifest
     return None
 
 
@@ -97,11 +109,10 @@ class TapeReader:
 
     def survey(self) -> Survey:
         found = Survey()
-        for chunk in filter(is_page, unlogged_chunks(self._path)):
-            if b'"pauses":' in chunk.content or b'"stepwise":' in chunk.content:  # few pages have
-                page = page_in(chunk)
-                found.stepwise |= page.stepwise
-                found.pauses += page.pauses
+        for page in _pages_with(self._path, b'"pauses":', b'"stepwise":', b'["admit",'):
+            found.stepwise |= page.stepwise
+            found.pauses += page.pauses
+            found.admits += [step for step in page.steps if isinstance(step, Admit)]
         return found
 
     def pages(self) -> Iterator[Page]:

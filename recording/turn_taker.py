@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from functools import partial
 from typing import cast
 
@@ -13,7 +13,18 @@ from spectrode.engine.messages import Events, Message, Unseen
 from spectrode.engine.run_access import RunControls
 from spectrode.recording.manifest import Manifest
 from spectrode.recording.replayed_time import ReplayedTime
-from spectrode.recording.steps import Change, End, Failure, Inside, Notice, Push, Ring, Send, Take
+from spectrode.recording.steps import (
+    Admit,
+    Change,
+    End,
+    Failure,
+    Inside,
+    Notice,
+    Push,
+    Ring,
+    Send,
+    Take,
+)
 from spectrode.recording.tape import TapeReader
 from spectrode.recording.turns import Turn
 from spectrode.recording.worker_order import WorkerOrder
@@ -37,6 +48,8 @@ class TurnTaker:
         self._inside: deque[Inside] = deque()
         """The pushes that sinks caused during the present turn, and that are still to come."""
         self._arrived = 0.0
+        self._barred: dict[tuple[str, str], Callable[[], None]] = {}
+        """By node and role, what admits an input."""
 
     def go_stepwise(self, manifest: Manifest) -> None:
         """Repeat the order of the workers, and put what a sink did where that sink stood."""
@@ -50,6 +63,15 @@ class TurnTaker:
                 if port.name in self._run.infos.get(port.node, {}):
                     self._run.listen_after(port, earlier, partial(self._sink_wrote, name))
         self._workers = WorkerOrder(self._run, manifest)
+
+    def bar_inputs(self, admits: Iterable[Admit]) -> None:
+        """Have each node wait as it did, unless a changed pipeline has wired it otherwise."""
+        for admit in admits:
+            inputs = self._run.wiring.get(admit.target, {})
+            recorded = self._reader.manifest.nodes.get(admit.target, {}).get("input")
+            if recorded == {role: str(port) for role, port in inputs.items()}:
+                opener = self._run.bar_input(admit.target, admit.role, admit.memory)
+                self._barred[admit.target, admit.role] = opener
 
     def message_of(self, sends: list[Send]) -> Message:
         """One message from several of a signal. Ask for each once, in the order of the tape."""
@@ -111,6 +133,8 @@ class TurnTaker:
                 self._run.end(step.source, step.failed)
             case Take() if self._workers is not None:
                 self._workers.take(step)
+            case Admit() if (step.target, step.role) in self._barred:
+                self._barred.pop((step.target, step.role))()
             case Ring():
                 self._time.ring(step)
             case Notice():

@@ -81,10 +81,10 @@ class Health:
             "inputs": input_nodes(self._graph.inputs[node.name]),
             "state": state,
             "mood": _MOODS.get(state, "warn"),
-            "isWaiting": state == State.WAITING,
+            "isWaiting": state == State.WAITING and not self._is_fed_by_one_that_waits(node),
             "isBroken": state in _BROKEN,
             "isGate": is_gate(node.Settings),
-            "isArmed": bool(armed),
+            "isArmed": bool(armed) and not node.interlock.disarmed,
             **self._rate_and_load(node.name, metrics),
             "latency": _finite(metrics.latency(50, 99)),
             "dropped": metrics.dropped,
@@ -93,6 +93,10 @@ class Health:
             "settings": settings,
             "disk": _on_disk(node),
         }
+
+    def _is_fed_by_one_that_waits(self, node: Node) -> bool:
+        feeders = map(self._graph.nodes.get, input_nodes(self._graph.inputs[node.name]))
+        return any(one is not None and one.metrics.state == State.WAITING for one in feeders)
 
     def _rate_and_load(self, name: str, metrics: Metrics) -> dict[str, float]:
         now = _Reading(time=time.perf_counter(), rows=metrics.rows, busy_seconds=metrics.seconds)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,7 +43,7 @@ class MonitorTap(Sink, WatchesRun):
     outlives_inputs = True
 
     streams: dict[str, Stream]
-    """By name. It is replaced as a whole, once the run has started."""
+    """By name. It is replaced as a whole, when the run starts and when streams join it."""
     checks: dict[str, ChannelCheck]
     """For the plain signals of the sources, by name. It too is replaced, and never changed."""
     _watched = False
@@ -67,9 +67,13 @@ class MonitorTap(Sink, WatchesRun):
         """See `prepare`."""
 
     async def open(self) -> None:
-        streams = [stream for node in self.run_view.infos for stream in self._tap_node(node)]
         self.steering.listeners.append(self._event_log.journal.append)
-        self.streams = {stream.name: stream for stream in streams}
+        self.nodes_join(list(self.run_view.infos))
+
+    def nodes_join(self, names: Sequence[str]) -> None:
+        streams = [stream for node in names for stream in self._tap_node(node)]
+        if streams:  # a page builds its panels anew for each new dictionary
+            self.streams = self.streams | {stream.name: stream for stream in streams}
 
     def _tap_node(self, node_id: str) -> list[Stream]:
         """Listen to the ports of a node. Returns those that have panels of their own."""

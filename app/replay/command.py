@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spectrode.app.replay.graph import replay_graph
-from spectrode.app.replay.integrity import audit_if_sealed, audit_unsealed, coverage, other_release
+from spectrode.app.replay.integrity import audit_if_sealed, audit_unsealed, coverage
 from spectrode.app.replay.operator import Operator
+from spectrode.app.replay.releases import newer_ports, other_release
 from spectrode.app.replay.verification import Verifier, missing_processors
 from spectrode.app.replay.what_if import WhatIf
 from spectrode.app.running.remote import listening
@@ -55,6 +56,10 @@ class Replay:
         """Outputs are driven in real time, unless there is a speed."""
         return self.speed or (1.0 if self.outputs else None)
 
+    @property
+    def _is_unchanged(self) -> bool:
+        return self.config is None and not self.overrides
+
     def run(self) -> None:
         if self.stop <= self.start:
             raise ConfigError("--stop is not after --start.")
@@ -87,6 +92,7 @@ class Replay:
             outputs=self.outputs,
             scratch=scratch,
             speed=self._speed,
+            as_recorded=self.verify or self._is_unchanged,
         )
 
     def _obeying(self, operator: Operator) -> AbstractContextManager[None]:
@@ -132,6 +138,21 @@ class Replay:
             graph.run()
 
     def _verify(self, graph: Graph, manifest: Manifest, audit: Audit) -> None:
+        """Whatever comes of it, it says if another release made the recording."""
+        release = other_release(manifest)
+        try:
+            self._compare(graph, manifest, audit)
+        except (RunError, ConfigError) as error:
+            if not release:
+                raise
+            raise RunError(
+                f"{error}\n{release} A result that has been corrected since shows as a "
+                "difference, so verify it with that release."
+            ) from error
+        if release:
+            results.print(release, soft_wrap=True)
+
+    def _compare(self, graph: Graph, manifest: Manifest, audit: Audit) -> None:
         here = this_computer()
         differing = [key for key in here if manifest.computer.get(key) != here[key]]
         if differing:
@@ -140,12 +161,13 @@ class Replay:
                 ", ".join(differing),
             )
         self._need_recorded_nodes(graph, manifest)
-        verifier = Verifier(graph, manifest, exact=not differing)
+        newer = newer_ports(graph, manifest, self.path)
+        verifier = Verifier(graph, manifest, exact=not differing, newer_ports=newer)
         player = self._play_tape(graph, manifest, exact=True, on_page=verifier.on_page)
         if difference := verifier.finish(player.complete):
             raise RunError(
                 f"The first difference is in {difference}.\n"
-                f"The recording starts at {player.origin:.4f} s.{other_release(manifest)}"
+                f"The recording starts at {player.origin:.4f} s."
             )
         self._need_something_verified(verifier, audit, player)
         results.print(verifier.verdict(), soft_wrap=True)
@@ -179,8 +201,7 @@ class Replay:
 
     def _ask_what_if(self, graph: Graph, manifest: Manifest) -> None:
         what_if = WhatIf(graph)
-        unchanged = self.config is None and not self.overrides
-        player = self._play_tape(graph, manifest, exact=unchanged, on_page=what_if.on_page)
+        player = self._play_tape(graph, manifest, exact=self._is_unchanged, on_page=what_if.on_page)
         stop = min(self.stop, player.reached - player.origin + _LAST_EVENTS)
         for line in what_if.lines(player.origin, self.start, stop):
             results.print(line, soft_wrap=True)

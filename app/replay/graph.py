@@ -1,9 +1,10 @@
 """The graph for a replay: the recorded pipeline or another, with the recording as its sources."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import Any
 
+from spectrode.app.replay.latecomers import idle_nodes, leave_out
 from spectrode.app.running.file_sources import close_outputs, files_for_streams, node_types
 from spectrode.app.running.pipelines import open_document
 from spectrode.engine import ConfigError, Graph, Processor, Source
@@ -29,16 +30,19 @@ def replay_graph(
     outputs: bool,
     scratch: Path,
     speed: float | None,
+    as_recorded: bool,
 ) -> Graph:
     """Without a `manifest`, live sources become `file_in`s at `speed`.
 
-    The recording's models are unpacked into `scratch`.
+    The recording's models are unpacked into `scratch`. `as_recorded` says that the pipeline is
+    meant to be the recorded one.
     """
     targets = [Override.of(assignment) for assignment in overrides]
+    idle = [] if manifest is None else idle_nodes(manifest, as_recorded)
     if config is not None:
         document = open_document(config)
     elif manifest is not None:
-        document = _recorded_document(path, manifest, targets, outputs, scratch)
+        document = _recorded_document(path, manifest, targets, outputs, scratch, idle)
     else:
         raise ConfigError(
             f"{path} was not recorded by Spectrode, so it holds no config.\nGive one."
@@ -55,6 +59,7 @@ def replay_graph(
         ready = files_for_streams(path, document, registry, outputs=outputs, speed=speed)
     else:
         close_outputs(document, registry, outputs)
+        leave_out(document, idle)
         ready = _recorded_sources(manifest, document, registry, targets)
     graph = build_graph(document, registry, ready)
     for node in graph.nodes.values():
@@ -73,15 +78,20 @@ def _spare_recorded_file(sink: FileSink[Any], targets: Sequence[Override]) -> No
 
 
 def _recorded_document(
-    path: Path, manifest: Manifest, targets: Sequence[Override], outputs: bool, scratch: Path
+    path: Path,
+    manifest: Manifest,
+    targets: Sequence[Override],
+    outputs: bool,
+    scratch: Path,
+    idle: Collection[str],
 ) -> Document:
     """Whoever made the file chose this config, so it gets no say over code, paths or hosts."""
     registry = Registry()
     used = {name for node in manifest.nodes.values() for name in input_nodes(node.get("input"))}
     nodes: dict[str, Any] = {}
     for index, (name, values) in enumerate(manifest.nodes.items()):
-        if name in manifest.sources or Override(name, keys=()) in targets:
-            nodes[name] = {}  # only its place: the tape fills it, or --set does
+        if name in manifest.sources or name in idle or Override(name, keys=()) in targets:
+            nodes[name] = {}  # only its place: the tape or --set fills it, or it is left out
             continue
         if values["type"] not in registry.built_in:
             if name in used:
@@ -96,7 +106,8 @@ def _recorded_document(
             for key, field in node_type.Settings.model_fields.items():
                 if field.annotation is Path and key in values:
                     model = scratch / f"{index}-{key}"
-                    model.write_bytes(manifest.file_of(name, key))
+                    if f"{name}.{key}" in manifest.files:  # a node that waited may have had none
+                        model.write_bytes(manifest.file_of(name, key))
                     nodes[name][key] = str(model)
         elif issubclass(node_type, FileSink) and Override(name, keys=("path",)) in targets:
             nodes[name] = {"type": values["type"], "input": values["input"]}

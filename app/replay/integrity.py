@@ -7,7 +7,7 @@ from pathlib import Path
 from spectrode.engine import RunError
 from spectrode.formats.reading import naming
 from spectrode.recording.audit import AlteredError, Audit, audit_checksums, has_checksums
-from spectrode.recording.manifest import FORMAT_VERSION, Manifest, this_computer
+from spectrode.recording.manifest import Manifest
 from spectrode.recording.player import Player
 from spectrode.recording.unsealed_audit import audit_event_streams
 
@@ -56,15 +56,3 @@ def coverage(audit: Audit, player: Player) -> Iterator[str]:
         yield f"{span}: the replay was stopped."
     elif audit.torn:
         yield f"{span}: the file is cut off, and nothing after its last whole page is checked."
-
-
-def other_release(manifest: Manifest) -> str:
-    """A line to follow a difference, if another release made the recording."""
-    recorded = manifest.computer.get("spectrode")
-    here = this_computer()["spectrode"]
-    if recorded == here and manifest.version == FORMAT_VERSION:
-        return ""
-    return (
-        f"\nAnother release recorded it: Spectrode {recorded}, and this is {here}. A result that "
-        "has been corrected since shows as a difference, so verify it with that release."
-    )

@@ -1,12 +1,14 @@
 """Holding a replay against its recording, result by result."""
 
 from collections import Counter, defaultdict, deque
+from collections.abc import Collection
 from functools import partial
 from typing import NamedTuple
 
 from spectrode.app.replay.listeners import PortListener, listen, processor_ports
 from spectrode.engine import Graph, Processor
 from spectrode.engine.config.registry import Registry
+from spectrode.engine.config.wiring import Port
 from spectrode.engine.messages import Message
 from spectrode.recording.declarations import HasCorrectedPorts
 from spectrode.recording.digests import TOLERANCE, BlockDigest, Digest, Digester, difference
@@ -31,7 +33,10 @@ class Verifier:
     Ports go by `id.port`, as on the tape.
     """
 
-    def __init__(self, graph: Graph, manifest: Manifest, exact: bool) -> None:
+    def __init__(
+        self, graph: Graph, manifest: Manifest, exact: bool, newer_ports: Collection[Port]
+    ) -> None:
+        """The recording has nothing to compare the `newer_ports` with."""
         self._graph = graph
         self._threads = manifest.threads
         self._exact = exact
@@ -42,7 +47,10 @@ class Verifier:
         self._verified_rows: Counter[str] = Counter()
         self._differences: list[_Difference] = []
         self._passed_over: list[str] = []
+        self._newer_ports = newer_ports
         for port in processor_ports(graph):
+            if port in newer_ports:
+                continue
             node = graph.nodes[port.node]
             corrected = node.corrected_ports if isinstance(node, HasCorrectedPorts) else {}
             if manifest.version < corrected.get(port.name, 0):
@@ -89,6 +97,9 @@ class Verifier:
         if self._passed_over:
             listed = ", ".join(self._passed_over)
             verdict += f"\nNot compared, since a later release has corrected it: {listed}."
+        if self._newer_ports:
+            listed = ", ".join(map(str, self._newer_ports))
+            verdict += f"\nNot compared, since the release that recorded it gave none: {listed}."
         return verdict
 
     def _digest(self, port: str, message: Message) -> None:
@@ -136,7 +147,7 @@ class Verifier:
 
 def missing_processors(graph: Graph, manifest: Manifest) -> list[str]:
     """Those of the recorded run that `graph` lacks."""
-    recorded = list(manifest.threads)
+    recorded = [name for name in manifest.threads if name not in manifest.waiting]
     if manifest.version == 1:  # it tells only by the type
         registry = Registry()
         for name, config in manifest.nodes.items():

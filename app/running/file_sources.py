@@ -72,4 +72,5 @@ def _file_in(path: Path, wanted: WantedStream, speed: float | None) -> FileIn:
         variable=wanted.name if kinds_of_that_name else None,
         unit=wanted.unit,
         speed=speed,
+        **wanted.reading,
     )

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
+from functools import partial
 from typing import Any
 
 from spectrode.engine.config.wiring import Port
@@ -11,6 +12,7 @@ from spectrode.engine.messages import Message
 from spectrode.engine.run_access import Held, Listener, RunObserver
 from spectrode.engine.runtime import observing, repeating
 from spectrode.engine.runtime.commands import Change
+from spectrode.engine.runtime.entrance import Entrance
 from spectrode.engine.runtime.gate_stage import GateStage
 from spectrode.engine.runtime.preparation import PreparedGraph
 from spectrode.engine.runtime.stages import ProcessorStage, SinkStage, Stage
@@ -84,8 +86,10 @@ class StageAccess:
                 stage.muted = muted and not stage.node.internal
 
     def hold_input(self, node: str, role: str) -> Held:
-        port = self.wiring[node][role]
-        return repeating.hold_input(self._stages[port.node], port.name, self._stages[node], role)
+        return repeating.hold_input(self._stages[node], role)
+
+    def bar_input(self, node: str, role: str, memory: float) -> Callable[[], None]:
+        return self._stages[node].reroute(role, partial(Entrance, memory=memory)).open
 
     def listen_after(self, port: Port, earlier: Collection[str], listener: Listener) -> None:
         repeating.listen_after(self._stages[port.node], port.name, earlier, listener)

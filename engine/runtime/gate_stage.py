@@ -8,7 +8,7 @@ from spectrode.engine.gating import DECISIONS, TRIGGERS, Delivery, KeepsDecision
 from spectrode.engine.interlock import Unsent
 from spectrode.engine.messages import Events
 from spectrode.engine.run_access import Listener
-from spectrode.engine.runtime.driver import Driver, Result
+from spectrode.engine.runtime.driver import Result
 from spectrode.engine.runtime.errands import run_on
 from spectrode.engine.runtime.queues import Mailbox
 from spectrode.engine.runtime.stages import OnFailure, ProcessorStage, SinkStage, Stage
@@ -23,10 +23,8 @@ class GateStage(ProcessorStage):
 
     node: KeepsDecisions
 
-    def __init__(
-        self, name: str, node: KeepsDecisions, on_failure: OnFailure, driver: Driver
-    ) -> None:
-        super().__init__(name, node, on_failure, driver)
+    def __init__(self, name: str, node: KeepsDecisions, on_failure: OnFailure) -> None:
+        super().__init__(name, node, on_failure)
         self.outputs = 0
         """How many sinks pass its triggers on."""
         self._logs: list[Listener] = []

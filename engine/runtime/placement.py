@@ -32,7 +32,12 @@ def place(graph: PreparedGraph, on_failure: OnFailure) -> Placement:
         node = graph.nodes[name]
         stage = _stage_for(graph, name, on_failure)
         placed.stages[name] = stage
-        if isinstance(node, Source):
+        stage.waits = name not in graph.infos
+        if isinstance(stage, ProcessorStage) and not stage.waits:
+            stage.driver = graph.drivers[name]
+        if isinstance(node, Source) and stage.waits:
+            stage.is_table = False
+        elif isinstance(node, Source):
             infos = graph.infos[name].values()
             stage.is_table = node.is_stored and all(isinstance(info, EventsInfo) for info in infos)
         else:
@@ -61,24 +66,26 @@ def place(graph: PreparedGraph, on_failure: OnFailure) -> Placement:
     return placed
 
 
-def urgent_nodes_of(source: str, graph: PreparedGraph) -> dict[str, list[ActsAtOnce]]:
+def urgent_stages_of(
+    source: str, graph: PreparedGraph, placed: Placement
+) -> dict[str, list[Stage]]:
     """For each of a source's ports, the nodes that take commands or vetoes straight from it."""
-    by_port: dict[str, list[ActsAtOnce]] = {}
+    by_port: dict[str, list[Stage]] = {}
     for name, node in graph.nodes.items():
         if not isinstance(node, ActsAtOnce):
             continue
         port = graph.wiring[name].get(node.urgent_role)
         if port and port.node == source and isinstance(graph.infos[source][port.name], EventsInfo):
-            by_port.setdefault(port.name, []).append(node)
+            by_port.setdefault(port.name, []).append(placed.stages[name])
     return by_port
 
 
 def _stage_for(graph: PreparedGraph, name: str, on_failure: OnFailure) -> Stage:
     node = graph.nodes[name]
     if isinstance(node, KeepsDecisions):
-        return GateStage(name, node, on_failure, graph.drivers[name])
+        return GateStage(name, node, on_failure)
     if isinstance(node, Processor):
-        return ProcessorStage(name, node, on_failure, graph.drivers[name])
+        return ProcessorStage(name, node, on_failure)
     if isinstance(node, Sink):
         return SinkStage(name, node, on_failure)
     return Stage(name, node, on_failure)

@@ -11,13 +11,10 @@ from spectrode.engine.runtime.queues import HeldInput
 from spectrode.engine.runtime.stages import ProcessorStage, Stage
 
 
-def hold_input(feeder: Stage, port: str, target: Stage, role: str) -> HeldInput:
-    """Keep back what `feeder` gives inline to this input of `target`."""
+def hold_input(target: Stage, role: str) -> HeldInput:
+    """Keep back what is given inline to this input of `target`."""
     held = HeldInput(target, role)
-    listeners = feeder._listeners[port]
-    for index, listener in enumerate(listeners):
-        if _recipient(listener) is target and getattr(listener, "args", None) == (role,):
-            listeners[index] = held.hold
+    target.reroute(role, lambda _direct: held.hold)
     return held
 
 

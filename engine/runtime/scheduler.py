@@ -8,11 +8,11 @@ import asyncio
 import contextlib
 import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from spectrode.engine.errors import ConfigError, RunError, as_config_error, explain
+from spectrode.engine.errors import RunError, explain
 from spectrode.engine.metrics import State
 from spectrode.engine.run_access import DrivesRun, RunObserver, WatchesRun
 from spectrode.engine.runtime.access import StageAccess
@@ -21,15 +21,16 @@ from spectrode.engine.runtime.chores import Chores
 from spectrode.engine.runtime.errands import caught_up
 from spectrode.engine.runtime.gate_links import GateLinks
 from spectrode.engine.runtime.gate_stage import GateStage
-from spectrode.engine.runtime.placement import place, urgent_nodes_of
+from spectrode.engine.runtime.joining import Joining
+from spectrode.engine.runtime.placement import place, urgent_stages_of
 from spectrode.engine.runtime.preparation import PreparedGraph
 from spectrode.engine.runtime.queues import Mailbox
+from spectrode.engine.runtime.sinks import OpenSinks
 from spectrode.engine.runtime.source_output import SourceOutput
 from spectrode.engine.runtime.stages import SinkStage, Stage
 from spectrode.engine.runtime.steering import StageSteering
 from spectrode.engine.runtime.timelines import Timelines
 from spectrode.engine.runtime.waiting import unless_stopped
-from spectrode.engine.settings import ARMED
 
 _MOST_QUEUED = 16
 """Sources that can wait do so while this many messages are queued anywhere."""
@@ -54,11 +55,14 @@ class Scheduler:
         self._chores = Chores(graph.wall_clock, self._lock)
         self._outputs: list[SourceOutput] = []
         self._failures: list[_Failure] = []
+        self._has_run_out = False
+        """Whether the run came to its end without being stopped."""
 
         self._sources = graph.sources
         active = [name for name, source in self._sources.items() if not source.passive]
         self._leading = active or list(self._sources)
         """The sources with whose end the run ends."""
+        self._timekeeper = next(name for name in self._leading if name in graph.infos)
         self._is_live = any(self._sources[name].live for name in self._leading)
         starts = [source.start_time for source in self._sources.values() if not source.live]
         self._origin = min(starts, default=0.0)
@@ -79,6 +83,26 @@ class Scheduler:
             now=self._now,
             wall_clock=graph.wall_clock,
         )
+        self._links = GateLinks(
+            self._stages,
+            graph.wiring,
+            graph.infos,
+            chores=self._chores,
+            observers=self._observers,
+            journal=self.steering.note_unsent,
+        )
+        self._open_sinks = OpenSinks()
+        self._joining = Joining(
+            graph=graph,
+            stages=self._stages,
+            graph_lock=self._lock,
+            observers=self._observers,
+            steering=self.steering,
+            links=self._links,
+            sinks=self._open_sinks,
+            on_failure=self._failed,
+            stop=stop,
+        )
         self._equip_nodes()
 
     def _equip_nodes(self) -> None:
@@ -91,16 +115,9 @@ class Scheduler:
             steering=self.steering,
             now=self._now,
         )
-        links = GateLinks(
-            self._stages,
-            self._graph.wiring,
-            self._graph.infos,
-            chores=self._chores,
-            observers=self._observers,
-            journal=self.steering.note_unsent,
-        )
         for sink in self._sinks:
-            links.tie(sink)
+            if not sink.waits:
+                self._links.tie(sink)
         timelines = Timelines(
             origin=self._origin,
             wall_clock=self._graph.wall_clock,
@@ -118,54 +135,26 @@ class Scheduler:
 
     def _now(self) -> float:
         """The present, in the stream time of the leading source."""
-        source = self._sources[self._leading[0]]
+        source = self._sources[self._timekeeper]
         return source.clock() if source.live else max(source.metrics.until, self._origin)
 
     async def open_sinks(self, stack: contextlib.AsyncExitStack) -> None:
-        """Open all sinks at once; `stack` closes them."""
-
-        async def open_one(stage: SinkStage) -> None:
-            try:
-                await stage.node.open()
-            except (ValueError, OSError) as cause:
-                key = as_config_error(cause).key
-                raise ConfigError(explain(cause), node=stage.name, key=key) from cause
-
-        async def close_one(stage: SinkStage) -> None:
-            try:
-                await stage.node.close()
-            except Exception as error:
-                stage.fail(error)
-
-        async def close_all() -> None:
-            await asyncio.gather(*map(close_one, self._sinks))
-
+        """Open all sinks that need not wait; `stack` closes them, and those that join later."""
         stack.callback(self._chores.close)
-        stack.push_async_callback(close_all)
-        try:
-            async with asyncio.TaskGroup() as group:
-                for stage in self._sinks:
-                    group.create_task(open_one(stage))
-        except ExceptionGroup as errors:
-            first = errors.exceptions[0]
-            raise first from first.__cause__
+        stack.push_async_callback(self._open_sinks.close)
+        await self._open_sinks.open_all(sink for sink in self._sinks if not sink.waits)
 
     async def run(self, duration: float | None, stopping: asyncio.Event) -> None:
         """Run until the sources end, `duration` is over or `stopping` is set; then drain."""
         clock = self._graph.wall_clock
+        self._joining.announce()
         for node in self._graph.nodes.values():
             if node.metrics.state == State.NEW:
                 node.metrics.state = State.RUNNING
         for worker in self._placed.workers:
             worker.start()
-        serving = {
-            sink: asyncio.create_task(sink.serve(sink.inbox))
-            for sink in self._sinks
-            if sink.inbox is not None
-        }
-        for name, node in self._graph.nodes.items():
-            if node.interlock.disarmed and getattr(node.settings, ARMED):
-                self.steering.change(name, ARMED, False, "before the start")
+        self._open_sinks.serve()
+        self.steering.keep_disarmed(name for name, one in self._stages.items() if not one.waits)
         started = clock.now()
         for node in self._graph.nodes.values():
             node.timeline.started = started
@@ -177,6 +166,7 @@ class Scheduler:
             leading_end = asyncio.wait([running[name] for name in self._leading])
             timeout = duration if self._is_live else None
             await unless_stopped(leading_end, stopping, clock, timeout)
+            self._has_run_out = not stopping.is_set()
         finally:
             if not all(running[name].done() for name in self._leading):
                 for node in self._graph.nodes.values():
@@ -186,16 +176,19 @@ class Scheduler:
                 task.cancel()
             await asyncio.wait(running.values())
             self._alarms.close()
+            self._joining.give_up()
             for name in self._sources:
                 self._end_source(name)
-            await self._drain(serving)
+            await self._drain()
+            self._joining.tidy_up()
 
-    async def _drain(self, serving: Mapping[SinkStage, asyncio.Task[None]]) -> None:
+    async def _drain(self) -> None:
         """The outputs go first, since the logs must still hear of what those do not send."""
+        serving = self._open_sinks.serving
         for worker in self._placed.workers:
             await caught_up(worker)
         await asyncio.gather(*(task for sink, task in serving.items() if sink.ended))
-        outputs = [sink.node for sink in self._sinks if sink.is_output]
+        outputs = [sink.node for sink in self._sinks if sink.is_output and not sink.waits]
         await asyncio.gather(*(node.settle() for node in outputs), return_exceptions=True)
         with self._lock:
             self._chores.do_all()
@@ -209,6 +202,8 @@ class Scheduler:
         await asyncio.gather(*serving.values())
 
     async def _run_source(self, name: str, duration: float | None) -> None:
+        if self._stages[name].waits and not await self._joining.join(name):
+            return
         source = self._sources[name]
         stop_time = math.inf
         if duration is not None and not (source.live or source.passive):
@@ -226,7 +221,7 @@ class Scheduler:
                 for other, node in self._graph.nodes.items()
                 if name in self._placed.sources_of[other]
             ],
-            urgent_nodes=urgent_nodes_of(name, self._graph),
+            urgent_stages=urgent_stages_of(name, self._graph, self._placed),
         )
         self._outputs.append(output)
         try:
@@ -238,7 +233,7 @@ class Scheduler:
 
     def _has_room(self, source: str) -> bool:
         """False while queues fill, or while the source is ahead of one that it merges with."""
-        if not all(sink.node.has_room() for sink in self._sinks):
+        if not all(sink.waits or sink.node.has_room() for sink in self._sinks):
             return False
         if sum(map(len, self._queues)) >= self._most_queued:
             return False
@@ -269,6 +264,14 @@ class Scheduler:
             self._stop()
 
     def raise_failures(self) -> None:
-        if self._failures:
-            lines = [f"node '{node}' failed: {explain(error)}" for node, error in self._failures]
-            raise RunError("\n".join(lines)) from self._failures[0].error
+        """A stream that never came is one too, unless the user has stopped the wait for it."""
+        lines = [f"node '{node}' failed: {explain(error)}" for node, error in self._failures]
+        if self._has_run_out:
+            lines += map(self._joining.report_on, self._joining.never_came)
+        timed_out = self._joining.timed_out
+        if timed_out is not None and not lines:
+            raise timed_out
+        if timed_out is not None:
+            lines.append(str(timed_out))
+        if lines:
+            raise RunError("\n".join(lines)) from next((one.error for one in self._failures), None)

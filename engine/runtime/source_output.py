@@ -4,6 +4,7 @@ import asyncio
 import math
 import threading
 from collections.abc import Callable, Mapping, Sequence
+from typing import cast
 
 import numpy as np
 
@@ -40,9 +41,9 @@ class SourceOutput(Output):
         has_room: Callable[[], bool],
         stop_time: float,
         fed_timelines: Sequence[Timeline],
-        urgent_nodes: Mapping[str, Sequence[ActsAtOnce]],
+        urgent_stages: Mapping[str, Sequence[Stage]],
     ) -> None:
-        """`urgent_nodes` has, by port, those that take commands or vetoes straight from it."""
+        """`urgent_stages` has, by port, those that take commands or vetoes straight from it."""
         self.paced = False
         """Whether the source has asked to go at a set speed."""
         self._source = source
@@ -54,7 +55,7 @@ class SourceOutput(Output):
         self._has_room = has_room
         self._stop_time = stop_time
         self._fed_timelines = fed_timelines
-        self._urgent_nodes = urgent_nodes
+        self._urgent_stages = urgent_stages
         self._checks = {port: PortCheck(info) for port, info in infos.items()}
         self._default_port = next(iter(infos), "")
         self._since = dict.fromkeys(infos, -math.inf if source.live else source.start_time)
@@ -87,7 +88,7 @@ class SourceOutput(Output):
             until = math.nextafter(self._stop_time, -math.inf)
         message.stamped(self._since[port], until, gap, arrived)
 
-        if port not in self._urgent_nodes:
+        if port not in self._urgent_stages:
             self._graph_lock.acquire()
         elif not self._wait_with_urgent(port, message, since_before):
             return
@@ -111,8 +112,9 @@ class SourceOutput(Output):
         """
         assert isinstance(message, Events)
         if len(message):
-            for node in self._urgent_nodes[port]:
-                node.glance_at(message)
+            for stage in self._urgent_stages[port]:
+                if not stage.waits:
+                    cast(ActsAtOnce, stage.node).glance_at(message)
         has_news = len(message) or message.gap or message.unknown or message.since != since_before
         may_be_left_out = self._source.live and not has_news
         return self._graph_lock.acquire(timeout=_TICK_PATIENCE if may_be_left_out else -1)

@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 from spectrode.engine.interlock import unsent_of
 from spectrode.engine.messages import Events, Message
@@ -15,6 +16,7 @@ from spectrode.engine.runtime.queues import Inbox, Mailbox
 from spectrode.engine.timeline import Action
 
 OnFailure = Callable[["Stage", Exception], None]
+Detour = TypeVar("Detour", bound=Listener)
 
 _OVERFLOW_WARNING_EVERY = 5.0
 _NO_ROLE = ""
@@ -30,6 +32,8 @@ class Stage:
         self.name = name
         self.node = node
         self.ended = False
+        self.waits = False
+        """Whether it has not joined the run, since a source that it needs was missing."""
         self.is_table = False
         """Whether it comes from stored lists of events alone, so that none follow its end."""
         self.outputs_ahead: list[Sink] = []
@@ -39,6 +43,8 @@ class Stage:
         self._on_failure = on_failure
         self._now = node.timeline.wall_clock.now
         self._feeders: dict[str, Stage] = {}
+        self._ways_in: dict[str, tuple[list[Listener], Listener]] = {}
+        """For each role, the listeners of its feeder's port, and the one that leads here."""
         self._open_roles: set[str] = set()
         self._broken = False
         """Whether it ended by a failure, its own or one further up."""
@@ -49,10 +55,17 @@ class Stage:
         """Deliver what leaves `port` to `target`: inline, or through `queue`."""
         target._feeders[role] = self
         target._open_roles.add(role)
-        if queue is None:
-            self.listen(port, partial(target.receive, role))
-        else:
-            self.listen(port, partial(queue.put, target, role))
+        way = partial(target.receive, role) if queue is None else partial(queue.put, target, role)
+        self.listen(port, way)
+        target._ways_in[role] = (self._listeners[port], way)
+
+    def reroute(self, role: str, detour_to: Callable[[Listener], Detour]) -> Detour:
+        """Put a detour in place of the way into this input. Call it before the first message."""
+        listeners, way = self._ways_in[role]
+        detour = detour_to(way)
+        listeners[listeners.index(way)] = detour
+        self._ways_in[role] = (listeners, detour)
+        return detour
 
     def listen(self, port: str, listener: Listener) -> None:
         """Give `listener` what leaves `port`, after those that came before it."""
@@ -123,6 +136,11 @@ class Stage:
             for listener in listeners:
                 self._tell_of_end(listener)
 
+    def abandon(self, state: str) -> None:
+        """End it before it has joined. What follows it has not joined either, and is not told."""
+        self.ended = True
+        self.node.metrics.state = state
+
     def _tell_of_end(self, listener: Listener) -> None:
         listener(None)
 
@@ -150,22 +168,24 @@ class Stage:
 class ProcessorStage(Stage):
     """Gives its inputs to the processor's driver, and passes the results on."""
 
-    def __init__(self, name: str, node: Processor, on_failure: OnFailure, driver: Driver) -> None:
+    driver: Driver
+    """Set before it joins the run."""
+
+    def __init__(self, name: str, node: Processor, on_failure: OnFailure) -> None:
         super().__init__(name, node, on_failure)
-        self._driver = driver
         self._finish = node.finish
 
     def _handle(self, role: str, message: Message | None) -> None:
         if message is None:
-            self._pass_on(self._driver.end(role, self._feeders[role].is_table))
+            self._pass_on(self.driver.end(role, self._feeders[role].is_table))
         else:
-            self._pass_on(self._driver.push(role, message))
+            self._pass_on(self.driver.push(role, message))
 
     def _cut_off(self) -> None:
         self._act(self._finish)
 
     def _act(self, action: Action) -> None:
-        self._pass_on(self._driver.call(action))
+        self._pass_on(self.driver.call(action))
 
     def _pass_on(self, results: list[Result]) -> None:
         for result in results:

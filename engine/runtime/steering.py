@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -66,8 +66,8 @@ class StageSteering:
             raise
         if all(is_disarming(change, self._nodes) for change in changes):
             return self._disarm([change.node for change in changes], origin)
-        if len(changes) > 1:  # `arm` for all is for those that are left
-            changes = [one for one in changes if not self._stages[one.node].ended] or changes
+        if len(changes) > 1:  # `arm` for all is for those that run
+            changes = [one for one in changes if self._is_running(one.node)] or changes
         return self._make(changes, origin)
 
     def change(self, name: str, key: str, value: Any, origin: str) -> str:
@@ -114,6 +114,17 @@ class StageSteering:
         entry = JournalEntry(time=self._now(), label="note", origin=unsent["output"], text=text)
         self._chores.later(partial(self._tell_listeners, entry))
 
+    def keep_disarmed(self, names: Iterable[str]) -> None:
+        """For nodes that are starting: carry out any `disarm` that came while they waited."""
+        for name in names:
+            node = self._nodes[name]
+            if node.interlock.disarmed and getattr(node.settings, ARMED):
+                self.change(name, ARMED, False, "before the start")
+
+    def _is_running(self, name: str) -> bool:
+        stage = self._stages[name]
+        return not (stage.ended or stage.waits)
+
     def repeat(self, change: Change) -> None:
         """Make a recorded change. Hold the graph's lock."""
         if change.key == ARMED and self._nodes[change.node].interlock.disarmed:
@@ -128,19 +139,26 @@ class StageSteering:
         done = []
         for name in names:
             self._disarmings.append((name, origin))
-            has_ended = self._stages[name].ended
-            done.append(f"{name} has ended" if has_ended else f"{name}.{ARMED} = false")
+            done.append(self._outcome_of_disarming(name))
             metrics = self._nodes[name].metrics
             if metrics.state in (State.ARMED, State.DETECT_ONLY):
                 metrics.state = State.DISARMED
         self._chores.now_or_later(self._finish_disarming)
         return "; ".join(done)
 
+    def _outcome_of_disarming(self, name: str) -> str:
+        stage = self._stages[name]
+        if stage.ended:
+            return f"{name} has ended"
+        return f"{name} will start disarmed" if stage.waits else f"{name}.{ARMED} = false"
+
     def _finish_disarming(self) -> None:
         while self._disarmings:
             name, origin = self._disarmings.popleft()
-            if not self._stages[name].ended:
+            if self._is_running(name):
                 self._apply(Change(name, ARMED, False), origin, disarm_count=None)
+            elif not self._stages[name].ended:
+                self._record("note", origin, self._outcome_of_disarming(name))
 
     def _make(self, changes: Sequence[Change], origin: str) -> str:
         disarm_counts = {
@@ -210,6 +228,11 @@ class StageSteering:
             raise ConfigError(f"'{key}' cannot change while running.\n{advice}")
         if self._stages[name].ended:
             raise ConfigError("it has ended, and takes no change.")
+        if self._stages[name].waits:
+            raise ConfigError(
+                "it waits for a stream, and takes no change but a disarm.\n"
+                "Try again once its streams are there."
+            )
         settings = node.Settings.parse({**dict(node.settings), key: value})
         node.check_settings(settings)
         return getattr(settings, key)

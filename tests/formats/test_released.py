@@ -1,4 +1,4 @@
-"""Files of every format version keep opening. They were made from the simulator."""
+"""Files of every format version keep opening. They were made from simulated streams."""
 
 from pathlib import Path
 
@@ -26,6 +26,7 @@ def test_a_version_1_recording_verifies(capsys):
     said = capsys.readouterr().out
     assert "Verified" in said
     assert "cannot be checked" in said
+    assert "Another release recorded it: Spectrode 0.1" in said
     assert "That covers" not in said
 
 
@@ -38,6 +39,13 @@ def test_a_port_that_has_been_corrected_since_is_passed_over(capsys):
 
 def test_a_version_2_recording_verifies(capsys):
     Replay(FOLDER / "recording-2.xdf", verify=True).run()
+    said = capsys.readouterr().out
+    assert "Verified" in said
+    assert "Its checksums hold" in said
+
+
+def test_a_version_3_recording_with_late_streams_verifies(capsys):
+    Replay(FOLDER / "recording-3.xdf", verify=True).run()  # of its two late streams, one came
     said = capsys.readouterr().out
     assert "Verified" in said
     assert "Its checksums hold" in said

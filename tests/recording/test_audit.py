@@ -84,7 +84,7 @@ def test_a_torn_file_verifies_as_far_as_it_goes(whole, capsys):
         (b"\x05fired", b"\x05FIRED", r"samples of 'gate\.decisions' differs"),
         (b"\x05hello", b"\x05HELLO", "samples of 'Spectrode journal' differs"),
         (b"<label>a<", b"<label>b<", r"header of 'rig\.lfp' differs"),
-        (b'"format_version": 2', b'"format_version": 1', "header of 'Spectrode tape' differs"),
+        (b'"format_version": 3', b'"format_version": 1', "header of 'Spectrode tape' differs"),
         (b'"sources"', b"<sources>", "header of 'Spectrode tape' differs"),
         (b'["left"]', b'["LEFT"]', "a page of the tape differs"),
     ],

@@ -29,10 +29,9 @@ export function showStatus(situation) {
 function judge({ health, isLost, hasStarted, isPaused }) {
   const notLive = "This picture is not live.";
   if (isLost) return { state: "disconnected", warning: `No connection to Spectrode. ${notLive}` };
+  const awaited = health.nodes.filter(node => node.isWaiting).map(node => node.name).join(", ");
   if (!hasStarted) {
-    const names = health.nodes.filter(node => node.isWaiting).map(node => node.name);
-    const awaited = names.join(", ") || "the pipeline to start";
-    return { state: "waiting", warning: `Waiting for ${awaited}` };
+    return { state: "waiting", warning: `Waiting for ${awaited || "the pipeline to start"}` };
   }
   if (health.stalled.length) {
     return { state: "stalled", warning: `No data from ${health.stalled.join(", ")}. ${notLive}` };
@@ -40,7 +39,7 @@ function judge({ health, isLost, hasStarted, isPaused }) {
   if (isPaused) {
     return { state: "paused", warning: "The view is paused. The pipeline and its triggers go on." };
   }
-  return { state: "live", warning: "" };
+  return { state: "live", warning: awaited && `Waiting for ${awaited}` };
 }
 
 function showArming(gates, isLost) {

@@ -9,8 +9,9 @@ from pydantic import PositiveInt
 
 from spectrode.engine import Events, NodeSettings, Signal, Sink, Spikes
 from spectrode.engine.errors import explain
+from spectrode.engine.run_access import MayWait
 from spectrode.engine.streams import Info
-from spectrode.formats.files import check_writable
+from spectrode.formats.files import check_writable, set_aside
 from spectrode.nodes.io.files.spool import Spool, cannot_begin, rescue_path
 
 Writer = TypeVar("Writer")
@@ -34,7 +35,7 @@ def _size(message: _Rows) -> int:
     return sum(array.nbytes + _BYTES_PER_ARRAY for array in [message.times, *arrays])
 
 
-class FileSink(Sink, Generic[Writer]):
+class FileSink(Sink, MayWait, Generic[Writer]):
     """Writes on a thread of its own, so that a slow or full disk holds nothing up."""
 
     class Settings(NodeSettings):
@@ -57,9 +58,16 @@ class FileSink(Sink, Generic[Writer]):
     _has_failed = False
     """Whether `write` has raised the spool's failure."""
 
-    def prepare(self, stream: Info) -> None:
+    def check_ahead(self) -> None:
         check_writable(self.settings.path)
+
+    def prepare(self, stream: Info) -> None:
+        self.check_ahead()
         self._info = stream
+
+    def was_left_out(self) -> None:
+        """An earlier run's file must not pass for this one's. It is kept under another name."""
+        set_aside(self.settings.path)
 
     def _create(self, path: Path) -> Writer:
         raise NotImplementedError

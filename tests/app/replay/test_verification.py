@@ -1,13 +1,15 @@
+import functools
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from spectrode.app.replay.command import Replay
-from spectrode.engine import RunError
-from spectrode.nodes import FileIn
+from spectrode.engine import RunError, SignalInfo, ports_of
+from spectrode.nodes import FileIn, Threshold
 from spectrode.recording.manifest import this_computer
-from support import collect, spectrode
+from support import ROOT, collect, spectrode
 from support.commands import set_options
 from support.config_files import config
 from support.recorded_runs import record
@@ -32,6 +34,35 @@ def test_a_difference_says_that_another_release_made_the_recording(monkeypatch):
     path = record_elsewhere(monkeypatch, spectrode="0.0.9")
     with pytest.raises(RunError, match=r"Another release recorded it: Spectrode 0\.0\.9"):
         Replay(path, overrides=["band.low=131"], verify=True).run()
+
+
+def test_a_match_says_so_too(capsys, monkeypatch):
+    Replay(record_elsewhere(monkeypatch, spectrode="0.0.9"), verify=True).run()
+    here = this_computer()["spectrode"]
+    assert f"recorded it: Spectrode 0.0.9, and this is {here}." in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_a_port_that_the_other_release_lacked_is_not_compared(version, capsys, monkeypatch):
+    prepare, process = Threshold.prepare, Threshold.process
+
+    def with_copy(method):
+        @functools.wraps(method)
+        def extended(self, *arguments, **inputs):
+            by_port = method(self, *arguments, **inputs)
+            return by_port and {**by_port, "copy": by_port.get("value")}
+
+        return extended
+
+    monkeypatch.setattr(Threshold, "ports", Threshold.ports | ports_of(copy=SignalInfo))
+    monkeypatch.setattr(Threshold, "prepare", with_copy(prepare))
+    monkeypatch.setattr(Threshold, "process", with_copy(process))
+    later = {**this_computer(), "spectrode": "99.0"}
+    monkeypatch.setattr("spectrode.app.replay.releases.this_computer", lambda: later)
+    Replay(ROOT / f"tests/formats/released/recording-{version}.xdf", verify=True).run()
+    said = capsys.readouterr().out
+    assert re.search(r"recorded it gave none: \w+\.copy\.", said)
+    assert "and this is 99.0" in said
 
 
 def test_another_processor_is_compared_within_a_tolerance(capsys, monkeypatch):
