@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spectrode.engine.messages import Events, Message
+from spectrode.engine.messages import Events, Message, Spikes
 from spectrode.engine.metrics import Metrics
-from spectrode.engine.streams import Info
+from spectrode.engine.runtime.spike_coverage import SpikeCoverage
+from spectrode.engine.streams import Info, SpikesInfo
 
 
 @dataclass
@@ -29,6 +30,7 @@ class _Backlog:
         self.since = -math.inf
         self.until = -math.inf
         self.ended = False
+        self.coverage = SpikeCoverage(len(info.units)) if isinstance(info, SpikesInfo) else None
 
     def take_back(self, until: float) -> None:
         """It is complete only up to here: the claim of more rested on wrong stamps.
@@ -96,6 +98,8 @@ class Merger:
         if message.until < backlog.until and message.since == math.inf:
             backlog.take_back(message.until)
         backlog.until = max(backlog.until, message.until)
+        if backlog.coverage is not None and isinstance(message, Spikes):
+            backlog.coverage.add(message)
         if len(message):
             backlog.waiting.append(message)
         if len(backlog.waiting) > self._capacity:
@@ -111,7 +115,10 @@ class Merger:
 
     def end(self, role: str) -> None:
         """An input that has ended holds the others back no longer."""
-        self._backlogs[role].ended = True
+        backlog = self._backlogs[role]
+        if backlog.coverage is not None and not backlog.ended:
+            backlog.coverage.end(backlog.until)
+        backlog.ended = True
 
     def stop_waiting(self, role: str, patience: float) -> None:
         """Let `role` go on without the others, where they are over `patience` seconds behind."""
@@ -134,7 +141,10 @@ class Merger:
             if until == self._released and not after_gap and not any(map(len, by_role.values())):
                 return
             self._released = until
-            for message in by_role.values():
+            for role, message in by_role.items():
+                coverage = self._backlogs[role].coverage
+                if coverage is not None and isinstance(message, Spikes):
+                    message.unknown = coverage.take_through(until)
                 message.freeze()
             yield by_role
             if not any(backlog.gaps for backlog in backlogs):
