@@ -10,6 +10,7 @@ import numpy as np
 from spectrode.common.text import WINDOWS_CODE_PAGE, decode_declared
 from spectrode.formats.base_reader import Reader
 from spectrode.formats.errors import FormatError
+from spectrode.formats.labels import number_or_text
 from spectrode.formats.parsing.lazy import LazyRows, on_disk, scaled, segment_times, whole_rows
 from spectrode.formats.request import ListedStream, Request, choose
 from spectrode.formats.rows import Array
@@ -64,7 +65,7 @@ class BrainVisionReader(Reader):
 
     def __init__(self, path: Path) -> None:
         super().__init__(path)
-        self._header = path.with_suffix(".vhdr")
+        self._header = _with_suffix(path, ".vhdr")
         self._sections = _read_sections(self._header)
         if "common infos" not in self._sections:
             raise FormatError("it is no BrainVision header: [Common Infos] is missing.")
@@ -72,7 +73,7 @@ class BrainVisionReader(Reader):
 
     @classmethod
     def recognises(cls, path: Path) -> bool:
-        return super().recognises(path) and path.with_suffix(".vhdr").exists()
+        return super().recognises(path) and _with_suffix(path, ".vhdr").exists()
 
     def contents(self) -> list[ListedStream]:
         if self._common.get("markerfile"):
@@ -81,12 +82,27 @@ class BrainVisionReader(Reader):
 
     def read(self, request: Request) -> Stored:
         choose(request, self.contents())
-        rate = _MICROSECONDS_PER_SECOND / float(self._common["samplinginterval"])
+        rate = _MICROSECONDS_PER_SECOND / self._positive("SamplingInterval")
         markers = self._markers()
         segments = _segments(markers)
         if request.kind == "signal":
             return self._signal(segments, rate)
         return _events(markers, segments, rate)
+
+    def _required(self, section: str, key: str) -> str:
+        value = self._sections.get(section.lower(), {}).get(key.lower())
+        if not value:
+            raise FormatError(
+                f"its header gives no {key} under [{section}].\nAdd it, or export the file again."
+            )
+        return value
+
+    def _positive(self, key: str) -> float:
+        text = self._required("Common Infos", key)
+        number = number_or_text(text.replace(",", "."))
+        if isinstance(number, str) or not 0 < number < np.inf:
+            raise FormatError(f"its header gives '{text}' as {key}.\nMake it a positive number.")
+        return number
 
     def _markers(self) -> list[_Marker]:
         if not self._common.get("markerfile"):
@@ -98,7 +114,7 @@ class BrainVisionReader(Reader):
     def _signal(self, segments: _Segments, rate: float) -> StoredSignal:
         rows = self._raw_rows()
         length, count = rows.shape
-        lines = [self._sections["channel infos"][f"ch{number}"] for number in range(1, count + 1)]
+        lines = [self._required("Channel Infos", f"Ch{number}") for number in range(1, count + 1)]
         channels = [_Channel._make(_cells(line, len(_Channel._fields))) for line in lines]
         gains = np.array([float(channel.resolution or 1) for channel in channels])
         has_pauses = len(segments.first_rows) > 1
@@ -115,11 +131,17 @@ class BrainVisionReader(Reader):
             raise FormatError(
                 "its data are text.\nExport them as binary, or read them as a .txt table."
             )
-        data_file = self._beside(self._common["datafile"], ".eeg")
-        count = int(self._common["numberofchannels"])
+        data_file = self._beside(self._required("Common Infos", "DataFile"), ".eeg")
+        count = int(self._positive("NumberOfChannels"))
         binary = self._sections.get("binary infos", {})
         byte_order = ">" if binary.get("usebigendianorder", "").upper() == "YES" else "<"
-        dtype = byte_order + _DTYPES[binary["binaryformat"].upper()]
+        number_format = self._required("Binary Infos", "BinaryFormat").upper()
+        if number_format not in _DTYPES:
+            raise FormatError(
+                f"its BinaryFormat {number_format} is unknown.\n"
+                f"Export it as one of: {', '.join(_DTYPES)}."
+            )
+        dtype = byte_order + _DTYPES[number_format]
         rows = whole_rows(data_file, dtype, count)
         if self._common.get("dataorientation", "").upper() == "VECTORIZED":
             return _channel_after_channel(data_file, dtype, rows.shape)
@@ -128,10 +150,18 @@ class BrainVisionReader(Reader):
     def _beside(self, named: str, suffix: str) -> Path:
         """The file that the header names; or else, after a renaming, the one with its own name."""
         as_named = self._header.with_name(PureWindowsPath(named).name or "-")
-        for path in (as_named, self._header.with_suffix(suffix)):
+        for path in (as_named, _with_suffix(self._header, suffix)):
             if path.is_file():
                 return path
         raise FormatError(f"its file '{named}' is missing.\nPut it beside the header.")
+
+
+def _with_suffix(path: Path, suffix: str) -> Path:
+    """The file of the same name with this suffix, which may be in capitals."""
+    if path.suffix.lower() == suffix:
+        return path
+    in_capitals = path.with_suffix(suffix.upper())
+    return in_capitals if in_capitals.exists() else path.with_suffix(suffix)
 
 
 def _read_sections(path: Path) -> _Sections:

@@ -36,3 +36,14 @@ def test_brainvision_with_a_pause(orientation):
     assert (sink.info.channels, sink.info.unit) == (("a", "b,c"), "uV")
     assert_two_segments(sink, gain=0.5, rate=1000, second_start=3)
     assert load("a.vhdr", kind="events").whole.times.tolist() == [3.1]
+
+
+def test_names_in_capitals_and_a_missing_key():
+    NOISE.tofile("A.EEG")
+    header = "[Common Infos]\nDataFile=a.eeg\nNumberOfChannels=2\nSamplingInterval=1000\n"
+    header += "[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\nCh1=a\nCh2=b\n"
+    Path("A.VHDR").write_text(header)
+    assert load("A.VHDR").rows == load("A.EEG").rows == len(NOISE)
+    Path("A.VHDR").write_text(header.replace("SamplingInterval=1000\n", ""))
+    with pytest.raises(ValueError, match=r"gives no SamplingInterval under \[Common Infos\]"):
+        load("A.VHDR")
