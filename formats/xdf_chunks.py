@@ -11,7 +11,9 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from spectrode.common.text import WINDOWS_CODE_PAGE, decode_declared
 from spectrode.formats.errors import FormatError
+from spectrode.formats.foreign_xml import printable, well_formed
 from spectrode.formats.rows import Array
 
 log = logging.getLogger("spectrode")
@@ -75,10 +77,10 @@ class Layout:
         """From the content of a `STREAM_HEADER` chunk, unless it could fill the memory."""
         if len(content) > _MOST_HEADER_BYTES:
             raise FormatError("a stream's header is over 256 MiB.")
-        text = content.decode("utf-8", "replace")
+        text = decode_declared(content, WINDOWS_CODE_PAGE)
         if "<!ENTITY" in text:
             raise FormatError("a stream's header declares XML entities, which are not read.")
-        layout = cls(ElementTree.fromstring(text))
+        layout = cls(ElementTree.fromstring(well_formed(text)))
         declared = layout.text("channel_count")
         if declared.isdecimal() and int(declared) > max(_MOST_CHANNELS, len(content)):
             raise FormatError(f"a stream's header declares {int(declared):,} channels.")
@@ -109,10 +111,21 @@ class Layout:
 
     def channels(self, field: str) -> list[str]:
         """A field of each channel, such as `label`. Empty unless every channel is described."""
+        return [printable(channel.findtext(field, "")) for channel in self._described]
+
+    @cached_property
+    def _described(self) -> list[ElementTree.Element]:
         described = self.xml.findall("desc/channels/channel")
-        if len(described) != self.count:
-            return []
-        return [channel.findtext(field, "").strip() for channel in described]
+        if len(described) in (0, self.count):
+            return described
+        log.warning(
+            "the stream '%s' has labels or units for %d channels, but holds %d, so they are called "
+            "ch0, ch1 and so on; set `channel_names` and `unit`",
+            self.text("name"),
+            len(described),
+            self.count,
+        )
+        return []
 
 
 def chunk(tag: int, stream: int | None, content: bytes) -> bytes:
