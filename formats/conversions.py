@@ -1,34 +1,100 @@
 """Reading a stored signal as events or as spikes."""
 
 import dataclasses
+import logging
 
 import numpy as np
 
 from spectrode.formats.errors import FormatError
-from spectrode.formats.sampled import are_counts, each_spike, onsets
+from spectrode.formats.labels import as_label, number_or_text
+from spectrode.formats.parsing.lazy import LazyRows
+from spectrode.formats.rows import Array
+from spectrode.formats.sampled import are_counts, each_spike, is_trigger_channel
 from spectrode.formats.stored import StoredEvents, StoredSignal, StoredSpikes
+from spectrode.formats.triggers.decoding import Trigger, TriggerDecoder
+from spectrode.formats.triggers.options import TriggerOptions, choose_channel, likely_channels
 
-_BLOCK_ROWS = 2**16
-_ALL_BITS = -1
+log = logging.getLogger("spectrode")
+
+_BLOCK_VALUES = 2**20
 
 
-def trigger_events(trigger: StoredSignal, mask: int = _ALL_BITS) -> StoredEvents:
-    """The onsets in the first channel, of the codes' bits in `mask`."""
-    times = [np.empty(0)]
-    labels = []
-    last_code = 0
-    for first in range(0, trigger.rows.shape[0], _BLOCK_ROWS):
-        block = slice(first, first + _BLOCK_ROWS)
-        codes = np.nan_to_num(trigger.rows[block][:, 0]).astype(np.int64) & mask
-        rows = np.flatnonzero(onsets(codes, before=last_code))
-        last_code = codes[-1]
-        if trigger.times is None:
-            times.append((first + rows) / (trigger.rate or 1))
+def names_of(signal: StoredSignal) -> list[str]:
+    """Of its channels. Those without one are numbered: ch0, ch1, ..."""
+    count = signal.rows.shape[1]
+    labels = signal.channels if len(signal.channels) == count else [""] * count
+    return [label.strip() or f"ch{index}" for index, label in enumerate(labels)]
+
+
+def trigger_events(signal: StoredSignal, options: TriggerOptions) -> StoredEvents:
+    """The events on its trigger channel. Of a stream of texts, the other channels are values."""
+    length, count, *further_sizes = signal.rows.shape
+    if further_sizes:
+        raise FormatError("it holds no sampled trigger channel.\nRead it as a signal.")
+    names = names_of(signal)
+    is_text = signal.rows[:0].dtype == object
+    if options.channel is None and (is_text or not signal.rate):
+        channel = 0
+    else:
+        channel = choose_channel(options.channel, names, _likely_channels(signal), log)
+    decoder = TriggerDecoder(
+        options,
+        channel=0,
+        name=names[channel],
+        rate=signal.rate or 0.0,
+        is_text=is_text,
+        looks_ahead=True,
+        log=log,
+    )
+    others = [index for index in range(count) if is_text and index != channel]
+    triggers: list[Trigger] = []
+    block_rows = max(1, _BLOCK_VALUES // count)
+    for first in range(0, length, block_rows):
+        block = slice(first, first + block_rows)
+        rows = _whole(signal.rows[block][:, [channel, *others]])
+        if signal.times is None:
+            times = (first + np.arange(len(rows))) / (signal.rate or 1)
         else:
-            times.append(trigger.times[block][rows])
-        labels += codes[rows].tolist()
-    events = StoredEvents.in_order(np.concatenate(times), labels, values={})
-    return dataclasses.replace(events, channel=trigger)
+            times = signal.times[block]
+        triggers += decoder.push(times, rows)
+    triggers += decoder.flush()
+    events = StoredEvents.in_order(
+        times=np.array([trigger.time for trigger in triggers]),
+        labels=[trigger.label for trigger in triggers],
+        values={
+            names[index]: np.array([number_or_text(as_label(one.row[column])) for one in triggers])
+            for column, index in enumerate(others, start=1)
+        },
+    )
+    if decoder.sampled is False:
+        return events
+    return dataclasses.replace(events, channel=_alone(signal, channel, is_text))
+
+
+def _likely_channels(signal: StoredSignal) -> list[int]:
+    """By their names; or else by their first samples."""
+    count = signal.rows.shape[1]
+    by_name = likely_channels(names_of(signal))
+    if by_name or count == 1:
+        return by_name
+    start = signal.rows[: max(1, _BLOCK_VALUES // count)]
+    steady = [index for index in range(count) if is_trigger_channel(start[:, index])]
+    return [index for index in steady if len(np.unique(start[:, index])) > 1] or steady
+
+
+def _whole(codes: Array) -> Array:
+    """A file's gain may have moved them off their whole numbers."""
+    return np.asarray(np.rint(codes)) if codes.dtype.kind == "f" else codes
+
+
+def _alone(signal: StoredSignal, channel: int, is_text: bool) -> StoredSignal:
+    """That one channel, to tell where it is NaN or missing. A text is never NaN."""
+
+    def read(first: int, stop: int) -> Array:
+        return np.zeros((stop - first, 1)) if is_text else signal.rows[first:stop][:, [channel]]
+
+    rows = LazyRows((signal.rows.shape[0], 1), read)
+    return StoredSignal(rows=rows, rate=signal.rate, times=signal.times)
 
 
 def spikes_from_counts(signal: StoredSignal) -> StoredSpikes:

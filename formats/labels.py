@@ -17,3 +17,8 @@ def number_or_text(text: str) -> float | str:
         return float(text)
     except ValueError:
         return text
+
+
+def is_blank(text: str) -> bool:
+    """Whether it holds only white space, or the zeros of an empty buffer."""
+    return not text.replace("\0", "").strip()

@@ -8,6 +8,7 @@ from pathlib import Path
 from spectrode.formats.base_reader import Reader
 from spectrode.formats.conversions import spikes_from_counts, trigger_events
 from spectrode.formats.errors import FormatError
+from spectrode.formats.finding_events import events_or_their_channel
 from spectrode.formats.readers import READERS
 from spectrode.formats.request import ListedStream, Request
 from spectrode.formats.stored import Stored, StoredEvents, StoredSignal
@@ -25,7 +26,10 @@ def read(path: Path, request: Request) -> Stored:
     """The stream that `request` asks for, with times in seconds. A signal always has its rate."""
     with naming(path):
         reader = reader_for(path)
-        stored = reader.read(request)
+        if request.kind == "events":
+            stored, request = events_or_their_channel(reader, request)
+        else:
+            stored = reader.read(request)
         if reader.needs_clock_rate:
             stored = in_seconds(stored, request.clock_rate, path.name)
         elif request.clock_rate:
@@ -82,4 +86,4 @@ def _as_requested(signal: StoredSignal, request: Request) -> Stored:
         return signal
     if request.kind == "spikes":
         return spikes_from_counts(signal)
-    return trigger_events(signal)
+    return trigger_events(signal, request.triggers)

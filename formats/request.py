@@ -1,10 +1,11 @@
 """What a file offers, what a reader is asked for, and matching the two."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeAlias
 
 from spectrode.formats.errors import FormatError
+from spectrode.formats.triggers.options import TriggerOptions
 
 Kind: TypeAlias = Literal["signal", "spikes", "events"]
 
@@ -34,6 +35,8 @@ class Request:
     clock_rate: float | None = None
     trials: bool = False
     labels: str | None = None
+    triggers: TriggerOptions = field(default_factory=TriggerOptions)
+    """The settings that begin with `trigger_`."""
 
     @property
     def wants_spike_counts(self) -> bool:

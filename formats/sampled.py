@@ -13,15 +13,9 @@ def is_trigger_channel(codes: Array) -> bool:
     """Whether these are samples of whole-numbered codes, which mostly stay as they are."""
     if codes.ndim != 1 or codes.dtype.kind not in "fiub" or len(codes) < 3:
         return False
-    is_steady = (codes[1:] == codes[:-1]).mean() > _STEADY_SHARE
-    return bool(is_steady and (np.nan_to_num(codes) % 1 == 0).all())
-
-
-def onsets(codes: Array, before: float = 0) -> Array:
-    """The mask of the samples at which a trigger channel changes to a code other than 0."""
     levels = np.nan_to_num(codes)
-    previous = np.concatenate([[before], levels[:-1]])
-    return np.asarray((levels != previous) & (levels != 0))
+    is_steady = (levels[1:] == levels[:-1]).mean() > _STEADY_SHARE
+    return bool(is_steady and (levels % 1 == 0).all())
 
 
 def are_counts(values: Array) -> bool:

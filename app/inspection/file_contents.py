@@ -12,6 +12,7 @@ from spectrode.formats.errors import FormatError
 from spectrode.formats.reading import contents, read
 from spectrode.formats.request import ListedStream, Request
 from spectrode.formats.stored import Stored, StoredSignal, StoredSpikes
+from spectrode.formats.triggers.options import likely_channels
 from spectrode.nodes._shared.units import short_unit
 
 Facts: TypeAlias = dict[str, Any]
@@ -38,6 +39,8 @@ def as_text(part: Facts) -> str:
     if "problem" in part:
         lines.append(part["problem"])
     lines.append(part["file_in"])
+    if "triggers" in part:
+        lines.append(f"its triggers: {part['triggers']}")
     return "\n  ".join(lines)
 
 
@@ -52,6 +55,10 @@ def _inspect_stream(path: Path, stream: ListedStream) -> Facts:
         if stream.kind == "signal" and missing_settings == ("rate",):
             facts |= _facts_without_rate(path, stream.variable)
     facts["file_in"] = _file_in_line(path, stream, missing_settings)
+    channels = facts.get("channels", ())
+    if likely := likely_channels(channels):
+        as_events = _file_in_line(path, stream._replace(kind="events"), missing_settings)
+        facts["triggers"] = f"{as_events[:-1]}, trigger_channel: {_as_yaml(channels[likely[0]])}}}"
     return facts
 
 

@@ -20,6 +20,7 @@ from spectrode.formats.rows import Array
 from spectrode.formats.sampled import is_trigger_channel
 from spectrode.formats.stored import Stored, StoredEvents, StoredSignal, StoredSpikes
 from spectrode.formats.trials import TrialRows
+from spectrode.formats.triggers.options import likely_channels
 
 log = logging.getLogger("spectrode")
 
@@ -73,10 +74,24 @@ def _likely_kind(array: Array) -> Kind:
 
 def _is_sampled(variables: Mapping[str, Array], request: Request) -> bool:
     """Whether what is asked for is stored as samples, and not as a list of times."""
-    if request.kind == "events":
-        array = variables.get(request.variable or "", np.empty(0))
-        return is_trigger_channel(array.squeeze())
-    return request.kind == "signal" or request.wants_spike_counts
+    if request.kind != "events":
+        return request.kind == "signal" or request.wants_spike_counts
+    if request.triggers.any_is_set:
+        return True
+    if request.variable is None and "label" in variables:
+        return False
+    candidates = data_candidates(variables, _LEAST_SIGNAL_SIZE)
+    name = request.variable or ("data" if "data" in candidates else None)
+    if name is None and len(candidates) == 1:
+        name = candidates[0]
+    if name is None or name not in variables:
+        return False
+    companions = _Companions(variables, name)
+    has_rate = bool(request.rate or companions.rate())
+    channels = companions.channels()
+    if len(channels) in variables[name].shape and likely_channels(channels):
+        return has_rate or len(companions.values(*CLOCKS)) > 0
+    return bool(request.variable or has_rate) and is_trigger_channel(variables[name].squeeze())
 
 
 def _timed_columns(variables: Mapping[str, Array], request: Request) -> _TimedColumns:

@@ -11,11 +11,16 @@ from spectrode.formats.request import ListedStream, Request
 from spectrode.formats.rows import Array
 from spectrode.formats.sampled import is_trigger_channel
 from spectrode.formats.stored import Stored, StoredEvents, StoredSignal, StoredSpikes
+from spectrode.formats.triggers.options import TriggerOptions, likely_channels, named_channel
 
 _LABEL_NAMES = ("label", "trial_type", "event", "marker", "type", "value")
 _UNIT_NAMES = ("unit", "unit_id", "cluster", "cluster_id", "neuron", "channel")
 _LONGEST_SAMPLE_PERIOD = 0.05
 """Seconds. Rows that lie further apart are events, and not samples."""
+_LEAST_SAMPLES = 64
+_STRIDES = 16
+_EVEN = 0.02
+"""Most of so many equal stretches of a recording's rows last the same, to within this share."""
 
 
 class CsvReader(Reader):
@@ -50,15 +55,59 @@ class CsvReader(Reader):
             return self._signal(request.variable)
         if request.kind == "spikes":
             return self._spikes(request.variable)
-        if self._is_trigger_column(request.variable):
-            return self._signal(request.variable)
+        channel = request.triggers.channel
+        if isinstance(channel, int) or (channel is not None and not self._table.names):
+            return self._signal(variable=None)
+        name = request.variable or self._marker_column(request.triggers)
+        if self._is_trigger_column(name) or (name and request.triggers.any_is_set):
+            return self._column_of_codes(name)
         return self._events(request.variable)
+
+    def _marker_column(self, options: TriggerOptions) -> str | None:
+        """That of a recording, where none is named by `variable`. An event table has none."""
+        names = [self._table.name(column) for column in self._data_columns()]
+        if options.channel is not None:
+            return names[named_channel(options.channel, names)]
+        likely = [names[index] for index in likely_channels(names)]
+        if likely and (options.any_is_set or self._is_evenly_sampled()):
+            return likely[0]
+        return None
+
+    def _is_evenly_sampled(self) -> bool:
+        if self._clock is None:
+            return True
+        times = self._times(self._clock)
+        if len(times) < _LEAST_SAMPLES:
+            return False
+        strides = np.diff(times[:: len(times) // _STRIDES])
+        return bool((np.abs(strides - np.median(strides)) <= _EVEN * strides).mean() > 1 / 2)
+
+    def _column_of_codes(self, name: str | None) -> StoredSignal:
+        table = self._table
+        if name not in table.names:
+            raise self._no_such_column(str(name))
+        column = table.names.index(name)
+        is_numeric = table.is_numeric(column)
+        codes = table.numbers(column) if is_numeric else np.array(table.texts(column), object)
+        if is_numeric and self._is_mostly_empty(column):  # an empty cell then means no marker
+            codes = np.where([not cell for cell in table.texts(column)], 0, codes)
+        return StoredSignal(
+            rows=codes[:, None],
+            times=None if self._clock is None else self._times(self._clock),
+            channels=[table.name(column)],
+        )
+
+    def _is_mostly_empty(self, column: int) -> bool:
+        cells = self._table.texts(column)
+        return cells.count("") > len(cells) / 2
+
+    def _data_columns(self) -> list[int]:
+        columns = [column for column in self._table.columns if column != self._clock]
+        return columns[1:] if self._starts_with_row_numbers() else columns
 
     def _signal(self, variable: str | None) -> StoredSignal:
         table = self._table
-        columns = [column for column in table.columns if column != self._clock]
-        if self._starts_with_row_numbers():
-            columns = columns[1:]
+        columns = self._data_columns()
         if variable is not None:
             columns = [column for column in columns if table.name(column) == variable]
             if not columns:
@@ -123,7 +172,8 @@ class CsvReader(Reader):
         if name not in table.names:
             return False
         column = table.names.index(name)
-        if not table.is_numeric(column) or not is_trigger_channel(table.numbers(column)):
+        holds_codes = table.is_numeric(column) and is_trigger_channel(table.numbers(column))
+        if not (holds_codes or (self._is_mostly_empty(column) and not table.is_numeric(column))):
             return False
         if self._clock is None:
             return True

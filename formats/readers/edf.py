@@ -1,5 +1,6 @@
 """EDF, EDF+ and BioSemi's BDF."""
 
+import dataclasses
 from pathlib import Path
 
 import numpy as np
@@ -9,9 +10,8 @@ from spectrode.formats.conversions import trigger_events
 from spectrode.formats.parsing.edf_file import EdfFile
 from spectrode.formats.request import ListedStream, Request, choose
 from spectrode.formats.stored import Stored, StoredEvents, StoredSignal
-
-_TRIGGER_BITS = 0xFFFF
-"""Of BioSemi's status channel, whose upper byte holds the amplifier's own state."""
+from spectrode.formats.triggers.decoding import TRIGGER_BITS
+from spectrode.formats.triggers.options import TriggerOptions
 
 
 class EdfReader(Reader):
@@ -38,13 +38,22 @@ class EdfReader(Reader):
         return streams
 
     def read(self, request: Request) -> Stored:
-        name = choose(request, self.contents())
+        wants_status = request.kind == "events" and request.triggers.any_is_set
+        name = choose(request, self.contents(), default="Status" if wants_status else None)
         if request.kind == "signal":
-            return self._signal(self._signals[name])
+            return self._signal(self._signals[name], digital=self._wants_counts(request))
         if name == "Status":
-            status = self._signal(self._file.status_channels, digital=True)
-            return trigger_events(status, mask=_TRIGGER_BITS)
+            return self._status(request.triggers)
         return self._annotations()
+
+    def _wants_counts(self, request: Request) -> bool:
+        """The codes of a status channel are its counts, whatever physical range it declares."""
+        return str(request.triggers.channel).lower() == "status"
+
+    def _status(self, options: TriggerOptions) -> StoredEvents:
+        if options.mask is None:
+            options = dataclasses.replace(options, mask=TRIGGER_BITS)
+        return trigger_events(self._signal(self._file.status_channels, digital=True), options)
 
     def _signal(self, channels: list[int], digital: bool = False) -> StoredSignal:
         file = self._file

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spectrode.formats.base_reader import Reader
-from spectrode.formats.labels import as_label, number_or_text
+from spectrode.formats.labels import as_label, is_blank, number_or_text
 from spectrode.formats.parsing.xdf_index import IndexedStream, indexed_streams
 from spectrode.formats.request import Kind, ListedStream, Request, choose
 from spectrode.formats.stored import Stored, StoredEvents, StoredSignal, StoredSpikes
@@ -30,6 +30,8 @@ class XdfReader(Reader):
             return _spikes(stream)
         if request.kind == "signal":
             choose(request, self.contents())  # which says what it is instead
+        if stream.layout.rate or request.triggers.any_is_set:
+            return _signal(stream)  # to be decoded as a trigger channel, which may hold texts
         return _events(stream)
 
 
@@ -64,15 +66,17 @@ def _spikes(stream: IndexedStream) -> StoredSpikes:
 
 
 def _events(stream: IndexedStream) -> StoredEvents:
-    """The first channel holds the label, and each further one a value."""
+    """The first channel holds the label, and each further one a value. Empty rows are none."""
     layout = stream.layout
-    rows = _text_rows(stream)
+    all_rows = _text_rows(stream)
+    kept = [index for index, row in enumerate(all_rows) if not all(map(is_blank, row))]
+    rows = [all_rows[index] for index in kept]
     names = layout.channels("label") or [""] * layout.count
     values = {}
     for channel in range(1, layout.count):
         name = names[channel] or f"ch{channel}"
         values[name] = np.array([number_or_text(row[channel]) for row in rows])
-    return StoredEvents.in_order(stream.times()[:], [row[0] for row in rows], values)
+    return StoredEvents.in_order(stream.times()[:][kept], [row[0] for row in rows], values)
 
 
 def _text_rows(stream: IndexedStream) -> list[list[str]]:

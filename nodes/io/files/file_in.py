@@ -77,6 +77,14 @@ class FileIn(Source):
     def _open_signal(self, stored: StoredSignal) -> SignalInfo:
         settings = self.settings
         signal = file_signal.describe(stored, names=settings.channel_names, unit=settings.unit)
+        named = len(stored.channels)
+        if named not in (0, len(signal.channels)) and settings.channel_names is None:
+            self.log.warning(
+                "the file has %d labels for its %d channels, so they are called ch0, ch1 and so "
+                "on; set `channel_names`",
+                named,
+                len(signal.channels),
+            )
         self._rows = file_signal.rows_between(stored, settings.start, settings.stop)
         if self._rows:
             self.start_time = file_signal.time_of_row(stored, self._rows[0])
@@ -126,7 +134,8 @@ class FileIn(Source):
     async def run(self, output: Output) -> None:
         ports = list(self.ports)
         period = (self.stop_time or 0) - self.start_time + _LOOP_PAUSE
-        turns = itertools.count() if self.settings.loop else [0]
+        is_empty = isinstance(self._stored, StoredSignal) and not self._rows
+        turns = itertools.count() if self.settings.loop and not is_empty else [0]
         for turn in turns:
             for index, messages in enumerate(self._messages()):
                 for port, message in zip(ports, messages, strict=True):

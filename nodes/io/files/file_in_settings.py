@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    Field,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
@@ -18,6 +19,7 @@ from spectrode.common.errors import SettingError
 from spectrode.engine import NodeSettings
 from spectrode.engine.settings import Alias
 from spectrode.formats.request import Kind, Request
+from spectrode.formats.triggers.options import TriggerOptions
 
 _FLAG = TypeAdapter(bool)
 
@@ -59,6 +61,16 @@ class FileInSettings(NodeSettings):
     """Trials: seconds from the start of each to its marker."""
     label_variable: Annotated[str | None, Alias("labels")] = None
     """Trials: the array with a label for each. Otherwise all are called `trial`."""
+    trigger_channel: int | str | None = None
+    """Events at a regular rate: the channel with the codes, by its name or its index from 0.
+    If unset, the one that is called `Trigger`, `Status`, `Marker` or the like."""
+    trigger_mask: PositiveInt | None = Field(None, lt=2**63)
+    """The bits of that channel that count, such as `0xFF`."""
+    trigger_rest: int | None = None
+    """Its level between codes. It is found from the samples if unset."""
+    trigger_sampled: bool | None = None
+    """Whether that channel is sampled all the time, or is sent one code per event although it
+    declares a rate. It is found from the samples if unset."""
     dtype: str | None = None
     """Raw binary: the type of its numbers, such as `int16`."""
     channel_count: PositiveInt | None = None
@@ -105,6 +117,11 @@ class FileInSettings(NodeSettings):
         return self
 
     @model_validator(mode="after")
+    def _reads_triggers_as_events(self) -> Self:
+        TriggerOptions.of(self).check_kind(self.kind)
+        return self
+
+    @model_validator(mode="after")
     def _chunk_fits_the_kind(self) -> Self:
         reads_samples = _reads_samples(dict(self))
         if reads_samples and self.chunk_milliseconds is not None:
@@ -136,4 +153,5 @@ class FileInSettings(NodeSettings):
             clock_rate=self.clock_rate,
             trials=self.trials,
             labels=self.label_variable,
+            triggers=TriggerOptions.of(self),
         )

@@ -11,9 +11,10 @@ import numpy as np
 from spectrode.engine import Output
 from spectrode.engine.clock import Clock
 from spectrode.engine.metrics import State
-from spectrode.nodes.io.lsl.connecting import ANSWER_TIMEOUT, NO_ANSWER, Connection
+from spectrode.nodes.io.lsl.connection import NO_ANSWER, Connection
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.irregular_decoders import IrregularDecoder
+from spectrode.nodes.io.lsl.leftovers import Samples
 from spectrode.nodes.io.lsl.metadata import Header
 from spectrode.nodes.io.lsl.sender_watch import (
     EVIDENCE_SECONDS,
@@ -31,6 +32,8 @@ _REGULAR_WAIT = 0.1
 _STALL_SECONDS = 1.0
 """A regular stream has stalled after a silence of so many seconds, plus `_STALL_PERIODS`."""
 _STALL_PERIODS = 3
+_UNPROVEN_SECONDS = 5.0
+"""For how long a trigger channel may wait for its first code, before the user is told."""
 _BACKLOG_SECONDS = 2.0
 """For how long after a stop the samples that have queued up are still worked off."""
 _IRREGULAR_PATIENCE = 2.0
@@ -72,21 +75,34 @@ class InletReader:
         self._regular = not isinstance(decoder, IrregularDecoder)
         self._stop_asked = threading.Event()
         self._stalled = False
-        self._sampled = self._header.has_regular_numbers
-        """Whether samples should come all the time. A trigger channel's do, too."""
-        if isinstance(decoder, TriggerChannelDecoder):
-            self._longest_silence = decoder.longest_silence
-        elif self._sampled:
-            self._longest_silence = _STALL_SECONDS + _STALL_PERIODS / self._header.rate
-        else:
-            self._longest_silence = EVIDENCE_SECONDS
         self._watch = SenderWatch(
             connection.probe,
             uid=connection.uid,
-            quiet=self._longest_silence if self._sampled else PROBE_EVERY,
-            patience=GONE_SECONDS if self._sampled else _IRREGULAR_PATIENCE,
+            quiet=PROBE_EVERY,
+            patience=_IRREGULAR_PATIENCE,
             wall_clock=wall_clock,
         )
+        self._sampled: bool | None = False
+        """Whether samples should come all the time. None while a trigger channel has not shown."""
+        self._longest_silence = EVIDENCE_SECONDS
+        self._follow_pace()
+
+    def _follow_pace(self) -> None:
+        decoder = self._decoder
+        sampled = decoder.sampled if isinstance(decoder, TriggerChannelDecoder) else self._regular
+        if sampled is self._sampled:
+            return
+        self._sampled = sampled
+        if sampled is False:
+            self._longest_silence = EVIDENCE_SECONDS
+            self._watch.expect(quiet=PROBE_EVERY, patience=_IRREGULAR_PATIENCE)
+            return
+        if isinstance(decoder, TriggerChannelDecoder):
+            self._longest_silence = decoder.longest_silence
+        else:
+            self._longest_silence = _STALL_SECONDS + _STALL_PERIODS / self._header.rate
+        quiet = self._longest_silence if sampled else PROBE_EVERY
+        self._watch.expect(quiet=quiet, patience=GONE_SECONDS)
 
     def stop(self) -> None:
         """Have `read` return, once it has sent what is queued. Any thread may call it."""
@@ -95,20 +111,58 @@ class InletReader:
     def read(self, output: Output) -> None:
         """Pull and process, on the calling thread."""
         began = self._local_clock()
+        connection = self._connection
         with contextlib.suppress(*NO_ANSWER):
-            self._connection.inlet.open_stream(ANSWER_TIMEOUT)
+            has_stood_by = connection.subscribed_at is not None
+            connection.subscribe()
             self._note_subscription()
+            if has_stood_by and isinstance(self._decoder, IrregularDecoder):
+                self._decoder.has_queued(since=connection.subscribed_at or began)
             self._report_running("running")
             with self._watch.watching():
                 self._pull_until_stopped(output)
         self._note_contact(False)
-        if self._regular:  # the decoder may be holding samples back
+        if connection.is_lost:
+            self._send_leftovers(output)
+        if isinstance(self._decoder, IrregularDecoder):
+            held_back = self._decoder.held_back(self._local_clock())
+        else:
             no_rows = np.empty((0, self._header.count))
-            for message in self._decoder.decode(no_rows, np.empty(0), now=began, final=True):
-                output.send(message)
+            held_back = self._decoder.decode(no_rows, np.empty(0), now=began, final=True)
+        for message in held_back:
+            output.send(message)
+
+    def _send_leftovers(self, output: Output) -> None:
+        connection = self._connection
+        if connection.leftovers is None:
+            return
+        kept, lost = connection.leftovers.collect(connection.inlet)
+        if lost:
+            self._metrics.dropped += lost
+            self._log.warning("lost %d samples that were queued when the sender closed", lost)
+        if kept is None:
+            return
+        most = _samples_per_pull(self._header)
+        for first in range(0, len(kept.stamps), most):
+            rows = kept.rows[first : first + most]
+            stamps = kept.stamps[first : first + most]
+            now = self._local_clock()
+            connection.offset.arrived(stamps, now)
+            self._send(output, Samples(rows, stamps), now, self._wall_clock.now(), final=False)
+
+    def _send(
+        self, output: Output, samples: Samples, now: float, arrived: float, *, final: bool
+    ) -> None:
+        decoder = self._decoder
+        messages = decoder.decode(samples.rows, samples.stamps, now, final)
+        if len(samples.stamps):
+            output.note_raw(samples.rows, samples.stamps, decoder.offset)
+            self._connection.sent_at = min(now, float(samples.stamps[-1]) + decoder.offset)
+        for message in messages:
+            message.arrived = arrived
+            output.send(message)
 
     def _pull_until_stopped(self, output: Output) -> None:
-        decoder = self._decoder
         wall_time = self._wall_clock.now
         most = _samples_per_pull(self._header)
         wait = _REGULAR_WAIT if self._regular else TICK
@@ -128,11 +182,13 @@ class InletReader:
                 spare = self._subscribe_again()
             pulled_at = wall_time()
             timeout = wait if spare is None else _OVERLAP
-            rows, stamps = self._connection.inlet.pull_chunk(timeout, most, min_samples=1)
+            was_peeked = self._connection.peeked is not None
+            samples = self._connection.pull(timeout, most)
+            stamps = samples.stamps
             arrived = wall_time()
             now = self._local_clock()
             count = len(stamps)
-            caught_up = count < most
+            caught_up = count < most and not was_peeked
 
             if count:
                 heard_at = arrived
@@ -153,15 +209,13 @@ class InletReader:
             else:
                 in_contact = contact is Contact.CURRENT
             self._note_contact(in_contact)
-            self._note_stall(not in_contact and arrived > began + self._longest_silence)
+            is_unproven = self._sampled is None and arrived > heard_at + _UNPROVEN_SECONDS
+            is_silent = not in_contact and arrived > began + self._longest_silence
+            self._note_stall(is_silent or is_unproven)
 
             final = self._stalled if self._regular else caught_up
-            messages = decoder.decode(rows, stamps, now, final)
-            if count:
-                output.note_raw(rows, stamps, decoder.offset)
-            for message in messages:
-                message.arrived = arrived
-                output.send(message)
+            self._send(output, samples, now, arrived, final=final)
+            self._follow_pace()
             if give_up_at is not None and (caught_up or arrived > give_up_at):
                 return
 
@@ -174,6 +228,8 @@ class InletReader:
     def _go_on_with(self, inlet: Any) -> None:
         self._log.info("subscribed anew, since the connection may have broken")
         self._connection.replace_inlet(inlet)
+        if self._connection.leftovers is not None:
+            self._connection.leftovers.subscribe()
         self._decoder.reconnected(self._connection.offset, restarted=False)
         self._note_subscription()
 
@@ -189,7 +245,13 @@ class InletReader:
         if stalled == self._stalled:
             return
         self._stalled = stalled
-        if stalled:
+        if stalled and self._sampled is None:
+            self._metrics.state = State.STALLED
+            self._log.warning(
+                "stalled: no samples are coming, so its events are unknown; if it is sent one "
+                "code per event, set `trigger_sampled: false`"
+            )
+        elif stalled:
             self._metrics.state = State.STALLED
             missing = "samples" if self._sampled else "sign of the sender"
             self._log.warning("stalled: no %s for %.1f s", missing, self._longest_silence)

@@ -9,7 +9,7 @@ import numpy as np
 from spectrode.engine import Events, EventsInfo, Spikes, SpikesInfo
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.streams import Info, channel_names
-from spectrode.formats.labels import as_label, number_or_text
+from spectrode.formats.labels import as_label, is_blank, number_or_text
 from spectrode.nodes.io.lsl.clock_offset import IN_STEP, ClockOffset
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.metadata import Header
@@ -49,6 +49,10 @@ class IrregularDecoder(Decoder):
     def _doubt(self, through: float) -> None:
         self._unknown_through = max(self._unknown_through, through)
 
+    def has_queued(self, since: float) -> None:
+        """The inlet that has just been `subscribed` has stood by, and holds what came `since`."""
+        self._empty_at = since
+
     def reconnected(self, offset: ClockOffset, *, restarted: bool) -> None:
         super().reconnected(offset, restarted=restarted)
         if restarted:
@@ -60,8 +64,9 @@ class IrregularDecoder(Decoder):
             self._offset.adjust(now, most=math.inf)
             times = stamps + self._offset.value
             self._judge(times, now)
-            order = np.argsort(times, kind="stable")
-            content = self._content(rows[order], times[order])
+            content = self._content(rows, times)
+            if len(content) > 1:
+                content = content.take(np.argsort(content.times, kind="stable"))
             if late := int((content.times <= self._until).sum()):
                 self._report_late(late, earliest=content.times[0])
             newest = float(times[np.isfinite(times)].max(initial=-math.inf))
@@ -70,7 +75,7 @@ class IrregularDecoder(Decoder):
             else:  # a backlog says nothing about the present
                 present = now if final and self.in_contact else min(newest, now)
         else:
-            content = self.info.empty()
+            content = self._content_without_samples()
             present = now
         if final and self.in_contact:
             self._empty_at = now
@@ -82,7 +87,14 @@ class IrregularDecoder(Decoder):
 
     @abstractmethod
     def _content(self, rows: Array, times: Array) -> Message:
-        """The spikes or events in samples that are in order, and on the local clock."""
+        """The spikes or events in samples as they came, with `times` on the local clock."""
+
+    def _content_without_samples(self) -> Message:
+        return self.info.empty()
+
+    def held_back(self, now: float) -> Sequence[Message]:
+        """What is still to be sent when a connection ends."""
+        return []
 
     @abstractmethod
     def _messages(self, content: Message, until: float, now: float) -> Sequence[Message]:
@@ -95,8 +107,8 @@ class IrregularDecoder(Decoder):
         if has_strayed and not self._on_foreign_clock:
             self._reporter.log.warning(
                 "its stamps are %+.1f s from the LSL clock, so it will not line up with other "
-                "streams, and no trigger can rely on it; the sender should stamp with "
-                "local_clock()",
+                "streams, and no trigger can rely on it; set `restamp: true`, or else the sender "
+                "should stamp with local_clock()",
                 times[believable.argmin()] - now,
             )
         if believable[-1] and (has_strayed or self._on_foreign_clock):
@@ -115,17 +127,27 @@ class IrregularDecoder(Decoder):
 
 
 class MarkerDecoder(IrregularDecoder):
-    """The first channel is the label, and any others are values.
+    """One channel is the label, and any others are values. A row of empty texts is no marker.
 
     Time passes even while the markers are unknown. The messages then have an infinite `since`.
     On another clock none is missed, so analyses can go on: they only have an open `unknown` time.
     """
 
     def __init__(
-        self, header: Header, offset: ClockOffset, reporter: Reporter, *, lateness: float
+        self,
+        header: Header,
+        offset: ClockOffset,
+        reporter: Reporter,
+        *,
+        lateness: float,
+        label_channel: int = 0,
     ) -> None:
-        self._value_names = channel_names(header.count, header.labels)[1:]
-        super().__init__(EventsInfo(values=self._value_names), offset, reporter, lateness=lateness)
+        self._label_channel = label_channel
+        self._value_names = dict(enumerate(channel_names(header.count, header.labels)))
+        """By channel."""
+        del self._value_names[label_channel]
+        info = EventsInfo(values=tuple(self._value_names.values()))
+        super().__init__(info, offset, reporter, lateness=lateness)
         self._was_known = False
         """Whether the last message said so, and nothing has cast doubt on it since."""
 
@@ -180,9 +202,16 @@ class MarkerDecoder(IrregularDecoder):
         return messages
 
     def _content(self, rows: Array, times: Array) -> Message:
-        labels = [as_label(code) for code in rows[:, 0].tolist()]
+        if rows.dtype == object:
+            is_marker = [not all(is_blank(as_label(cell)) for cell in row) for row in rows]
+            rows = rows[is_marker]
+            times = times[is_marker]
+        labels = [as_label(code) for code in rows[:, self._label_channel].tolist()]
+        return self._events(times=times, labels=labels, rows=rows)
+
+    def _events(self, *, times: Array, labels: Sequence[str], rows: Array) -> Events:
         values = {}
-        for channel, name in enumerate(self._value_names, start=1):
+        for channel, name in self._value_names.items():
             column = rows[:, channel]
             if column.dtype == object:  # texts, which may spell numbers
                 column = np.array([number_or_text(as_label(cell)) for cell in column])
@@ -232,7 +261,7 @@ class SpikeDecoder(IrregularDecoder):
         if self._is_ahead and not was_ahead:
             self._reporter.warn_sparingly(
                 "its stamps are %.1f s ahead of the LSL clock, so a veto from it may be unknown "
-                "or late; the sender should stamp with local_clock()",
+                "or late; set `restamp: true`, or else the sender should stamp with local_clock()",
                 times[-1] - now,
             )
         has_led = self._until > now + _AHEAD or (times > now + _AHEAD).any()

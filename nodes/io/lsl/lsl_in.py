@@ -1,6 +1,7 @@
 """The `lsl_in` node."""
 
 import asyncio
+import contextlib
 import dataclasses
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -8,32 +9,38 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 import pylsl
-from pydantic import NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    model_validator,
+)
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import NodeSettings, Output, Source
+from spectrode.engine import NodeSettings, Output, SignalInfo, Source
 from spectrode.engine.metrics import State
 from spectrode.engine.settings import Alias
 from spectrode.engine.streams import KINDS, Info
 from spectrode.formats.request import Kind
+from spectrode.formats.triggers.options import TRIGGER_SETTINGS, TriggerOptions
 from spectrode.nodes._shared.units import short_unit
 from spectrode.nodes.io.lsl.clock_offset import ClockOffset
-from spectrode.nodes.io.lsl.connecting import (
-    ANSWER_TIMEOUT,
-    NO_ANSWER,
-    Connection,
-    Connector,
-    StreamQuery,
-)
+from spectrode.nodes.io.lsl.connecting import Connector, StreamQuery
+from spectrode.nodes.io.lsl.connection import Connection
 from spectrode.nodes.io.lsl.counts_decoder import CountsDecoder
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
 from spectrode.nodes.io.lsl.inlet_reader import TICK, InletReader
 from spectrode.nodes.io.lsl.irregular_decoders import MarkerDecoder, SpikeDecoder
+from spectrode.nodes.io.lsl.lookout import Lookout
 from spectrode.nodes.io.lsl.metadata import Header
 from spectrode.nodes.io.lsl.restamping import Restamper
 from spectrode.nodes.io.lsl.signal_decoder import SignalDecoder
 from spectrode.nodes.io.lsl.trigger_channel import TriggerChannelDecoder
 from spectrode.recording.declarations import ReplaceableByFile, WantedStream
+
+_MARKER_TYPES = ("markers", "marker", "events", "triggers")
 
 
 def _natural_kind(header: Header) -> Kind:
@@ -49,6 +56,7 @@ class LslIn(Source, ReplaceableByFile):
     is the label, and any others are values.
 
     It waits for a stream that is missing or lost, and refuses to choose between two that match.
+    It follows a sender that restarts or makes a new outlet, but lets no other device take over.
     Jitter in a signal's stamps is smoothed; lost samples are counted and marked as a gap.
     Markers are unknown, and hold fire, while their sender gives no sign of life or stamps them
     with another clock.
@@ -65,7 +73,17 @@ class LslIn(Source, ReplaceableByFile):
         """The computer that sends it."""
         kind: Kind | None = None
         """If unset, regular numbers are a signal and all else is events. Spikes at a regular rate
-        are counts per bin. Events at a regular rate are the changes to a code other than 0."""
+        are counts per bin. Events at a regular rate are the codes on a trigger channel."""
+        trigger_channel: int | str | None = None
+        """Events at a regular rate: the channel with the codes, by its name or its index from 0.
+        If unset, the one that is called `Trigger`, `Status`, `Marker` or the like."""
+        trigger_mask: PositiveInt | None = Field(None, lt=2**63)
+        """The bits of that channel that count, such as `0xFF`."""
+        trigger_rest: int | None = None
+        """Its level between codes. It is found from the samples if unset."""
+        trigger_sampled: bool | None = None
+        """Whether that channel is sampled all the time, or is sent one code per event although it
+        declares a rate. It is found from the samples if unset."""
         unit_column: NonNegativeInt | list[NonNegativeInt] = 0
         """Irregular spikes: the channel that holds the unit, or several (electrode, unit)."""
         spike_units: Annotated[PositiveInt | list[str] | None, Alias("units")] = None
@@ -85,11 +103,14 @@ class LslIn(Source, ReplaceableByFile):
         """Fail if the stream has not appeared after this many seconds. Wait for ever if unset."""
         reconnect: bool = True
         """Wait for a lost stream to return. Otherwise this source ends with it."""
+        any_sender: bool = False
+        """Let any stream that matches take over from a lost one, even another device's."""
 
         @model_validator(mode="after")
         def _names_a_stream(self) -> Self:
             if not (self.name or self.stream_type or self.source_id):
                 raise ValueError("no stream is named.\nAdd `name`; `spectrode streams` lists them.")
+            TriggerOptions.of(self).check_kind(self.kind)
             return self
 
     settings: Settings
@@ -102,7 +123,7 @@ class LslIn(Source, ReplaceableByFile):
     """Of the stream as it was first found. One that returns must have the same layout."""
     _decoder: Decoder
     _reporter: Reporter
-    _restamper: Restamper | None
+    _connector: Connector
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
@@ -110,14 +131,21 @@ class LslIn(Source, ReplaceableByFile):
 
     @classmethod
     def wanted_stream(cls, config: Mapping[str, Any]) -> WantedStream:
+        triggers = {key: config[key] for key in TRIGGER_SETTINGS if config.get(key) is not None}
         return WantedStream(
-            name=config.get("name"), kind=config.get("kind"), unit=config.get("unit")
+            name=config.get("name"),
+            kind=config.get("kind") or ("events" if triggers else None),
+            unit=config.get("unit"),
+            reading=triggers,
         )
 
     async def open(self) -> Info:
         self._reporter = Reporter(self.metrics, self.log, self.timeline.wall_clock)
-        self._restamper = Restamper(self.timeline.wall_clock) if self.settings.restamp else None
-        connection = await self._connect(self.settings.timeout)
+        self._connector = self._new_connector()
+        self.metrics.state = State.WAITING
+        connection = await self._connector.connect(self.settings.timeout)
+        for flaw in connection.header.flaws:
+            self.log.warning("%s", flaw)
         self._connection = connection
         self._header = connection.header
         self.raw_header = self.raw_header or connection.header_xml
@@ -132,7 +160,7 @@ class LslIn(Source, ReplaceableByFile):
             self._connection.release()
         self._connection = None
 
-    async def _connect(self, timeout: float | None) -> Connection:
+    def _new_connector(self) -> Connector:
         settings = self.settings
         query = StreamQuery(
             name=settings.name,
@@ -140,23 +168,24 @@ class LslIn(Source, ReplaceableByFile):
             source_id=settings.source_id,
             hostname=settings.host,
         )
-        connector = Connector(
+        return Connector(
             query=query,
             buffer_seconds=settings.buffer,
             rate=settings.rate,
-            restamper=self._restamper,
+            restamper=Restamper(self.timeline.wall_clock) if settings.restamp else None,
             local_clock=self.clock,
             wall_clock=self.timeline.wall_clock,
             log=self.log,
         )
-        self.metrics.state = State.WAITING
-        return await connector.connect(timeout)
 
     def _new_decoder(self, header: Header, offset: ClockOffset) -> Decoder:
         settings = self.settings
-        kind = settings.kind or _natural_kind(header)
-        if kind == "events" and header.has_regular_numbers:
-            return TriggerChannelDecoder(header, offset, self._reporter, lateness=settings.lateness)
+        options = TriggerOptions.of(settings)
+        kind = settings.kind or ("events" if options.any_is_set else _natural_kind(header))
+        if kind == "events" and (header.rate or options.any_is_set):
+            return TriggerChannelDecoder(
+                header, offset, self._reporter, lateness=settings.lateness, options=options
+            )
         if kind == "events":
             return MarkerDecoder(header, offset, self._reporter, lateness=settings.lateness)
         if kind == "spikes" and header.has_regular_numbers:
@@ -177,7 +206,16 @@ class LslIn(Source, ReplaceableByFile):
             )
         if settings.unit is not None:
             header = dataclasses.replace(header, units=[short_unit(settings.unit)])
-        return SignalDecoder(header, offset, self._reporter)
+        if settings.kind is None and header.type.lower() in _MARKER_TYPES:
+            self.log.warning(
+                "its type is %s, but it declares a rate, so it is read as a signal; "
+                "set `kind` to events or to signal",
+                header.type,
+            )
+        decoder = SignalDecoder(header, offset, self._reporter)
+        assert isinstance(decoder.info, SignalInfo)
+        decoder.info = decoder.info.replace(delay=header.delay, response=header.response)
+        return decoder
 
     def _unit_columns(self, header: Header) -> list[int]:
         given = self.settings.unit_column
@@ -204,23 +242,36 @@ class LslIn(Source, ReplaceableByFile):
         return {str(code): name for code, name in enumerate(header.spike_units)}
 
     async def run(self, output: Output) -> None:
-        while True:
-            assert self._connection is not None
-            uid = self._connection.uid
-            await self._read_until_lost(self._connection, output)
+        assert self._connection is not None
+        if not self.settings.reconnect:
+            await self._read(self._connection, output, lookout=None)
             self._disconnect()
-            if not self.settings.reconnect:
-                self.log.info("the stream has ended")
-                return
-            self.log.warning("lost the stream %s", self._header)
-            ticking = asyncio.create_task(self._tick_while_away(output))
-            try:
-                await self._reconnect(lost_uid=uid)
-            finally:
-                ticking.cancel()
+            self.log.info("the stream has ended")
+            return
+        lookout = Lookout(
+            self._connector,
+            self._connection,
+            decoder=self._decoder,
+            accepts_any=self.settings.any_sender,
+            reporter=self._reporter,
+        )
+        with contextlib.closing(lookout):
+            while True:
+                former = self._connection
+                following = await self._read(former, output, lookout)
+                if following is None:
+                    following = await self._wait_for_return(lookout, output)
+                lookout.go_on_with(following)
+                self._connection = following
+                self._decoder.reconnected(following.offset, restarted=following.uid != former.uid)
 
-    async def _read_until_lost(self, connection: Connection, output: Output) -> None:
-        """If cancelled, it first lets the reader send what has arrived."""
+    async def _read(
+        self, connection: Connection, output: Output, lookout: Lookout | None
+    ) -> Connection | None:
+        """Until the stream is lost, or goes on with the outlet that is returned.
+
+        If cancelled, it first lets the reader send what has arrived.
+        """
         reader = InletReader(
             connection,
             decoder=self._decoder,
@@ -228,36 +279,32 @@ class LslIn(Source, ReplaceableByFile):
             local_clock=self.clock,
             wall_clock=self.timeline.wall_clock,
         )
+        successor = None
+        if lookout is not None and lookout.expects_successors:
+            successor = asyncio.create_task(lookout.successor())
+            successor.add_done_callback(lambda _: reader.stop())
         # A thread of its own, since the event loop's shared pool is small.
         with ThreadPoolExecutor(max_workers=1, thread_name_prefix="spectrode-lsl") as thread:
             reading = asyncio.wrap_future(thread.submit(reader.read, output))
             try:
                 await asyncio.shield(reading)
             finally:
+                is_relieved = successor is not None and not successor.cancel()
                 reader.stop()
                 await reading
+        following = successor.result() if successor is not None and is_relieved else None
+        return None if connection.is_lost else following
 
-    async def _reconnect(self, lost_uid: str) -> None:
-        """It subscribes too, so that markers' time does not stand still while that takes."""
-        while True:
-            try:
-                connection = await self._connect(timeout=None)
-            except ValueError as error:
-                self.log.error("%s", error)
-                continue
-            difference = connection.header.difference_from(self._header)
-            if difference is not None:
-                self.log.error(
-                    "%s differs in its %s from before; not using it", connection.header, difference
-                )
-                continue
-            try:
-                await asyncio.to_thread(connection.inlet.open_stream, ANSWER_TIMEOUT)
-            except NO_ANSWER:
-                continue
-            self._connection = connection
-            self._decoder.reconnected(connection.offset, restarted=connection.uid != lost_uid)
-            return
+    async def _wait_for_return(self, lookout: Lookout, output: Output) -> Connection:
+        self._disconnect()
+        lookout.lost()
+        self.log.warning("lost the stream %s", self._header)
+        self.metrics.state = State.WAITING
+        ticking = asyncio.create_task(self._tick_while_away(output))
+        try:
+            return await lookout.replacement()
+        finally:
+            ticking.cancel()
 
     async def _tick_while_away(self, output: Output) -> None:
         """While markers are away, time goes on for the nodes that merge them; triggers hold."""

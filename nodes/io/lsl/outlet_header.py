@@ -1,5 +1,7 @@
 """From the description of a stream to the header under which LSL publishes it."""
 
+import dataclasses
+import json
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +10,9 @@ from typing import Any
 import pylsl
 
 from spectrode.engine import SignalInfo, SpikesInfo
+from spectrode.engine.response import Response
 from spectrode.engine.streams import Info
+from spectrode.formats.foreign_xml import printable
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,15 +50,19 @@ def outlet_header(
     channels = description.append_child("channels")
     for index, label in enumerate(layout.labels):
         channel = channels.append_child("channel")
-        channel.append_child_value("label", label)
+        channel.append_child_value("label", printable(label))
         if layout.units and layout.units[index]:
-            channel.append_child_value("unit", layout.units[index])
+            channel.append_child_value("unit", printable(layout.units[index]))
     if isinstance(info, SpikesInfo):
         spike_units = description.append_child("spike_units")
         for unit in info.units:
-            spike_units.append_child_value("unit", unit)
+            spike_units.append_child_value("unit", printable(unit))
     if isinstance(info, SignalInfo):
-        description.append_child_value("delay", repr(info.delay))
+        description.append_child_value("delay", repr(float(info.delay)))
+        description.append_child_value("span", repr(float(info.span)))
+        # Flattened spectra arrive as plain channels, which no filter has touched as such.
+        response = Response() if info.axes else info.response
+        description.append_child_value("response", json.dumps(dataclasses.asdict(response)))
     return header
 
 

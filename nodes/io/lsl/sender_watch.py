@@ -84,6 +84,11 @@ class SenderWatch:
         self._half_open_at = math.inf
         self._replaced = False
 
+    def expect(self, *, quiet: float, patience: float) -> None:
+        """For a stream that proves to be another kind than it seemed."""
+        self._quiet = quiet
+        self._patience = patience
+
     @contextlib.contextmanager
     def watching(self) -> Iterator[None]:
         """Put the questions from a thread of their own."""

@@ -56,3 +56,35 @@ def test_it_is_unknown_where_samples_are_nan_or_lost(fault, count):
     assert len(lsl.unknown) == 2
     assert lsl.unknown[1, 1] < TIMES[spoilt][-1] + 0.35
     assert lsl.metrics.dropped == (count if fault == "lost" else 0)
+
+
+def test_it_is_unknown_until_its_rest_level_shows_and_its_first_event_is_not_late():
+    lsl = decoded(np.where((TIMES >= 0.2) & (TIMES < 0.25), 5.0, 255))
+    assert lsl.times == [0.2]
+    assert lsl.metrics.late == 0
+    assert len(lsl.unknown) == 1
+    assert 0.74 < lsl.unknown[0, 1] < 0.85
+
+
+def test_one_code_per_event_is_neither_lost_nor_stalled(caplog):
+    lsl = ScriptedLsl(partial(TriggerChannelDecoder, lateness=0.05), rate=100)
+    for time in (1, 1.1, 3, 9):
+        lsl.push(time, value=5)
+    lsl.answer(11, None)
+    lsl.run(12)
+    assert lsl.times == [1, 1.1, 3, 9]
+    assert (lsl.metrics.dropped, lsl.metrics.late) == (0, 0)
+    assert [state for state, time in lsl.states if time < 11] == ["running"]
+    (_, known_from), (unknown_from, _) = lsl.unknown
+    assert 1.3 < known_from < 1.45
+    assert 11 < unknown_from <= 11.5
+
+
+@pytest.mark.parametrize("sent", [0, 1, 2])
+def test_a_channel_that_hangs_at_its_start_is_never_known(sent, caplog):
+    lsl = ScriptedLsl(partial(TriggerChannelDecoder, lateness=0.05), rate=100)
+    for time in TIMES[:sent]:
+        lsl.push(time, value=0)
+    lsl.run(6)
+    assert not (known_through(lsl) > 0.02).any()
+    assert lsl.metrics.state == "stalled"

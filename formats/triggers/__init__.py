@@ -1,0 +1,1 @@
+"""Events that are codes on a channel with a sampling rate, live and in files alike."""

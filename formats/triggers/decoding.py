@@ -1,0 +1,192 @@
+"""From the samples of a trigger channel to its events."""
+
+import logging
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from spectrode.formats.labels import as_label, is_blank
+from spectrode.formats.rows import Array
+from spectrode.formats.triggers.options import TriggerOptions
+from spectrode.formats.triggers.pace import Pace
+from spectrode.formats.triggers.rest_level import RestLevel, Stay
+
+TRIGGER_BITS = 0xFFFF
+"""Of BioSemi's status channel, whose upper byte holds the amplifier's own state."""
+_STATUS_WORDS = range(2**20, 2**24)
+"""The sizes of that channel's values, with a working amplifier."""
+_SAMPLES_TO_JUDGE = 256
+_MOST_CHANGES = 0.9
+"""A channel that changes at more than this share of its first samples carries no codes."""
+
+
+class Trigger(NamedTuple):
+    time: float
+    label: str
+    row: Any
+    """The sample at which it began, with all channels of the stream."""
+
+
+class TriggerDecoder:
+    """Finds the events on one `channel` of a stream, however its samples are cut into chunks.
+
+    On a sampled channel, an event is a change to a code other than the rest level. On one that
+    is sent one code per event, each such code is one. NaN and empty texts are never codes.
+    One that `looks_ahead` may hold its first events back for as long as it likes.
+    """
+
+    def __init__(
+        self,
+        options: TriggerOptions,
+        *,
+        channel: int,
+        name: str,
+        rate: float,
+        is_text: bool = False,
+        looks_ahead: bool = False,
+        log: logging.Logger,
+    ) -> None:
+        self._options = options
+        self._channel = channel
+        self._name = name
+        self._is_text = is_text
+        self._log = log
+        self._mask = options.mask
+        self._has_seen_a_number = False
+        self._pace = Pace(rate, options.sampled, is_text=is_text)
+        self._undecided: list[tuple[float, Any, Any]] = []
+        """The time, level and row of each sample that came before the pace had shown."""
+        self._rest_level = RestLevel(self._given_rest, rate=rate, looks_ahead=looks_ahead, log=log)
+        self._stay: Stay | None = None
+        """The latest."""
+        self._text = ""
+        """The latest sample of a channel of texts."""
+        self._samples = 0
+        self._changes = 0
+
+    @property
+    def sampled(self) -> bool | None:
+        """False for one code per event, and None until it shows."""
+        return self._pace.sampled
+
+    @property
+    def pause(self) -> float:
+        """Seconds without a sample, after which `flush` is due."""
+        return self._pace.pause
+
+    @property
+    def waiting_since(self) -> float:
+        """The time of the first sample that may yet prove to be an event; or else infinite."""
+        return self._undecided[0][0] if self._undecided else self._rest_level.waiting_since
+
+    @property
+    def _given_rest(self) -> int | None:
+        rest = self._options.rest
+        return rest if rest is None or self._mask is None else rest & self._mask
+
+    def push(self, times: Array, rows: Array) -> list[Trigger]:
+        """The events that are known after these samples, which are time x channel."""
+        if self._is_text:
+            return self._push_texts(times, rows)
+        levels = self._levels(rows[:, self._channel])
+        events = []
+        first = 0
+        while not self._pace.is_final and first < len(times):
+            level = float(levels[first])
+            self._pace.take(float(times[first]), 0.0 if math.isnan(level) else level)
+            self._undecided.append((float(times[first]), level, rows[first]))
+            events += self._decide()
+            first += 1
+        rest = slice(first, None)
+        return events + self._decode(times[rest], levels[rest], rows[rest])
+
+    def flush(self) -> list[Trigger]:
+        """The events that were held back, since no more samples are coming for now."""
+        self._pace.paused()
+        return self._decide() + self._as_triggers(self._rest_level.flush())
+
+    def _levels(self, values: Array) -> Array:
+        """Without the bits that are masked."""
+        levels = values.astype(np.float64)
+        is_number = np.isfinite(levels)
+        if self._mask is None and not self._has_seen_a_number and is_number.any():
+            self._has_seen_a_number = True
+            self._mask = self._mask_for(first_level=float(levels[is_number.argmax()]))
+        if self._mask is not None:
+            whole = np.rint(np.where(is_number, values, 0)) if values.dtype.kind == "f" else values
+            levels = (whole.astype(np.int64) & self._mask).astype(np.float64)
+        return np.where(is_number, levels, math.nan)
+
+    def _mask_for(self, first_level: float) -> int | None:
+        """BioSemi's status channel is known by its high bits, unless the user has described it."""
+        is_status = first_level.is_integer() and int(abs(first_level)) in _STATUS_WORDS
+        if not is_status or self._options.rest not in (None, 0):
+            return None
+        self._log.info("its codes are the lower 16 bits of '%s'; see `trigger_mask`", self._name)
+        return TRIGGER_BITS
+
+    def _decide(self) -> list[Trigger]:
+        if self.sampled is None or not self._undecided:
+            return []
+        times, levels, rows = map(np.array, zip(*self._undecided, strict=True))
+        self._undecided = []
+        return self._decode(times, levels, rows)
+
+    def _decode(self, times: Array, levels: Array, rows: Array) -> list[Trigger]:
+        if not len(times):
+            return []
+        if self.sampled:
+            return self._as_triggers(self._changes_to_codes(times, levels, rows))
+        codes = np.flatnonzero(~np.isnan(levels) & (levels != (self._given_rest or 0)))
+        return [Trigger(float(times[i]), as_label(float(levels[i])), rows[i]) for i in codes]
+
+    def _changes_to_codes(self, times: Array, levels: Array, rows: Array) -> list[Stay]:
+        before = math.inf if self._stay is None else self._stay.level
+        previous = np.concatenate([[before], levels[:-1]])
+        changes = (levels != previous) & ~(np.isnan(levels) & np.isnan(previous))
+        self._check_steadiness(changes)
+        events = []
+        counted = 0
+        for row in np.flatnonzero(changes).tolist():
+            if self._stay is not None:
+                self._stay.length += row - counted
+            counted = row
+            self._stay = Stay(float(levels[row]), float(times[row]), rows[row])
+            events += self._rest_level.begin(self._stay)
+        assert self._stay is not None
+        self._stay.length += len(levels) - counted
+        return events + self._rest_level.go_on()
+
+    def _check_steadiness(self, changes: Array) -> None:
+        if self._samples >= _SAMPLES_TO_JUDGE:
+            return
+        judged = changes[: _SAMPLES_TO_JUDGE - self._samples]
+        self._samples += len(judged)
+        self._changes += int(judged.sum())
+        if self._samples == _SAMPLES_TO_JUDGE and self._changes > _MOST_CHANGES * self._samples:
+            self._log.warning(
+                "'%s' changes at nearly every sample, and each change is an event; set "
+                "`trigger_channel` or `trigger_mask`, or use a `threshold` node for an analog line",
+                self._name,
+            )
+
+    @staticmethod
+    def _as_triggers(stays: list[Stay]) -> list[Trigger]:
+        return [Trigger(stay.time, as_label(stay.level), stay.row) for stay in stays]
+
+    def _push_texts(self, times: Array, rows: Array) -> list[Trigger]:
+        rest = "" if self._options.rest is None else str(self._options.rest)
+        events = []
+        for row, (time, cell) in enumerate(
+            zip(times.tolist(), rows[:, self._channel], strict=True)
+        ):
+            text = as_label(cell)
+            if text == rest or is_blank(text):
+                text = ""
+            if not self._pace.is_final:
+                self._pace.take(time, level=bool(text))
+            if text and not (self.sampled and text == self._text):
+                events.append(Trigger(time, text, rows[row]))
+            self._text = text
+        return events
