@@ -19,6 +19,7 @@ from spectrode.engine.runtime.process import promptness
 from spectrode.engine.runtime.sinks import OpenSinks
 from spectrode.engine.runtime.stages import OnFailure, ProcessorStage, SinkStage, Stage
 from spectrode.engine.runtime.steering import StageSteering
+from spectrode.engine.settings import is_gate
 
 log = logging.getLogger("spectrode")
 
@@ -111,7 +112,7 @@ class Joining:
     def tidy_up(self) -> None:
         """After the run: tell the nodes that were left out."""
         for stage in self.stages.values():
-            if stage.waits and isinstance(stage.node, MayWait):
+            if stage.waits and stage not in self.sinks.stages and isinstance(stage.node, MayWait):
                 try:
                     stage.node.was_left_out()
                 except OSError as error:
@@ -202,6 +203,17 @@ class Joining:
         if isinstance(error, ConfigError):  # the report names the node
             error = ValueError(": ".join(filter(None, [error.place, error.message])))
         self.on_failure(stage, error)
+        self._disarm_gates_before(stage)
+
+    def _disarm_gates_before(self, failed: Stage) -> None:
+        """At the start, a gate would not have run without its log or an output."""
+        for stage in self._waiting():
+            if is_gate(stage.node.Settings) and failed in self._dependants(stage.name):
+                stage.node.interlock.disarm()
+                stage.node.log.warning(
+                    "it starts disarmed, since '%s' has failed; arm it to go on without that",
+                    failed.name,
+                )
 
 
 def _listed(stages: Iterable[Stage]) -> str:

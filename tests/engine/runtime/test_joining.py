@@ -144,17 +144,17 @@ async def test_an_error_that_shows_late_ends_only_its_branch():
     assert sibling.metrics.rows == pytest.approx(1.5 * RATE, abs=10)
 
 
-async def test_a_gate_logs_that_an_output_which_did_not_open_sends_nothing():
+async def test_a_gate_whose_output_does_not_open_starts_disarmed():
     class Unplugged(Collected):
         async def open(self):
             raise OSError("there is no such port")
 
-    graph = with_signal(cues=Markers([2.5], at=2))
+    graph = with_signal(cues=Markers([2.5, 3.2], at=2))
     decisions = add_gate(graph, "cues")
     graph.add("box", Unplugged(), "gate")
     with pytest.raises(RunError, match="node 'box' failed: there is no such port"):
-        await run(graph, 3)
-    assert decisions.whole.labels.tolist() == ["not sent"]
+        await run(graph, 3, at={3: lambda: graph.command("arm")})
+    assert outcomes(decisions) == ["disarmed", "box: it has failed"]
 
 
 async def test_a_source_that_fails_to_open_late_leaves_the_others_running():
