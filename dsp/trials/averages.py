@@ -6,12 +6,16 @@ NaN counts as missing, at that channel and lag alone.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import gammaincinv, stdtrit
 
 from spectrode.dsp.arrays import Array, Doubles
 
 _MEANS_AT_ONCE = 100_000
 """About so many resampled means are held at a time, or else one channel's."""
+_MOST_SKEW = 2
+"""Skew adds at most so many of Student's margins to a high limit."""
+_FEWEST_FOR_WELCH = 5
+"""With fewer trials in the smaller of two unequal groups, Welch's interval is too narrow."""
 
 
 class Mean(NamedTuple):
@@ -31,6 +35,15 @@ class Mean(NamedTuple):
         squares = ((trials - mean) ** 2).sum(axis=0, where=known)
         return cls(value=mean, variance=squares / (count - 1) / count, dof=count - 1)
 
+    def difference_interval(self, other: "Mean", alpha: float) -> tuple[Doubles, Doubles]:
+        """Welch's interval; or Banerjee's, which is wider, if one group is small."""
+        difference = self.less(other)
+        is_small = np.minimum(self.dof, other.dof) + 1 < _FEWEST_FOR_WELCH
+        welch = difference.margin(alpha)
+        banerjee = np.hypot(self.margin(alpha), other.margin(alpha))
+        margin = np.where(is_small & (self.dof != other.dof), banerjee, welch)
+        return difference.value - margin, difference.value + margin
+
     def less(self, other: "Mean") -> "Mean":
         """The difference of two means, with Welch's degrees of freedom."""
         variance = self.variance + other.variance
@@ -40,10 +53,46 @@ class Mean(NamedTuple):
 
     def interval(self, alpha: float) -> tuple[Doubles, Doubles]:
         """The low and the high limit, by Student's t."""
+        margin = self.margin(alpha)
+        return self.value - margin, self.value + margin
+
+    def margin(self, alpha: float) -> Doubles:
+        """Half the width of that interval."""
         distinct, where = np.unique(self.dof, return_inverse=True)
         quantiles = stdtrit(distinct, 1 - alpha / 2)[where].reshape(self.dof.shape)
-        margin = quantiles * np.sqrt(self.variance)
-        return self.value - margin, self.value + margin
+        return np.asarray(quantiles * np.sqrt(self.variance))
+
+    def count_interval(self, alpha: float, one_spike: float) -> tuple[Doubles, Doubles]:
+        """For a mean of counts, each of which adds `one_spike` to a trial's value.
+
+        It holds Student's interval, and Garwood's exact one for spikes that come in clumps. Their
+        size is the Fano factor over trials: a bin's own or that of all bins, and at least 1.
+        """
+        trials = self.dof + 1
+        variances = self.variance * trials
+        known = self.dof > 0
+        pooled = variances.sum(axis=1, where=known) / self.value.sum(axis=1, where=known)
+        clump = np.fmax(np.fmax(variances / self.value, pooled[:, None]), one_spike)
+        clumps = self.value * trials / clump
+        low = np.nan_to_num(gammaincinv(clumps, alpha / 2)) * clump / trials
+        high = gammaincinv(clumps + 1, 1 - alpha / 2) * clump / trials
+
+        # A rate that varies between trials is skewed, and looks steadiest when it comes out low.
+        margin = self.margin(alpha)
+        varying_share = np.fmax(0, 1 - one_spike * self.value / variances)
+        skew = np.nan_to_num(varying_share * margin**2 / self.value)
+        low = np.minimum(low, np.maximum(0, self.value - margin))
+        return low, np.maximum(high, self.value + margin + np.minimum(skew, _MOST_SKEW * margin))
+
+
+def serial_correlation(trials: Array) -> tuple[float, float]:
+    """How alike successive trials' departures from the mean are, and the standard error of that."""
+    departures = trials - Mean.of(trials).value
+    scaled = departures / np.sqrt(Mean.of(departures**2).value)
+    products = (scaled[1:] * scaled[:-1]).reshape(len(trials) - 1, -1)
+    correlation = Mean.of(Mean.of(products.T).value)
+    # Taking the mean off makes independent trials a little unlike each other.
+    return float(correlation.value + 1 / len(trials)), float(np.sqrt(correlation.variance))
 
 
 class Bootstrap:
@@ -69,13 +118,16 @@ class Bootstrap:
             by_lag = np.swapaxes(means, 1, 2).copy()
             by_lag.sort()
             limits[:, channels] = np.quantile(
-                by_lag, [alpha / 2, 1 - alpha / 2], axis=2, overwrite_input=True
+                by_lag, [alpha / 2, 1 - alpha / 2], axis=2, overwrite_input=True, method="weibull"
             )
         return limits
 
     def test(self, a: Array, b: Array) -> tuple[Doubles, Doubles]:
-        """Each channel's largest difference of the means, and its p-value if both are alike."""
-        observed = _largest_difference(Mean.of(a).value, Mean.of(b).value)
+        """Each channel's largest difference of the means, and its p-value if both are alike.
+
+        Both groups are drawn from all trials, so it needs them to vary alike.
+        """
+        observed = largest_difference(Mean.of(a).value, Mean.of(b).value)
         both = np.concatenate([a, b])
         drawn_for_a = self._draw(len(a), among=len(both))
         drawn_for_b = self._draw(len(b), among=len(both))
@@ -83,7 +135,7 @@ class Bootstrap:
         for channels in self._channel_blocks(both):
             means_a = _resampled_means(drawn_for_a, both[:, channels])
             means_b = _resampled_means(drawn_for_b, both[:, channels])
-            largest = _largest_difference(means_a, means_b)
+            largest = largest_difference(means_a, means_b)
             as_large[channels] = (largest >= observed[channels, None]).sum(axis=1)
         p_values = (1 + as_large) / (1 + self._resamples)
         return observed, np.where(np.isnan(observed), np.nan, p_values)
@@ -107,6 +159,6 @@ def _resampled_means(drawn: Doubles, trials: Array) -> Doubles:
     return np.asarray(drawn @ np.where(known, by_channel, 0) / counts)
 
 
-def _largest_difference(first: Doubles, second: Doubles) -> Doubles:
+def largest_difference(first: Doubles, second: Doubles) -> Doubles:
     """Over the lags of each row."""
     return np.asarray(np.fmax.reduce(np.abs(first - second), axis=-1))

@@ -5,9 +5,14 @@ from typing import Any
 import numpy as np
 
 from spectrode.engine import Events, EventsInfo, SignalInfo, ports_of
+from spectrode.engine.response import Response
 from spectrode.nodes._shared.analysis.base import Analysis
 from spectrode.nodes._shared.analysis.blocks import Block
-from spectrode.nodes._shared.analysis.cleaning import Cleaner, EpochSettings
+from spectrode.nodes._shared.analysis.cleaning import (
+    Cleaner,
+    EpochSettings,
+    warn_of_earlier_filters,
+)
 from spectrode.nodes._shared.analysis.estimates import EstimateBuffer
 from spectrode.nodes._shared.facts import SingleTrials
 
@@ -32,8 +37,12 @@ class Epochs(Analysis):
         self.connect(events, signal=signal)
         lags = self.cut_trials()
         self._clean = Cleaner(self.settings, lags, self.rate)
+        warn_of_earlier_filters(self.log, self.settings, self.cutter, lags)
         self._unsent_events = []
-        info = signal.replace(rate=0.0, axes={"lag": lags}, delay=0.0, span=len(lags) / self.rate)
+        span = len(lags) / self.rate
+        info = signal.replace(
+            rate=0.0, axes={"lag": lags}, delay=0.0, response=Response(), span=span
+        )
         self.estimates = EstimateBuffer({"out": SingleTrials(single="out").declare(info)})
         return {**self.estimates.infos, "events": EventsInfo(values=["event_time", "reason"])}
 

@@ -7,6 +7,7 @@ from pydantic import PositiveFloat
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import sample_count
+from spectrode.dsp.trials.averages import Bootstrap, Mean
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.averaging import AverageSettings, Averaging
@@ -15,12 +16,17 @@ from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate
 from spectrode.nodes._shared.facts import SingleTrials
 
+_FEWEST_TO_SEE_SPREAD = 5
+_MANY_SPIKES = 4
+"""In a bin of one trial. With more, changes of the rate may outweigh the chance in the counts."""
+
 
 class Psth(Averaging):
     """Firing rates around markers so far, after each trial: time x unit x lag, in spikes/s.
 
-    It takes `spikes`, and the markers as `events`. It has the ports of `erp`, and `raster`: this
-    trial's counts at `bin_rate`.
+    It takes `spikes`, and the markers as `events`. It has the ports of `erp`, and `raster`: the
+    counts of each row's latest trial, at `bin_rate`. Intervals are never narrower than the counts
+    allow. Time in which a unit was unseen counts as missing.
     """
 
     class Settings(AverageSettings):
@@ -60,6 +66,35 @@ class Psth(Averaging):
         units = len(self._raster)
         binned = self._raster[:, : self._binned_rows].reshape(units, -1, self._bin_rows)
         return np.asarray(binned.mean(axis=2, dtype=np.float64) * self.rate)
+
+    def limits(self, trials: Array, mean: Mean, bootstrap: Bootstrap) -> tuple[Array, Array]:
+        low, high = mean.count_interval(self.settings.alpha, one_spike=self.rate / self._bin_rows)
+        if self.settings.interval == "t":
+            return low, high
+        drawn_low, drawn_high = super().limits(trials, mean, bootstrap)
+        return np.where(drawn_low < low, drawn_low, low), np.where(
+            drawn_high > high, drawn_high, high
+        )
+
+    def difference_limits(
+        self, first: Array, second: Array, means: list[Mean], bootstrap: Bootstrap
+    ) -> tuple[Array, Array]:
+        """The distances to each rate's own limits add as independent errors do."""
+        first_rate, second_rate = (mean.value for mean in means)
+        first_low, first_high = self.limits(first, means[0], bootstrap)
+        second_low, second_high = self.limits(second, means[1], bootstrap)
+        below = np.hypot(first_rate - first_low, second_high - second_rate)
+        above = np.hypot(first_high - first_rate, second_rate - second_low)
+        return first_rate - second_rate - below, first_rate - second_rate + above
+
+    def check_trials(self, trials: Array) -> None:
+        spikes = Mean.of(trials).value * self._bin_rows / self.rate
+        if len(trials) < _FEWEST_TO_SEE_SPREAD and (spikes.mean(axis=1) > _MANY_SPIKES).any():
+            self.range_warnings.warn(
+                "the interval of the rate",
+                f"{len(trials)} trials cannot show how much a rate varies between trials",
+                f"Give it at least {_FEWEST_TO_SEE_SPREAD}, or use a smaller `bin_width`.",
+            )
 
     def estimate(self, items: list[Array], starts: Array) -> Estimate:
         return {**super().estimate(items, starts), "raster": self._raster}

@@ -1,5 +1,7 @@
 """Filtering a trial and taking its baseline off."""
 
+import logging
+from functools import partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -7,10 +9,21 @@ from pydantic import PositiveFloat, model_validator
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.filters.design import need_order
+from spectrode.dsp.trials.distortion import distortion_of_bump
 from spectrode.dsp.trials.zero_phase import ZeroPhase
+from spectrode.engine import SignalInfo
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.blocks import EDGE, Block
+from spectrode.nodes._shared.analysis.cutter import Cutter
 from spectrode.nodes._shared.analysis.settings import Span, TrialSettings
+from spectrode.nodes._shared.filtered_band import warn_if_filtered_away
+
+_WIDTHS_IN_AN_EPOCH = 40
+"""A response of this width, as a standard deviation, stands for those that an epoch is cut for."""
+_VISIBLE_SHIFT = 0.15
+"""In such widths."""
+_VISIBLE_TROUGH = 0.2
+"""As a share of the peak."""
 
 
 class EpochSettings(TrialSettings):
@@ -45,6 +58,7 @@ class Cleaner:
 
     def __call__(self, block: Block) -> Array:
         epoch = np.array(block.samples("signal").T, order="C")
+        epoch[np.isinf(epoch)] = np.nan
         if self._filter is not None:
             epoch = np.array([self._filter(channel) for channel in epoch])
         if self._in_baseline is not None:
@@ -52,6 +66,30 @@ class Cleaner:
             known = (~np.isnan(baseline)).sum(axis=1)
             epoch -= (np.nansum(baseline, axis=1) / known)[:, None]
         return epoch
+
+
+def warn_of_earlier_filters(
+    log: logging.Logger, settings: EpochSettings, cutter: Cutter, lags: Array
+) -> None:
+    """If they have taken the epochs' band away, or change a response by more than a lag."""
+    signal = cutter.infos["signal"]
+    assert isinstance(signal, SignalInfo)
+    if settings.low and settings.high:
+        warn_if_filtered_away(log, signal, [settings.low, settings.high])
+    if not signal.response.turns_phase:
+        return
+    width = max(2, len(lags) / _WIDTHS_IN_AN_EPOCH) / signal.rate
+    shift, trough = distortion_of_bump(partial(cutter.response, "signal"), width, signal.rate)
+    is_shifted = abs(shift) > max(_VISIBLE_SHIFT * width, 1 / signal.rate)
+    if is_shifted or trough > _VISIBLE_TROUGH:
+        log.warning(
+            "the causal filters before it distort evoked responses: a peak that lasts %.3g ms "
+            "moves by %+.2g ms, and gains a trough of %.0f%% of its height.\n"
+            "Widen them, above all a high-pass, or use this node's `low`, `high` or `baseline`.",
+            1000 * 4 * width,
+            1000 * shift,
+            100 * max(0.0, trough),
+        )
 
 
 def _baseline_mask(baseline: Span, lags: Array, rate: float) -> Array:

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from scipy.signal import filtfilt, firwin
 
 from spectrode.engine import Events, EventsInfo, Feed, Signal, SignalInfo
@@ -43,3 +44,13 @@ def test_late_markers_gaps_and_delays():
     assert late.times[0] >= 19.6
     assert push(2101, 2200, [21.5], gap=True).data[:, 0, 0].tolist() == [21.53]
     assert node.metrics.dropped == 2  # one far too late, and one across the gap
+
+
+@pytest.mark.parametrize("high", [None, 40])
+def test_no_offset_passes_a_low_edge(rng, high):
+    samples = rng.normal(size=1000)
+    plain, offset = (
+        analyse(Epochs(stop=1, low=5, high=high), signal=samples + level, events=markers([0.0])).out
+        for level in (0, 10_000)
+    )
+    np.testing.assert_allclose(offset, plain, atol=1e-9)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from scipy import stats
 
 from spectrode.nodes import (
@@ -30,15 +31,88 @@ def test_chapter_2s_bands_and_test_by_simulation(rng):
     response = np.sin(np.arange(10))[:, None]
     trials = response + rng.normal(size=(60, 10, 200))
     trials[::2, 4, 180:] += 1.3
-    node = Erp(stop=0.1, labels=["a", "b"], interval="bootstrap", resamples=199)
+    node = Erp(stop=0.1, labels=["a", "b"], interval="bootstrap", test="pooled", resamples=199)
     events = markers(np.arange(60) / 10, ["a", "b"] * 30)
     found = analyse(node, rate=100, signal=trials.reshape(600, 200), events=events)
     inside = (found.low[-1, :360] < response.T) & (found.high[-1, :360] > response.T)
-    assert 0.91 < inside.mean() < 0.96
-    assert 0.91 < (found.difference_low * found.difference_high < 0)[-1, :180].mean() < 0.96
+    assert 0.925 < inside.mean() < 0.96
+    assert 0.935 < (found.difference_low * found.difference_high < 0)[-1, :180].mean() < 0.96
     largest, p = found.test[-1].T
     np.testing.assert_allclose(largest, np.abs(trials[::2].mean(0) - trials[1::2].mean(0)).max(0))
-    assert 0.01 < (p[:180] <= 0.05).mean() < 0.09
+    assert 0.01 < (p[:180] <= 0.05).mean() < 0.065
     assert (p[180:] <= 0.05).mean() > 0.85
     # Testing after every trial finds far more than 5%.
     assert (found.test[10:, :180, 1] <= 0.05).any(axis=0).mean() > 0.15
+
+
+def two_groups(first, second, **settings):
+    """Both are trial x lag x channel, at 100 Hz."""
+    trials = np.concatenate([first, second])
+    seconds = trials.shape[1] / 100
+    labels = ["a"] * len(first) + ["b"] * len(second)
+    events = markers(np.arange(len(trials)) * seconds, labels)
+    node = Erp(stop=seconds, labels=["a", "b"], **settings)
+    return analyse(node, rate=100, signal=np.concatenate(trials), events=events)
+
+
+def test_a_very_small_group_gets_banerjees_interval(rng):
+    groups = [rng.normal(size=(size, 10, 1)) for size in (2, 12)]
+    found = two_groups(*groups)
+    margins = [stats.t.ppf(0.975, len(group) - 1) * stats.sem(group[..., 0]) for group in groups]
+    np.testing.assert_allclose(
+        (found.difference_high - found.difference)[-1, 0], np.hypot(*margins)
+    )
+
+
+def test_the_studentised_test_finds_a_difference_despite_missing_values(rng, caplog):
+    first = 3 * rng.normal(size=(8, 10, 3))
+    second = rng.normal(size=(20, 10, 3))
+    first[:, 4, 1] += 9
+    first[2, :, 1] = np.nan
+    second[5, 3, 1] = np.inf
+    first[..., 2] = np.nan
+    p = two_groups(first, second, test="studentised", resamples=199).test[-1, :, 1]
+    assert p[0] > 0.05
+    assert p[1] <= 0.02
+    assert np.isnan(p[2])
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("settings", "sizes", "warning"),
+    [
+        ({"test": "pooled"}, (10, 20), "has 10 and 20"),
+        ({"test": "pooled"}, (10, 10), None),
+        ({"interval": "bootstrap"}, (10, 10), "too narrow with 10"),
+        ({"interval": "bootstrap"}, (50, 50), None),
+    ],
+)
+def test_the_books_bootstraps_warn_only_out_of_their_range(rng, caplog, settings, sizes, warning):
+    two_groups(*(rng.normal(size=(size, 2, 1)) for size in sizes), resamples=39, **settings)
+    assert warning in caplog.text if warning else not caplog.text
+
+
+@pytest.mark.parametrize("baseline", [None, (0, 0.02)])
+def test_drift_between_trials_is_reported_unless_a_baseline_removes_it(rng, caplog, baseline):
+    drifting = rng.normal(size=(600, 2)).cumsum(axis=0)
+    node = Erp(stop=0.1, baseline=baseline)
+    analyse(node, rate=100, signal=drifting, events=markers(np.arange(60) / 10))
+    assert ("successive trials are not independent" in caplog.text) == (baseline is None)
+
+
+@pytest.mark.parametrize("fault", [np.nan, np.inf, 3000.0])
+def test_a_dead_trial_of_one_channel_is_left_out_of_its_mean(rng, fault):
+    trials = rng.normal(size=(6, 50, 2))
+    expected = [trials[:, :, 0].mean(axis=0), trials[[1, 2, 3, 4, 5], :, 1].mean(axis=0)]
+    trials[0, :, 1] = fault
+    events = markers(np.arange(6) / 2)
+    found = analyse(Erp(stop=0.5), rate=100, signal=np.concatenate(trials), events=events)
+    np.testing.assert_allclose(found.mean[-1], expected)
+
+
+def test_a_switch_that_rests_throughout_a_trial_is_not_dead():
+    presses = np.zeros((4, 50))
+    presses[0, 20:30] = 1
+    events = markers(np.arange(4) / 2)
+    found = analyse(Erp(stop=0.5), rate=100, signal=presses.ravel(), events=events)
+    assert found.mean[-1, 0, 25] == 0.25
