@@ -1,5 +1,5 @@
 # Kramer and Eden, chapter 7: theta phase modulates 100 Hz amplitude.
-# `pac` has the book's short filters, its bins, and its interval, which is too narrow.
+# `pac` has the book's short filters, its bins, and its interval, which is too narrow and brings a warning.
 nodes:
   lfp:      {type: file_in, path: Ch7-LFP-1.mat, variable: LFP, rate: 1000}
   spectrum: {type: spectrum, input: lfp, window: 100, taper: hann, fmax: 20}

@@ -1,6 +1,7 @@
 """How an amplitude depends on a phase."""
 
 import numpy as np
+from scipy.special import ndtr, stdtrit
 
 from spectrode.dsp.arrays import Array, Doubles, Indices
 from spectrode.dsp.jit import kernel, reads, writes
@@ -53,7 +54,8 @@ class PhaseBins:
         self, phase: Doubles, amplitudes: Doubles, resamples: int, random: np.random.Generator
     ) -> tuple[Doubles, Doubles, Doubles]:
         """The profile (bin x column), its range h, and h's p-value among circular shifts."""
-        shifts = np.r_[0, random.integers(max(1, len(phase)), size=resamples)]
+        drawn = random.integers(max(2, len(phase)), size=resamples)  # of 1, none would be drawn
+        shifts = np.r_[0, drawn % max(1, len(phase))]
         profiles = self.means(phase, amplitudes, shifts)
         ranges = np.ptp(profiles, axis=1)
         observed = ranges[0]
@@ -102,17 +104,45 @@ class SplineFit:
         else:
             raise np.linalg.LinAlgError("the spline does not converge")
         self._covariance = _weight_covariance(design, inverse_gram, residuals, cluster)
+        self._inverse_gram = inverse_gram
+        self._dof = -(-len(phase) // cluster) - 1
         self._grid_design = circular_spline(self.GRID, knots)
         self.curve: Doubles = np.exp(self._grid_design @ self._weights)
         """The fitted amplitude."""
-        self.r = float(np.abs(1 - self.curve / mean).max())
+        self._departures = self.curve / mean - 1
+        self._mean_slopes = np.exp(design @ self._weights) @ design / amplitude.sum()
+        """Of the logarithm of the mean amplitude, against each weight."""
+        self.r = float(np.abs(self._departures).max())
         """The curve's largest departure from the mean amplitude, as a share of that mean."""
 
-    def interval(self, alpha: float, resamples: int, random: np.random.Generator) -> Doubles:
-        """The low and the high limit of r, from draws of the weights."""
+    def interval(self, alpha: float, noise: Doubles) -> Doubles:
+        """The low and the high limit of r, from bands around the curve's departures.
+
+        Noise can only raise a largest value. So the low limit comes from a band that holds at all
+        phases at once, and the high one from a band that holds at each. `noise` is standard
+        normal, draw x knot.
+        """
         if not np.isfinite(self._covariance).all():
             return np.full(2, np.nan)
-        noise = random.standard_normal((resamples, len(self._weights)))
+        slopes = self._grid_design - self._mean_slopes  # of the log of the curve over the mean
+        errors = np.linalg.norm(slopes @ np.linalg.cholesky(self._covariance), axis=1)
+        # Few clusters make the phases look more alike than they are, so the model says how alike.
+        loadings = slopes @ np.linalg.cholesky(self._inverse_gram)
+        largest = np.abs(noise @ loadings.T / np.linalg.norm(loadings, axis=1)).max(axis=1)
+        at_all_phases = stdtrit(self._dof, ndtr(np.quantile(largest, 1 - alpha, method="weibull")))
+        at_each_phase = stdtrit(self._dof, 1 - alpha / 2)
+
+        def band(quantile: float) -> Doubles:
+            factors = np.exp(quantile * errors * np.array([[-1], [1]]))
+            return np.asarray((1 + self._departures) * factors - 1)
+
+        lower, upper = band(at_all_phases)
+        return np.array([max(0.0, lower.max(), -upper.min()), np.abs(band(at_each_phase)).max()])
+
+    def percentiles(self, alpha: float, noise: Doubles) -> Doubles:
+        """Kramer and Eden's limits of r, from draws of the weights. Both are biased upwards."""
+        if not np.isfinite(self._covariance).all():
+            return np.full(2, np.nan)
         weights = self._weights + noise @ np.linalg.cholesky(self._covariance).T
         curves = np.exp(weights @ self._grid_design.T)
         drawn = np.abs(1 - curves / curves.mean(axis=1, keepdims=True)).max(axis=1)

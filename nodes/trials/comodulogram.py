@@ -7,9 +7,9 @@ from spectrode.dsp.trials.coupling import PhaseBins
 from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Band, EventsInfo, SignalInfo
 from spectrode.nodes._shared.analysis.base import signal_ports
-from spectrode.nodes._shared.analysis.blocks import Block
-from spectrode.nodes._shared.analysis.coupling import Coupling, CouplingSettings, analytic_signal
+from spectrode.nodes._shared.analysis.coupling import ChannelBands, Coupling, CouplingSettings
 from spectrode.nodes._shared.analysis.estimates import Estimate
+from spectrode.nodes._shared.analysis.stretches import band_passes
 
 _USUAL_PHASE_BANDS: list[Band] = [(centre - 1, centre + 1) for centre in range(4, 17, 2)]
 _USUAL_AMPLITUDE_BANDS: list[Band] = [(centre - 20, centre + 20) for centre in range(50, 171, 20)]
@@ -44,8 +44,8 @@ class Comodulogram(Coupling):
         settings = self.settings
         self.connect(events, signal=signal)
         self._phase_bins = PhaseBins(settings.bin_width)
-        self._slow_filters = self.zero_phase(settings.phase_bands, settings.length)
-        self._fast_filters = self.zero_phase(settings.amplitude_bands, settings.length)
+        self._slow_filters = band_passes(self, signal, settings.phase_bands, settings.length)
+        self._fast_filters = band_passes(self, signal, settings.amplitude_bands, settings.length)
         axes = {
             "phase frequency": np.mean(settings.phase_bands, axis=1),
             "amplitude frequency": np.mean(settings.amplitude_bands, axis=1),
@@ -54,18 +54,14 @@ class Comodulogram(Coupling):
         columns = _COLUMNS_PER_BAND * len(self._fast_filters)
         return self.describe(dict.fromkeys(self.ports, info), columns)
 
-    def _estimate_channel(
-        self, channel: int, blocks: list[Block], random: np.random.Generator
-    ) -> Estimate:
-        amplitudes = np.column_stack(
-            [np.abs(analytic_signal(band, blocks, channel)) for band in self._fast_filters]
-        )
+    def _estimate_channel(self, bands: ChannelBands, random: np.random.Generator) -> Estimate:
+        amplitudes = np.column_stack([bands.amplitude(band) for band in self._fast_filters])
         strengths = []
         p_values = []
         for band in self._slow_filters:
-            slow = analytic_signal(band, blocks, channel)
+            slow = bands.phase(band)
             known = np.isfinite(slow) & np.isfinite(amplitudes).all(axis=1)
-            phase = np.angle(slow[known])
+            phase = slow[known]
             known_amplitudes = amplitudes[known]
             _, h, p = self._phase_bins.test(
                 phase, known_amplitudes, self.settings.resamples, random

@@ -9,10 +9,11 @@ from spectrode.dsp.trials.coupling import PhaseBins, SplineFit
 from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Band, EventsInfo, SignalInfo
 from spectrode.nodes._shared.analysis.base import signal_ports
-from spectrode.nodes._shared.analysis.blocks import Block
-from spectrode.nodes._shared.analysis.coupling import Coupling, CouplingSettings, analytic_signal
+from spectrode.nodes._shared.analysis.coupling import ChannelBands, Coupling, CouplingSettings
 from spectrode.nodes._shared.analysis.estimates import Estimate
 from spectrode.nodes._shared.analysis.settings import Alpha
+from spectrode.nodes._shared.analysis.stretches import band_passes
+from spectrode.nodes._shared.validity import RangeWarnings
 
 _STATISTICS = ("h", "phase", "p", "r", "r low", "r high")
 _COLUMNS_BESIDE_THE_SPLINE = 10
@@ -36,8 +37,8 @@ class Pac(Coupling):
         knots: int = Field(8, ge=4, le=40)
         """Control points of the spline."""
         cluster: NonNegativeFloat = 1.0
-        """For r's interval, stretches of this many seconds count as independent. At 0 every
-        sample does, which makes it too narrow."""
+        """For r's interval, stretches of this many seconds count as independent. At 0 it is the
+        interval of Kramer and Eden, which is too narrow and never holds 0."""
         alpha: Alpha = 0.05
         """The chance that r's interval misses."""
 
@@ -46,6 +47,7 @@ class Pac(Coupling):
 
     _slow_filter: ZeroPhase
     _fast_filter: ZeroPhase
+    _cluster_rows: int
 
     def prepare(
         self, signal: SignalInfo, events: EventsInfo | None = None
@@ -53,8 +55,15 @@ class Pac(Coupling):
         settings = self.settings
         self.connect(events, signal=signal)
         self._phase_bins = PhaseBins(settings.bin_width)
+        self._cluster_rows = max(1, round(settings.cluster * self.rate))
         bands = [settings.phase_band, settings.amplitude_band]
-        self._slow_filter, self._fast_filter = self.zero_phase(bands, settings.length)
+        self._slow_filter, self._fast_filter = band_passes(self, signal, bands, settings.length)
+        if self._cluster_rows == 1:
+            RangeWarnings(self.log).warn(
+                "the interval of r",
+                "with `cluster: 0` it takes the filtered samples for independent",
+                "Leave `cluster` out, unless the aim is to repeat the book's result.",
+            )
         infos = {
             "profile": signal.replace(axes={"phase": self._phase_bins.centres}),
             "fit": signal.replace(axes={"phase": SplineFit.GRID}),
@@ -62,16 +71,15 @@ class Pac(Coupling):
         }
         return self.describe(infos, columns=2 * settings.knots + _COLUMNS_BESIDE_THE_SPLINE)
 
-    def _estimate_channel(
-        self, channel: int, blocks: list[Block], random: np.random.Generator
-    ) -> Estimate:
+    def _estimate_channel(self, bands: ChannelBands, random: np.random.Generator) -> Estimate:
         settings = self.settings
-        slow = analytic_signal(self._slow_filter, blocks, channel)
-        fast = analytic_signal(self._fast_filter, blocks, channel)
+        slow = bands.phase(self._slow_filter)
+        fast = bands.amplitude(self._fast_filter)
         known = np.isfinite(slow + fast)
-        phase = np.angle(slow[known])
-        amplitude = np.abs(fast[known])
+        phase = slow[known]
+        amplitude = fast[known]
         profile, h, p = self._phase_bins.test(phase, amplitude[:, None], settings.resamples, random)
+        noise = random.standard_normal((settings.resamples, settings.knots))
 
         curve = np.full(len(SplineFit.GRID), np.nan)
         summary = dict.fromkeys(_STATISTICS, np.nan)
@@ -79,11 +87,10 @@ class Pac(Coupling):
             summary["h"] = h[0]
             summary["phase"] = self._phase_bins.centres[profile.argmax()]
             summary["p"] = p[0]
-            cluster_rows = max(1, round(settings.cluster * self.rate))
             with contextlib.suppress(np.linalg.LinAlgError):  # too little data; NaN says so
-                fit = SplineFit(phase, amplitude, knots=settings.knots, cluster=cluster_rows)
+                fit = SplineFit(phase, amplitude, knots=settings.knots, cluster=self._cluster_rows)
                 curve = fit.curve
                 summary["r"] = fit.r
-                interval = fit.interval(settings.alpha, settings.resamples, random)
-                summary["r low"], summary["r high"] = interval
+                method = fit.percentiles if self._cluster_rows == 1 else fit.interval
+                summary["r low"], summary["r high"] = method(settings.alpha, noise)
         return {"profile": profile[:, 0], "fit": curve, "summary": np.array(list(summary.values()))}

@@ -1,17 +1,21 @@
 """The base of the nodes for phase-amplitude coupling."""
 
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 from pydantic import Field, PositiveFloat
 
 from spectrode.dsp.trials.coupling import PhaseBins
-from spectrode.dsp.trials.zero_phase import ZeroPhase
+from spectrode.dsp.trials.zero_phase import ZeroPhase, runs_of
+from spectrode.engine import SignalInfo
 from spectrode.engine.messages import Array
+from spectrode.engine.response import Response
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
 from spectrode.nodes._shared.analysis.settings import HorizonSettings, ResamplingSettings
+from spectrode.nodes._shared.analysis.stretches import channel_runs, repeated_rows
 
 
 class CouplingSettings(HorizonSettings, ResamplingSettings):
@@ -25,6 +29,33 @@ class CouplingSettings(HorizonSettings, ResamplingSettings):
     min_new: float = Field(0.1, ge=0, le=1)
 
 
+class ChannelBands:
+    """One channel's bands. Each block is filtered on its own, and then they are joined."""
+
+    def __init__(self, runs: list[Array], repeated: Array) -> None:
+        self._runs = runs
+        self._repeated = repeated
+        """The rows that would count twice."""
+
+    def phase(self, band: ZeroPhase) -> Array:
+        analytic = np.concatenate([band(run, analytic=True) for run in self._runs])
+        return np.where(self._repeated | (analytic == 0), np.nan, np.angle(analytic))
+
+    def amplitude(self, band: ZeroPhase) -> Array:
+        """Filtering biases both phase and amplitude near an end, and many ends look like coupling.
+
+        So the amplitude is NaN there, unless the two ends of a single stretch are the only ones.
+        """
+        amplitudes = [np.abs(band(run, analytic=True)) for run in self._runs]
+        pieces = [each[first:stop] for each in amplitudes for first, stop in runs_of(each >= 0)]
+        if len(pieces) > 1:
+            margin = band.taps // 2
+            for piece in pieces:
+                piece[:margin] = np.nan
+                piece[-margin:] = np.nan
+        return np.concatenate(amplitudes)
+
+
 class Coupling(Accumulating):
     """Its channels are estimated one by one, by `_estimate_channel`."""
 
@@ -34,19 +65,19 @@ class Coupling(Accumulating):
     _phase_bins: PhaseBins
     """Made by the subclass's `prepare`."""
 
-    def _estimate_channel(
-        self, channel: int, blocks: list[Block], random: np.random.Generator
-    ) -> Estimate:
+    def _estimate_channel(self, bands: ChannelBands, random: np.random.Generator) -> Estimate:
+        """It draws alike whatever the channel holds, so that a bad one changes no other."""
         raise NotImplementedError
+
+    def describe(self, ports: Mapping[str, SignalInfo], columns: int = 0) -> dict[str, SignalInfo]:
+        unfiltered = {port: info.replace(response=Response()) for port, info in ports.items()}
+        return super().describe(unfiltered, columns)
 
     def estimate(self, blocks: list[Block]) -> Estimate:
         random = np.random.default_rng([self.settings.seed, self.made])
-        channels = blocks[0].streams["signal"].data.shape[1]
-        each = [self._estimate_channel(channel, blocks, random) for channel in range(channels)]
+        repeated = repeated_rows(blocks)
+        each = []
+        for channel in range(blocks[0].streams["signal"].data.shape[1]):
+            bands = ChannelBands(channel_runs(blocks, channel), repeated)
+            each.append(self._estimate_channel(bands, random))
         return stacked(each, self.ports)
-
-
-def analytic_signal(band: ZeroPhase, blocks: list[Block], channel: int) -> Array:
-    """One channel in one band. Each block is filtered on its own, and then they are joined."""
-    runs = [block.streams["signal"].data[:, channel].astype(np.float64) for block in blocks]
-    return np.concatenate([band(run, analytic=True) for run in runs])

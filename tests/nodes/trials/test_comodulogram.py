@@ -10,4 +10,4 @@ def test_noise_shows_coupling_at_the_nominal_rate(rng):
     bands = {"phase_bands": [[4, 6], [9, 11]], "amplitude_bands": [[30, 60], [70, 100]]}
     node = Comodulogram(step=20, resamples=99, **bands)
     p = analyse(node, rate=250, signal=rng.normal(size=(5000, 200))).p
-    assert (p <= 0.05).mean() == pytest.approx(0.05, abs=0.02)
+    assert (p <= 0.05).mean() == pytest.approx(0.05, abs=0.015)

@@ -5,7 +5,7 @@ from scipy.signal import filtfilt, firwin
 from spectrode.nodes import (
     Pac,
 )
-from support.arrays import analyse
+from support.arrays import analyse, markers
 
 
 def test_planted_coupling_across_blanked_samples(rng):
@@ -21,3 +21,53 @@ def test_planted_coupling_across_blanked_samples(rng):
     assert p.max() <= 0.02
     assert r.mean() == pytest.approx(0.5, abs=0.03)
     assert 0.8 < np.mean(high - low) / (2 * 1.96 * r.std()) < 1.5
+
+
+def summary(samples, events=None, **settings):
+    """Statistic x channel."""
+    node = Pac(phase_band=[4, 8], amplitude_band=[50, 90], step=99, resamples=99, **settings)
+    inputs = {"signal": samples} if events is None else {"signal": samples, "events": events}
+    return analyse(node, rate=250, **inputs).summary[-1].T
+
+
+@pytest.mark.parametrize("length", [None, 0.1])
+def test_an_offset_changes_nothing(rng, length):
+    samples = rng.normal(size=(3000, 2))
+    samples -= samples.mean(axis=0)
+    expected = summary(samples, length=length)
+    np.testing.assert_allclose(summary(samples + 10_000, length=length), expected, atol=1e-8)
+
+
+def test_the_ends_of_many_short_trials_make_no_coupling(rng):
+    samples = rng.normal(size=(250 * 150, 3))
+    *_, low, _ = summary(samples, markers(np.arange(150.0)), stop=1, horizon=150)
+    assert low.tolist() == [0, 0, 0]
+
+
+def test_rows_that_trials_share_count_once(rng):
+    samples = rng.normal(size=(3000, 2))
+    once = summary(samples, markers([0.0, 6.0]), stop=6)
+    twice = summary(samples, markers([0.0, 0.0, 6.0, 6.0]), stop=6)
+    np.testing.assert_allclose(twice, once)
+
+
+@pytest.mark.parametrize("fault", [np.inf, 7.0])
+def test_a_dead_stretch_counts_as_missing_and_changes_no_other_channel(rng, fault):
+    samples = rng.normal(size=(5000, 3))
+    clean = summary(samples)
+    samples[1000:2000, 1] = np.nan
+    missing = summary(samples)
+    samples[1000:2000, 1] = fault
+    samples[:, 0] = fault
+    found = summary(samples)
+    assert np.isnan(found[:, 0]).all()
+    np.testing.assert_array_equal(found[:, 1], missing[:, 1])
+    np.testing.assert_array_equal(found[:, 2], clean[:, 2])
+
+
+def test_the_books_interval_never_holds_0_and_says_so(rng, caplog):
+    samples = rng.normal(size=(5000, 1))
+    assert summary(samples)[4] == 0
+    assert not caplog.text
+    assert summary(samples, cluster=0)[4] > 0
+    assert "the interval of r is outside the range" in caplog.text
