@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from spectrode.nodes import (
     Covariance,
@@ -22,4 +23,35 @@ def test_the_shift_predictor_leaves_what_the_stimulus_does_not_explain(rng):
 def test_unrelated_spikes_pass_the_threshold_at_its_rate(rng):
     found = analyse(Covariance(window=20, pairs=[["*", "*"]]), x=poisson(rng, 100, 20, 5))
     off_centre = np.delete(found.correlation[0], 100, axis=1)
-    assert (np.abs(off_centre) > found.threshold[0]).mean() == pytest.approx(0.05, abs=0.015)
+    assert (np.abs(off_centre) > found.thresholds[0, :, None]).mean() == pytest.approx(
+        0.05, abs=0.015
+    )
+
+
+def test_the_thresholds_follow_bartletts_formula(rng):
+    white = rng.normal(size=(40_000, 2, 2))
+    x, y = np.stack(
+        [white[..., 0], lfilter([1], [1, -0.8], white[..., 1], axis=0)], axis=2
+    ).swapaxes(0, 1)
+    found = analyse(Covariance(pool=40, pairs=[[0, 0], [1, 1]]), x=x, y=y)
+    expected = 1.96 / np.sqrt(40_000) * np.sqrt([1, (1 + 0.8**2) / (1 - 0.8**2)])
+    np.testing.assert_allclose(found.thresholds[-1], expected, rtol=0.04)
+    assert found.threshold[-1, 0] == found.thresholds[-1, 1]
+
+
+@pytest.mark.parametrize("fault", [np.nan, np.inf, 7.0])
+def test_a_bad_trial_of_one_channel_costs_only_its_pairs_that_trial(rng, fault):
+    trials = rng.normal(size=(6, 100, 3))
+
+    def run(chosen):
+        node = Covariance(pairs=[[0, 1], [0, 2]], shift_predictor=True)
+        events = markers(np.arange(len(chosen), dtype=float))
+        return analyse(node, rate=100, x=np.concatenate(chosen), events=events)
+
+    whole = run(trials)
+    without = run(trials[1:])
+    trials[0, :, 2] = fault
+    found = run(trials)
+    for port in ("correlation", "thresholds", "corrected"):
+        np.testing.assert_allclose(getattr(found, port)[-1, 0], getattr(whole, port)[-1, 0])
+        np.testing.assert_allclose(getattr(found, port)[-1, 1], getattr(without, port)[-1, 1])
