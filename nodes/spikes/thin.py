@@ -11,6 +11,9 @@ from spectrode.common.errors import SettingError
 from spectrode.engine import NodeSettings, Processor, Spikes, SpikesInfo
 from spectrode.engine.messages import Array
 
+_LEAST_SEEN = 0.05
+"""The share of the calibration for which a unit must have been seen, to have a rate."""
+
 
 class Thin(Processor):
     """Deletes spikes at random, so that units or conditions can be compared at equal rates.
@@ -45,6 +48,8 @@ class Thin(Processor):
     """For each unit, the chance that a spike is kept."""
     _counts: Array
     """Each unit's spikes during the calibration."""
+    _unseen: list[list[tuple[float, float]]]
+    """For each unit, the start and stop of each time in it when a spike would not have shown."""
     _seconds_missing: float
     """What the calibration still needed at the start or the last gap."""
     _seconds_seen: float
@@ -56,6 +61,7 @@ class Thin(Processor):
         self._random = np.random.default_rng(settings.seed)
         self._shares = np.full(len(spikes.units), settings.keep or 1.0)
         self._counts = np.zeros(len(spikes.units))
+        self._unseen = [[] for _ in spikes.units]
         self._seconds_missing = settings.calibration
         self._seconds_seen = 0.0
         if settings.keep is None:
@@ -77,6 +83,7 @@ class Thin(Processor):
         end = spikes.since + self._seconds_missing
         self._seconds_seen = max(0.0, spikes.until - spikes.since)
         np.add.at(self._counts, spikes.units[spikes.times <= end], 1)
+        self._note_unseen(spikes, end)
         is_later = spikes.times > end
         if spikes.until < end and not is_later.any():
             return None
@@ -86,13 +93,38 @@ class Thin(Processor):
         later_spikes.unknown = spikes.unknown_after(end)
         return later_spikes
 
+    def _note_unseen(self, spikes: Spikes, end: float) -> None:
+        """Times that touch are joined, so that their sum is the same for any chunks."""
+        for unit, given_start, given_stop in spikes.unknown:
+            start = max(given_start, spikes.since)
+            stop = min(given_stop, end)
+            spans = self._unseen[unit]
+            if spans and start <= math.nextafter(spans[-1][1], math.inf):
+                spans[-1] = (spans[-1][0], max(spans[-1][1], stop))
+            elif start < end:
+                spans.append((start, stop))
+
+    def _rates(self) -> Array:
+        """Over the time in which each unit was seen. NaN for one that hardly was."""
+        calibration = self.settings.calibration
+        unseen = [sum(stop - start for start, stop in spans) for spans in self._unseen]
+        seen = calibration - np.array(unseen)
+        return np.asarray(self._counts / np.where(seen > _LEAST_SEEN * calibration, seen, np.nan))
+
     def _choose_shares(self) -> None:
-        rates = self._counts / self.settings.calibration
+        rates = self._rates()
         aim = self.settings.rate or rates[rates > 0].min(initial=math.inf)
         np.divide(aim, rates, out=self._shares, where=rates > aim)
         slower = [name for name, rate in zip(self._units, rates, strict=True) if rate < aim]
         if slower:
             self.log.warning("these fire at less than %.3g spikes/s: %s", aim, ", ".join(slower))
+        unknown = [name for name, rate in zip(self._units, rates, strict=True) if np.isnan(rate)]
+        if unknown:
+            self.log.warning(
+                "these keep all spikes, since they were hardly seen during the calibration: %s.\n"
+                "Lengthen `calibration`, or set `keep`.",
+                ", ".join(unknown),
+            )
 
     def reset(self) -> None:
         self._seconds_missing -= self._seconds_seen

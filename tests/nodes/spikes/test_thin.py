@@ -1,5 +1,6 @@
 import numpy as np
 
+from spectrode.engine.messages import Unseen
 from spectrode.nodes import Thin
 from support.arrays import analyse, poisson
 
@@ -11,3 +12,13 @@ def test_thinning_to_equal_rates(rng):
     assert thinned.times.min() > 100
     assert np.isin(thinned.times, spikes.times).all()
     np.testing.assert_allclose(np.bincount(thinned.units) / 100, 30, rtol=0.07)
+
+
+def test_a_rate_is_measured_over_the_time_in_which_its_unit_was_seen(rng, caplog):
+    every = poisson(rng, 100, 100, 3)
+    unseen_until = np.array([0, 30, 50])
+    spikes = every.take(every.times > unseen_until[every.units])
+    spikes.unknown = [Unseen(1, 0, 30), Unseen(2, 0, 50)]
+    thinned = analyse(Thin(rate=50, calibration=50), spikes=spikes).out
+    np.testing.assert_allclose(np.bincount(thinned.units) / 50, [50, 50, 100], rtol=0.07)
+    assert "hardly seen during the calibration: u2." in caplog.text
