@@ -111,8 +111,9 @@ def _span_ends(
     covered = nearest(times, ends, within=_MOST_STEPS_AWAY / rate) >= 0
     if not covered.any():
         raise ValueError(
-            f"the events ({truth.times[0]:g} to {truth.times[-1]:g} s) lie outside the recording "
-            f"({times[0]:g} to {times[-1]:g} s).\nGive them in seconds, on the recording's clock. "
+            f"the events ({truth.times[0]:.12g} to {truth.times[-1]:.12g} s) lie outside the "
+            f"recording ({times[0]:.12g} to {times[-1]:.12g} s).\n"
+            "Give them in seconds, on the recording's clock. "
             "If they count samples, read them with a file_in that has `clock_rate`, and name that."
         )
     if not covered.all():

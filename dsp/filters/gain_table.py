@@ -15,9 +15,10 @@ def gain_table(taps: Doubles, rate: float) -> tuple[Doubles, Doubles]:
     frequencies = np.fft.rfftfreq(size, 1 / rate)
     delay = (len(taps) - 1) / 2 / rate
     gains = (np.fft.rfft(taps, size) * np.exp(2j * np.pi * frequencies * delay)).real
-    kept = [0, len(gains) - 1]
+    kept = np.array([0, len(gains) - 1])
     while True:
         errors = np.abs(np.interp(frequencies, frequencies[kept], gains[kept]) - gains)
         if errors.max() <= _TOLERANCE:
-            return frequencies[kept], gains[kept].round(5)
-        kept = sorted([*kept, int(errors.argmax())])
+            break
+        kept = np.union1d(kept, [errors.argmax()])
+    return np.asarray(frequencies[kept], np.float64), gains[kept].round(5)

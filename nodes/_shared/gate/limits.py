@@ -3,6 +3,7 @@
 import math
 from collections import deque
 
+from spectrode.dsp.timing.resolution import rounding_of
 from spectrode.nodes._shared.gate.terms import GateSettings, Reason
 
 _MINUTE = 60
@@ -19,7 +20,7 @@ class _Ledger:
         self._last_minute: deque[float] = deque()
 
     def objection(self, now: float, settings: GateSettings) -> Reason | None:
-        if now - self._last < settings.refractory - _ROUNDING:
+        if now - self._last < settings.refractory - _ROUNDING - rounding_of(now):
             return Reason.REFRACTORY
         self._forget(now)
         if _is_spent(settings.max_per_minute, used=len(self._last_minute)):
