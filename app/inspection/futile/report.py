@@ -1,10 +1,13 @@
 """What `check` and `run` say of loops that can never fire."""
 
+from collections.abc import Sequence
+
 from spectrode.app.inspection.futile.loop import Flaw, Loop
 from spectrode.engine import Graph, Sink
 from spectrode.engine.config.wiring import unused_id, wire
 from spectrode.engine.gating import KeepsDecisions
 from spectrode.engine.messages import Message
+from spectrode.engine.run_access import WatchesRun
 from spectrode.engine.streams import Info
 
 
@@ -45,17 +48,19 @@ def warn_of_flaws(graph: Graph) -> None:
         graph.add(unused_id("flaws", graph.nodes), _Inspector(graph))
 
 
-class _Inspector(Sink):
-    """A sink without input, since sinks open after the whole graph is described."""
+class _Inspector(Sink, WatchesRun):
+    """A sink without input, since sinks open after the graph is described."""
 
     internal = True
     needs_input = False
 
     _graph: Graph
+    _told: set[Flaw]
 
     def __init__(self, graph: Graph) -> None:
         super().__init__()
         self._graph = graph
+        self._told = set()
 
     def prepare(self, **inputs: Info) -> None:
         """It takes no input."""
@@ -64,5 +69,13 @@ class _Inspector(Sink):
         """See `prepare`."""
 
     async def open(self) -> None:
+        self._warn()
+
+    def nodes_join(self, names: Sequence[str]) -> None:
+        self._warn()
+
+    def _warn(self) -> None:
         for flaw in find_flaws(self._graph):
-            self._graph.nodes[flaw.node].log.warning("%s\n%s", flaw.cause, flaw.cure)
+            if flaw not in self._told:
+                self._told.add(flaw)
+                self._graph.nodes[flaw.node].log.warning("%s\n%s", flaw.cause, flaw.cure)
