@@ -170,8 +170,11 @@ TIME_VALUES = frozenset({"event_time", "detected", "due", "expires", "lands"})
 
 
 def as_json(info: Info) -> dict[str, Any]:
-    """A description as files and MQTT carry it."""
-    return {"kind": info.kind, **asdict(info)}
+    """A description as files and MQTT carry it. An unfiltered signal's has no `response`."""
+    description = {"kind": info.kind, **asdict(info)}
+    if isinstance(info, SignalInfo) and not info.response.filters:
+        del description["response"]
+    return description
 
 
 def from_json(description: Mapping[str, Any]) -> Info:

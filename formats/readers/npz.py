@@ -39,7 +39,8 @@ def _is_described(arrays: dict[str, Array]) -> bool:
 
 
 def _described_stream(arrays: dict[str, Array], request: Request) -> Stored:
-    check_version(int(arrays.pop("format_version")), STREAM_FORMAT_VERSION)
+    version = int(arrays.pop("format_version"))
+    check_version(version, STREAM_FORMAT_VERSION)
     description = json.loads(str(arrays.pop("description")))
     kind = description.pop("kind")
     if kind != request.kind:
@@ -51,6 +52,8 @@ def _described_stream(arrays: dict[str, Array], request: Request) -> Stored:
     times = arrays["time"]
     channels = description.pop("channels")
     unit = description.pop("unit")
+    if version > 1:  # so that only version 1 lacks it, and has it worked out
+        description.setdefault("response", {})
     return StoredSignal(
         rows=rows,
         rate=rate,
