@@ -68,7 +68,11 @@ def settled_rate(signal: StoredSignal, given: float | None) -> float:
 def _measured_rate(times: Array) -> float:
     """From long strides, which rounding and jitter barely touch, without those across a gap."""
     stride = max(1, min(len(times) // _LEAST_STRIDES, _LONGEST_STRIDE))
-    lengths = times[stride:] - times[:-stride]
+    with np.errstate(invalid="ignore"):
+        lengths = times[stride:] - times[:-stride]
+    lengths = lengths[np.isfinite(lengths)]
+    if not len(lengths):
+        raise FormatError("its times are no numbers.\nLeave them out, and give `rate`, in Hz.")
     deviations = np.abs(lengths - np.median(lengths))
     unbroken = deviations <= _GAP_DEVIATIONS * np.median(deviations)
     period = float(lengths[unbroken].mean()) / stride

@@ -1,239 +1,240 @@
-"""Even sample times from jittery stamps, and the places where samples were lost.
+"""Even sample times from untidy stamps, and the places where samples were lost.
 
-A sender's *stamp* says roughly when a sample was taken. The clock fits a running line through
-the stamps, and gives each sample its *time* on that line. The line's slope is the true period,
-which may differ from the nominal one, 1 / rate.
+A sender's *stamp* says roughly when a sample was taken. The clock gives each sample its *time* on
+a running `line` through the stamps, whose slope is the true period.
 
-A stamp that is later than expected may be a delayed block or a loss, and only what follows can
-tell: after a delay the stamps catch up, after a loss they stay late. So such samples are held
-back until either is clear. Every decision rests on the stamps alone, never on the chunking.
-
-A *block* is a run of evenly spaced stamps, as a device sends them. The longer a stream's blocks,
-the longer its stamps may take to catch up, and the further they may step back.
+Only what follows can tell what a stamp off that line means, so such samples are held back. If
+the stamps come back soon, it was jitter, a delay or a glitch, and nothing shows. Otherwise a window
+of them gets one of the `verdicts`. A jump is kept among the `steps`, so that a later one can take
+it back. Every decision rests on the stamps alone, never on the chunking.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.jit import INT, REAL, kernel, reads, writes
+from spectrode.dsp.timing import line as lines
+from spectrode.dsp.timing.steps import OpenSteps, Step
+from spectrode.dsp.timing.verdicts import Jump, Pass, Refit, judge
 
-# When a stamp counts as exact, as late, or as a reset.
-_EXACT_PERIODS = 0.01
-"""Stamps within this share of a period are taken as they are."""
-_LATE_PERIODS = 0.6
-"""Lateness that is always tolerated. It is below one period, so that one lost sample shows."""
-_LATE_JITTERS = 4
-"""A stream that has shown jitter may be later still, by this many times its jitter."""
-_LEAST_JITTER_ALLOWANCE = 0.005
-"""Seconds of lateness that never hold back a stream that has shown jitter."""
-_CATCH_UP_SECONDS = 0.25
-_CATCH_UP_BLOCKS = 2.5
-"""Stamps must stay late for the longer of these two to count as a loss."""
-_RESET_SECONDS = 1.0
-"""A step back of this much, beyond the length of a block, is a reset of the sender's clock."""
-
-# How the length of a block is learnt.
-_LONGEST_BLOCK = 1.0
-"""Seconds. A longer run of even stamps is a steady stream, and no block."""
-_BLOCK_DECAY = 0.99
-"""The share of the longest block so far that is remembered when the next block ends."""
-
-# How the line is fitted.
-_MEMORY_SECONDS = 10.0
-_LEAST_MEMORY_SAMPLES = 10
-"""The line and the jitter rest on the stamps of the longer of these two."""
-_TIME_GAIN = 4
-_PERIOD_GAIN = 6
-"""Least squares over n stamps adds about 4 / n of an error to the time, 6 / n² to the period."""
-_PRIOR_SAMPLES = 4
-"""Added to n in both gains, so that the first few stamps cannot throw the line about."""
-_PRIOR_SECONDS = 0.5
-"""The nominal period counts as much as this many seconds of stamps."""
-_LARGEST_CORRECTION = 0.5
-"""Periods by which one stamp may move the time. It is below one, so times always rise."""
-_SHORTEST_PERIOD = 0.8
-_LONGEST_PERIOD = 1.25
-"""The limits of the fitted period, in nominal periods."""
-
-# Places in the array that carries the kernel's state from call to call. Times are in seconds.
-_TIME = 0  # of the last sample; NaN at the start and after a break
-_PERIOD = 1  # the slope of the line
-_COUNT = 2  # how many stamps the line rests on
-_JITTER = 3  # the stamps' mean distance from the line
-_LAST_STAMP = 4
-_EVEN_RUN = 5  # how long the stamps have been evenly spaced
-_BLOCK_LENGTH = 6  # the longest such run of late
-_BREAK = 7  # what the last call stopped at: one of the three below
-_STATE_SIZE = 8
-
-_NO_BREAK = 0  # the stamps ran out, perhaps while a late one was still in doubt
-_LOSS = 1
-_JUMP_BACK = 2
-
-
-@kernel(reads("float64"), writes("float64"), writes("float64"), REAL, INT)
-def _date_until_break(
-    stamps: Doubles, times: Doubles, state: Doubles, nominal_period: float, final: int
-) -> int:
-    """Fill in `times` up to the first sample after a break or in doubt, and return how many."""
-    time = state[_TIME]
-    period = state[_PERIOD]
-    count = state[_COUNT]
-    jitter = state[_JITTER]
-    last_stamp = state[_LAST_STAMP]
-    even_run = state[_EVEN_RUN]
-    block_length = state[_BLOCK_LENGTH]
-    exact = _EXACT_PERIODS * nominal_period
-
-    found_break = _NO_BREAK
-    dated = 0
-    caught_up_at = 0  # late stamps before this index are known to be merely delayed
-    while dated < len(stamps):
-        stamp = stamps[dated]
-        if np.isnan(time):  # start a line on which this stamp is on time
-            time = stamp - period
-            last_stamp = stamp - period
-
-        # 1. Stop at a reset of the sender's clock.
-        if stamp < last_stamp - _RESET_SECONDS - block_length:
-            found_break = _JUMP_BACK
-            break
-
-        # 2. Stop at a late stamp, unless one that follows soon is on time again.
-        lateness = stamp - (time + period)
-        tolerance = _LATE_PERIODS * nominal_period
-        if jitter > exact:
-            tolerance += max(_LATE_JITTERS * jitter, _LEAST_JITTER_ALLOWANCE)
-        if lateness > tolerance and dated >= caught_up_at:
-            deadline = stamp + max(_CATCH_UP_SECONDS, _CATCH_UP_BLOCKS * block_length)
-            ahead = dated + 1
-            while ahead < len(stamps) and stamps[ahead] <= deadline:
-                expected = time + (ahead - dated + 1) * period
-                if stamps[ahead] - expected <= tolerance:
-                    caught_up_at = ahead
-                    break
-                ahead += 1
-            if caught_up_at <= dated:
-                # If the stamps ran out before the deadline, the next ones may still catch up.
-                found_break = _LOSS if final or ahead < len(stamps) else _NO_BREAK
-                break
-
-        # 3. Learn the length of a block, which ends at an uneven step, and the jitter.
-        even_run += nominal_period
-        if abs(stamp - last_stamp - nominal_period) > exact:
-            ended_block = even_run if even_run <= _LONGEST_BLOCK else 0.0
-            block_length = max(_BLOCK_DECAY * block_length, ended_block)
-            even_run = 0.0
-        count = min(count + 1, max(_MEMORY_SECONDS / nominal_period, _LEAST_MEMORY_SAMPLES))
-        jitter += (min(abs(lateness), tolerance) - jitter) / count
-
-        # 4. Date the sample: by its stamp if the stream is exact, and otherwise by the line.
-        if abs(lateness) <= exact and jitter <= exact:
-            time = stamp
-        else:
-            error = min(lateness, tolerance)  # so a delayed block barely pulls the line
-            correction = _TIME_GAIN * error / (count + _PRIOR_SAMPLES)
-            largest = _LARGEST_CORRECTION * period
-            time += period + max(-largest, min(correction, largest))
-
-            period_count = count + _PRIOR_SECONDS / nominal_period + _PRIOR_SAMPLES
-            period += _PERIOD_GAIN * error / period_count**2
-            period = min(period, _LONGEST_PERIOD * nominal_period)
-            period = max(_SHORTEST_PERIOD * nominal_period, period)
-        times[dated] = time
-        last_stamp = stamp
-        dated += 1
-
-    state[_TIME] = time
-    state[_PERIOD] = period
-    state[_COUNT] = count
-    state[_JITTER] = jitter
-    state[_LAST_STAMP] = last_stamp
-    state[_EVEN_RUN] = even_run
-    state[_BLOCK_LENGTH] = block_length
-    state[_BREAK] = found_break
-    return dated
+_SLOWEST_CATCH_UP = 0.005
+"""Seconds per second. Stamps that sink to their former line more slowly may merely drift."""
+_LONGEST_CATCH_UP = 120.0
+"""Seconds."""
+_CLEAR_LOSS = 3
+"""Only a loss of so many times what jitter explains is watched for that."""
+_LEAST_MEASURED = 2.0
+"""Seconds of stamps that it takes to measure a rate."""
+_LASTING = 0.5
+"""The share of all samples so far that a rate must account for."""
+_RATE_PRECISION = 0.002
+"""The share by which the jitter may leave a measured rate in doubt."""
 
 
 @dataclass(slots=True)
 class Stretch:
-    """Consecutive samples with their times."""
+    """Consecutive samples with their times, which are on the clock of their stamps."""
 
     times: Doubles
     rows: Array
-    lost: int = 0
-    """Samples missing just before these."""
-    jumped_back: bool = False
-    """The sender's clock was reset just before these."""
+    step: Step | None = None
+    """What the stamps did just before these."""
+    guessed: bool = False
+    """Dated by counting alone, since their stamps are late or useless. A loss may hide in them."""
 
+    @property
+    def lost(self) -> int:
+        """Samples missing just before these."""
+        return self.step.lost if self.step else 0
 
-class _HeldSamples(NamedTuple):
-    """A late sample and all after it, until it is clear whether others were lost before it."""
+    @property
+    def taken_back(self) -> int:
+        """Samples that an earlier stretch gave as lost, and that were not."""
+        return sum(undone.lost for undone in self.step.undoes) if self.step else 0
 
-    stamps: Doubles
-    rows: Array
+    @property
+    def jumped_back(self) -> bool:
+        """Whether the sender's clock stepped back just before these."""
+        return self.step is not None and self.step.seconds < 0
 
 
 class SampleClock:
     """Dates the samples of a regular stream. Exact stamps pass through unchanged."""
 
     def __init__(self, rate: float) -> None:
-        self._nominal_period = 1 / rate
-        self._state = np.zeros(_STATE_SIZE)
-        self._state[_TIME] = np.nan
-        self._state[_PERIOD] = self._nominal_period
-        self._held: _HeldSamples | None = None
-        self._date_until_break = _date_until_break.compiled
+        self._declared_period = 1 / rate
+        self._lines = lines.new_lines(self._declared_period)
+        self._line = self._lines.view(np.recarray)[0]
+        self._date_on_line = lines.date_on_line.compiled
+        self._steps = OpenSteps()
+        self._has_started = False
+        self._dated = 0
+        """Samples so far."""
+        self._held_stamps = np.empty(0)
+        """Of a sample in doubt and all after it."""
+        self._held_rows: list[Array] = []
+        self._passed = 0
+        """How many of the next samples are dated on the line, whatever their stamps."""
+        self._next_step: Step | None = None
+        """What the next stretch begins with."""
+        self._delayed_until = -1
+        """The sample after the last one that was passed as delayed."""
+        self._fitted_from = 0
+        """The first sample that the period rests on."""
 
     @property
     def holding(self) -> bool:
-        """Whether samples wait for later stamps to tell a delay from a loss."""
-        return self._held is not None
+        """Whether samples wait for later stamps to tell what theirs mean."""
+        return bool(self._held_rows)
+
+    @property
+    def period(self) -> float:
+        """Seconds from one sample to the next, as far as the stamps have shown."""
+        return float(self._line.period)
+
+    @property
+    def measured_rate(self) -> float | None:
+        """Samples per second of the stamps, without what was lost. None while that is in doubt."""
+        line = self._line
+        span = (self._dated - self._fitted_from) * self.period
+        is_clear = span >= _LEAST_MEASURED and line.jitter <= _RATE_PRECISION * span
+        is_settled = line.blocks >= lines.YOUNG_BLOCKS and line.former_samples <= 0
+        if not (is_clear and is_settled):
+            return None
+        # A catch-up or a small step changes the period for a while only.
+        change = self.period - self._declared_period
+        gained = line.elapsed - line.samples * self._declared_period
+        has_lasted = abs(gained) > max(_LASTING * line.samples * abs(change), 2 * self._tolerance)
+        is_as_declared = abs(change) < _RATE_PRECISION * self.period
+        return 1 / self.period if is_as_declared or (has_lasted and gained * change > 0) else None
+
+    @property
+    def _tolerance(self) -> float:
+        return lines.tolerance_of(self._line)
 
     def push(self, stamps: Doubles, rows: Array, final: bool = False) -> list[Stretch]:
-        """Take a stamp for each row; give the rows that can be dated, cut at each break.
+        """Take a stamp for each row; give the rows that can be dated, cut at each step.
 
-        Rows in doubt come out of a later call. With `final` there will be none, and what is in
-        doubt counts as coming after a loss.
+        Rows in doubt come out of a later call. With `final` there will be none, and they are
+        judged by the stamps that there are.
         """
-        if self._held is not None:
-            held = self._held
-            self._held = None
-            stamps = np.concatenate([held.stamps, stamps])
-            rows = np.concatenate([held.rows, rows]) if len(rows) else held.rows
+        if self._held_rows or not self._has_started:
+            return self._push_in_doubt(stamps, rows, final)
+        times = np.empty(len(stamps))
+        dated = self._date_on_line(stamps, times, self._lines, 0)
+        self._dated += dated
+        stretches = [Stretch(times[:dated], rows[:dated])] if 0 < dated < len(stamps) else []
+        if dated < len(stamps):
+            return stretches + self._push_in_doubt(stamps[dated:], rows[dated:], final)
+        return [Stretch(times, rows)] if dated else []
 
-        stretches = []
-        lost = 0
-        jumped_back = False
-        while len(stamps):
-            times = np.empty(len(stamps))
-            dated = self._date_until_break(stamps, times, self._state, self._nominal_period, final)
-            if dated == len(stamps):
-                stretches.append(Stretch(times, rows, lost, jumped_back))
+    def _push_in_doubt(self, stamps: Doubles, rows: Array, final: bool) -> list[Stretch]:
+        if len(stamps):
+            self._held_stamps = np.concatenate([self._held_stamps, stamps])
+            self._held_rows.append(rows.copy())
+        stretches: list[Stretch] = []
+        if not self._has_started and not self._start(stretches, final):
+            return stretches
+        while self._held_rows:
+            self._release(stretches, len(self._held_stamps))
+            if not self._held_rows:
                 break
-            if dated:
-                stretches.append(Stretch(times[:dated], rows[:dated], lost, jumped_back))
-            stamps = stamps[dated:]
-            rows = rows[dated:]
-
-            found_break = int(self._state[_BREAK])
-            if found_break == _NO_BREAK:
-                self._held = _HeldSamples(stamps.copy(), rows.copy())
+            if self._line.stop == lines.MET_FORMER_LINE:
+                self._return_to_former_line()
+            elif self._line.stop == lines.NEEDS_VERDICT:
+                self._settle(stretches, self._held_stamps[: self._line.window], is_cut_short=False)
+            elif final:
+                self._settle(stretches, self._held_stamps, is_cut_short=True)
+            else:
                 break
-            jumped_back = found_break == _JUMP_BACK
-            lost = 0 if jumped_back else self._lost_before(stamps[0])
-            self._restart_line()
         return stretches
 
-    def _lost_before(self, stamp: float) -> int:
-        """How many samples fit between the last one that was dated and this stamp; at least 1."""
-        periods: float = (stamp - self._state[_TIME]) / self._state[_PERIOD]
-        return max(1, round(periods) - 1)
+    def _start(self, stretches: list[Stretch], final: bool) -> bool:
+        """Start the line at the first stamp that is a number; or at 0, if none comes soon."""
+        window = int(lines.PATIENCE / self.period) + 1
+        stamps = self._held_stamps[:window]
+        (usable,) = np.nonzero(np.isfinite(stamps))
+        if len(usable):
+            lines.restart(self._line, stamps[usable[0]] - usable[0] * self.period)
+            self._passed = int(usable[0])
+        elif len(stamps) == window or (final and len(stamps)):
+            lines.restart(self._line, 0.0)
+            self._passed = len(stamps)
+            self._release(stretches, len(stamps), guessed=True)
+        else:
+            return False
+        self._has_started = True
+        return True
 
-    def _restart_line(self) -> None:
-        """The next stamp starts a new line. The period, jitter and block length carry over."""
-        self._state[_TIME] = np.nan
-        self._state[_EVEN_RUN] = 0
+    def _release(self, stretches: list[Stretch], most: int, guessed: bool = False) -> None:
+        """Date as many of the held samples as can be, but no more than `most`."""
+        times = np.empty(most)
+        dated = self._date_on_line(self._held_stamps[:most], times, self._lines, self._passed)
+        if not dated:
+            return
+        rows = self._held_rows[0] if len(self._held_rows) == 1 else np.concatenate(self._held_rows)
+        stretches.append(Stretch(times[:dated], rows[:dated], self._next_step, guessed))
+        self._held_stamps = self._held_stamps[dated:]
+        self._held_rows = [rows[dated:]] if dated < len(rows) else []
+        self._passed = max(0, self._passed - dated)
+        self._next_step = None
+        self._dated += dated
+
+    def _settle(self, stretches: list[Stretch], window: Doubles, is_cut_short: bool) -> None:
+        was_delayed = self._delayed_until == self._dated
+        verdict = judge(self._line, window, was_delayed=was_delayed, is_cut_short=is_cut_short)
+        match verdict:
+            case Pass():
+                self._passed = verdict.samples
+                self._release(stretches, verdict.samples, guessed=verdict.is_guess)
+                self._delayed_until = self._dated if verdict.is_delay else -1
+            case Jump():
+                self._jump(verdict)
+            case Refit():
+                self._refit(verdict)
+
+    def _jump(self, jump: Jump) -> None:
+        line = self._line
+        period = self.period
+        former_time = line.origin + line.level + period
+        step = self._steps.add(self._dated, jump.seconds, period=period, precision=jump.precision)
+        lines.restart(line, former_time + jump.seconds)
+        line.weight = jump.support
+        self._next_step = step
+        self._passed = jump.passed + 1
+        allowance = self._tolerance - lines.OFF_PERIODS * period
+        is_clear = jump.seconds > _CLEAR_LOSS * allowance and line.blocks >= lines.YOUNG_BLOCKS
+        if step.lost and is_clear and not step.undoes and not lines.is_whole(line, jump.seconds):
+            line.former_level = line.level - jump.seconds
+            line.former_period = period
+            line.former_samples = min(jump.seconds / _SLOWEST_CATCH_UP, _LONGEST_CATCH_UP) / period
+
+    def _return_to_former_line(self) -> None:
+        line = self._line
+        line.period = line.former_period
+        line.former_samples = 0
+        self._forget_fit()
+        self._next_step = self._steps.close_last(self._dated)
+
+    def _refit(self, refit: Refit) -> None:
+        line = self._line
+        line.period += refit.slope
+        line.level += refit.error - refit.slope
+        line.jitter = refit.jitter
+        line.roughness = refit.jitter
+        line.block_length = max(line.block_length, refit.block * line.period * (refit.block > 1))
+        line.blocks = max(line.blocks, 2)
+        line.strays = 0
+        line.run = 0
+        self._forget_fit()
+        self._passed = 1
+
+    def _forget_fit(self) -> None:
+        line = self._line
+        line.weight = 1
+        line.lag = 0
+        line.spread = 0
+        line.bias = 0
+        line.steady = 0
+        self._fitted_from = self._dated

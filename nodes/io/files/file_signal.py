@@ -18,8 +18,10 @@ from spectrode.nodes._shared.units import short_unit
 
 _ROUNDING = 1e-6
 """A time that is this share of a period after a sample still means that sample."""
-_RESTART_GAP = 1.0
-"""Seconds that are put in where the file's clock starts again."""
+_NEIGHBOURS = 32
+"""The stamps on either side that show whether a row's own is a glitch."""
+_GLITCH = 60.0
+"""Seconds by which it must differ from what they say."""
 
 
 def rate_of(stored: StoredSignal) -> float:
@@ -51,7 +53,17 @@ def describe(stored: StoredSignal, names: Sequence[str] | None, unit: str | None
 def time_of_row(stored: StoredSignal, row: int) -> float:
     if stored.times is None:
         return row / rate_of(stored)
-    return float(stored.times[row : row + 1][0])
+    stamp = float(stored.times[row : row + 1][0])
+    if not stored.rate:
+        return stamp
+    first = max(0, row - _NEIGHBOURS)
+    stamps = np.asarray(stored.times[first : row + _NEIGHBOURS + 1], float)
+    implied = stamps + (row - first - np.arange(len(stamps))) / stored.rate
+    implied = np.sort(implied[np.isfinite(implied)])
+    if not len(implied):
+        return row / stored.rate
+    typical = float(implied[len(implied) // 2])
+    return stamp if abs(stamp - typical) < _GLITCH else typical
 
 
 def _first_row_from(stored: StoredSignal, time: float) -> int:
@@ -111,22 +123,11 @@ def stamped_messages(
     log: logging.Logger,
 ) -> Iterator[Signal]:
     """For regular samples with stamps, which are smoothed and checked like a live stream's."""
-    from spectrode.dsp.timing.sample_clock import SampleClock  # only these files need Numba
+    from spectrode.nodes.io.files.file_stamps import dated_rows  # only these files need Numba
 
     assert stored.times is not None
-    sample_clock = SampleClock(rate_of(stored))
-    shift = 0.0
-    until = 0.0
-    for part, data in _chunks(stored, rows, chunk, gain):
-        stamps = np.array(stored.times[part], float)
-        for stretch in sample_clock.push(stamps, data, final=part.stop == rows.stop):
-            if stretch.jumped_back:
-                log.warning("its clock restarts at %g s; going on after a gap", stretch.times[0])
-                shift = until + _RESTART_GAP - stretch.times[0]
-            if stretch.lost:
-                metrics.dropped += stretch.lost
-                log.warning("%d samples are missing before %.3f s", stretch.lost, stretch.times[0])
-            times = stretch.times + shift
-            until = times[-1]
-            gap = stretch.lost > 0 or stretch.jumped_back
-            yield Signal(times, stretch.rows, until=until, gap=gap)
+    for dated in dated_rows(stored.times, rows, rate_of(stored), chunk, metrics=metrics, log=log):
+        for part, data in _chunks(stored, dated.rows, chunk, gain):
+            times = dated.times[part.start - dated.rows.start : part.stop - dated.rows.start]
+            gap = dated.gap and part.start == dated.rows.start
+            yield Signal(times, data, until=times[-1], gap=gap)

@@ -2,10 +2,12 @@
 
 import contextlib
 import logging
+import math
 import socket
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pylsl
 
 from spectrode.engine.messages import Array
@@ -13,8 +15,16 @@ from spectrode.nodes.io.lsl.restamping import Restamper
 
 _JUMP = 0.5
 """An offset that changes by this many seconds has been reset; it has not drifted."""
+_SAME_STEP = 0.25
+"""The share by which a measured step may differ from the one that the stamps took."""
+_ROUNDING = 1e-6
+"""Seconds of correction that are none."""
 IN_STEP = 2.0
 """Seconds by which believable stamps may differ from the local clock."""
+_SLEW = 0.01
+_RESTAMPING_SLEW = 0.25
+_FIRST_LOOK = 0.1
+"""Seconds for which a signal's first samples wait, while its offset is found by restamping."""
 _MEASURE_EVERY = 2.0
 _FIRST_TIMEOUT = 5.0
 """Seconds to wait for the first measurement. Later ones are never waited for."""
@@ -46,13 +56,17 @@ class ClockOffset:
         self._restamper = restamper
         self._same_name = host == socket.gethostname()
         self._same_clock = False
-        self._measured = self._measure(timeout=_FIRST_TIMEOUT)
+        self._serves_signal = False
+        self._known_at = math.inf if restamper else -math.inf
+        self._measured = 0.0 if restamper else self._measure(timeout=_FIRST_TIMEOUT)
         self._measured_at = local_clock()
         self._correction = 0.0
         """Added to the measurement, to make up for resets that it does not show."""
         self._first_stamp_judged = False
         self.value = self._measured
         """In seconds."""
+        if restamper is not None:
+            restamper.restart(host)
 
     def _measure(self, timeout: float) -> float:
         offset: float = self.inlet.time_correction(timeout)
@@ -62,13 +76,35 @@ class ClockOffset:
         self._same_clock |= abs(offset) < _NOISE_AT_REST
         return 0.0 if self._same_clock or abs(offset) < _NOISE_UNDER_LOAD else offset
 
+    def serve_signal(self) -> None:
+        """A signal's decoder will `follow` its smoothed times, and `move` this at each step."""
+        self._serves_signal = True
+
+    def is_known(self, now: float) -> bool:
+        """Restamping must see a whole block first, and one pull may bring only its start."""
+        return now >= self._known_at
+
+    @property
+    def slew(self) -> float:
+        """Seconds per second by which a signal's offset may change."""
+        return _RESTAMPING_SLEW if self._restamper else _SLEW
+
+    @property
+    def drift(self) -> float | None:
+        """Seconds that restamping adds to the offset per second of the stamps, once it is known."""
+        return self._restamper.drift if self._restamper else 0.0
+
     def arrived(self, stamps: Array, now: float) -> None:
         """Take note of each pull that brings `stamps`, before they are dated."""
-        if self._restamper is None:
+        restamper = self._restamper
+        if restamper is None or (self._serves_signal and self.is_known(now)):
             return
-        self._measured = self._restamper.offset(float(stamps[-1]), now)
-        if abs(self._measured + self._correction - self.value) > _JUMP:
-            self.value = self._measured + self._correction
+        self._known_at = min(self._known_at, now + _FIRST_LOOK)
+        usable = stamps[np.isfinite(stamps)]
+        if len(usable):
+            find = restamper.own_offset if self._serves_signal else restamper.shared_offset
+            self._measured = find(float(usable[-1]), now)
+            self.value = self._measured
 
     def adjust(self, now: float, most: float) -> None:
         """Move by at most `most` towards the measured offset."""
@@ -82,41 +118,47 @@ class ClockOffset:
 
     def follow(self, newest: float, now: float, most: float) -> None:
         """Adjust, and judge the `newest` stamp."""
+        if self._restamper is not None:  # it sees one clock, whatever steps have been corrected
+            self._measured = self._restamper.own_offset(newest + self._correction, now)
         self.adjust(now, most)
+        if self._restamper is not None:
+            self._restamper.share(self.value, now)
         if not self._first_stamp_judged and not self.believable(newest, now):
             self._log.warning(
                 "its stamps are %+.1f s from the LSL clock, so it will not line up with other "
-                "streams; the sender should stamp with local_clock()",
+                "streams; the sender should stamp with local_clock(), or set `restamp: true`",
                 newest + self.value - now,
             )
         self._first_stamp_judged = True
 
     def _take_measurement(self, measured: float) -> None:
-        if abs(measured - self._measured) > _JUMP:
-            # A reset moves no stamp by itself. If it was corrected for, the two now cancel.
-            correction = self._correction + self._measured - measured
-            self._correction = correction if abs(correction) > _JUMP else 0.0
+        change = measured - self._measured
+        remainder = self._correction - change
+        if abs(remainder) < min(_JUMP, _SAME_STEP * abs(change)):
+            self._correction = 0.0  # the step that it made up for has been measured
+        elif abs(change) > _JUMP:  # a reset moves no stamp by itself
+            self._correction = remainder if abs(remainder) > _JUMP else 0.0
         self._measured = measured
 
     def believable(self, stamp: float, now: float) -> bool:
         """Whether a sample with this `stamp` can have been taken about `now`."""
         return abs(stamp + self.value - now) < IN_STEP
 
-    def anchor(self, stamp: float, time: float) -> None:
-        """After a reset of the sender's clock: from now on `stamp` means `time`."""
-        self.value = time - stamp
-        self._correction = self.value - self._measured
-        self._first_stamp_judged = True
-
     @property
     def is_corrected(self) -> bool:
         return self._correction != 0
 
-    def uncorrected(self, stamp: float) -> float:
-        """The time of `stamp` by the measured offset alone."""
-        return stamp + self._measured
+    @property
+    def to_measured(self) -> float:
+        """The `move` that takes every correction back."""
+        return -self._correction
 
-    def take_back(self) -> None:
-        """The sender's clock is right again, so no `anchor` counts any more."""
-        self.value = self._measured
-        self._correction = 0.0
+    def move(self, seconds: float) -> None:
+        """Correct for a step of the sender's clock."""
+        self.value += seconds
+        self._correction += seconds
+        if abs(self._correction) < _ROUNDING:
+            self._correction = 0.0
+        if abs(self._measured + self._correction - self.value) < _ROUNDING:
+            self.value = self._measured + self._correction
+        self._first_stamp_judged = True

@@ -1,0 +1,257 @@
+"""What a window of stamps means, if none of them has come back to the line.
+
+| Their errors | Verdict |
+|---|---|
+| Jump, and stay there | `Jump`: a loss, or a step of the sender's clock |
+| Jump up, and sink | `Pass`: the sender has stalled, and is catching up |
+| Are NaN, frozen or wild | `Pass`: a glitch |
+| Creep away | `Refit`: the line's rate or level was wrong |
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from spectrode.dsp.arrays import Array, Doubles
+from spectrode.dsp.timing.line import (
+    BUNCHED_PERIODS,
+    OFF_JITTERS,
+    OFF_PERIODS,
+    YOUNG_BLOCKS,
+    Line,
+    is_whole,
+    tolerance_of,
+)
+
+_WILD_STEP = 1.0
+_WILD_PERIODS = 20
+"""Stamps whose typical step is longer than the sum of these two are no times."""
+_FROZEN_PACE = 0.05
+"""Nor are stamps that advance by less than this share of a period."""
+_MOST_GROUPS = 12
+"""The errors are judged in so many groups, whose medians even the jitter out."""
+_LEAST_WRONG_RATE = 0.1
+"""Exact stamps that skip this share of periods, evenly and from the start, have another rate."""
+_LEAST_SUPPORT = 0.1
+"""The share of a window that must agree on a step back."""
+_LEAST_POINTS = 4
+_SLIGHT = 0.1
+"""It takes so many blocks to change an established period by more than this share."""
+_BARELY_OFF = 2
+"""Tolerances within which errors may be those of the line."""
+_FIRST_BLOCKS = 3
+_FIRST_DELAY = 1.0
+"""Seconds by which so many first blocks of a jittery stream may have been late."""
+
+
+class Pass(NamedTuple):
+    """Date the samples by counting, whatever their stamps say."""
+
+    samples: int
+    is_delay: bool = False
+    is_guess: bool = True
+    """Whether a loss could hide among them."""
+
+
+class Jump(NamedTuple):
+    """Go on along a line that is `seconds` later."""
+
+    seconds: float
+    precision: float
+    """Seconds by which another jump may differ, and still be of the same size."""
+    passed: int
+    """Samples before the first that is on the new line."""
+    support: int
+    """The blocks that agree on it."""
+
+
+class Refit(NamedTuple):
+    """Nothing was lost, but the line must be moved, to `error` at the first sample."""
+
+    error: float
+    slope: float
+    """What to add to its period."""
+    jitter: float
+    block: float
+    """Samples in a block."""
+
+
+Verdict = Pass | Jump | Refit
+
+
+class _Points(NamedTuple):
+    rows: Array
+    errors: Doubles
+
+
+def judge(line: Line, stamps: Doubles, *, was_delayed: bool, is_cut_short: bool) -> Verdict:
+    """For `stamps` that follow the last sample on the `line`.
+
+    `was_delayed` says that the samples just before them were passed as delayed.
+    """
+    (rows,) = np.nonzero(np.isfinite(stamps) & (stamps != 0))
+    usable = stamps[rows] - line.origin
+    if len(rows) <= len(stamps) / 2 or _are_no_times(line, usable):
+        return Pass(len(stamps))
+    samples = _Points(rows, usable - line.level - (rows + 1) * line.period)
+    ends = _block_ends(line, samples, usable)
+    if not was_delayed and _has_only_skipped(line, samples, ends):
+        return _jump(line, samples)
+
+    tolerance = tolerance_of(line)
+    groups = _grouped(ends)
+    slope = _trend(line, groups, least=tolerance / 2 if was_delayed else tolerance)
+    scatter = _scatter(ends, slope)
+    level = float(np.median(ends.errors - slope * ends.rows))
+    refit = Refit(level, slope, jitter=scatter, block=len(stamps) / len(ends.rows))
+    is_young = line.blocks < YOUNG_BLOCKS
+    to_former = line.level - line.former_level
+    if was_delayed:
+        is_creeping = not slope and abs(level) < _BARELY_OFF * tolerance
+    elif line.former_samples > 0 and -max(to_former / 2, _BARELY_OFF * tolerance) < level < 0:
+        is_creeping = True  # on their way to the former line
+    elif is_young and slope < 0 and -_FIRST_DELAY < level < 0:
+        is_creeping = True
+    elif slope:
+        last_end = _last_end(line)
+        jump = level + slope * last_end.rows[0] - last_end.errors[0]
+        is_creeping = abs(jump) <= tolerance + OFF_JITTERS * scatter * is_young
+        is_slight = abs(slope) < _SLIGHT * line.period
+        is_creeping &= is_young or is_slight or len(ends.rows) >= _LEAST_POINTS
+    elif is_young:
+        earliest = -_FIRST_DELAY if line.blocks <= _FIRST_BLOCKS else -_BARELY_OFF * tolerance
+        is_creeping = earliest < level < tolerance + OFF_JITTERS * scatter
+        is_creeping &= not is_whole(line, level) or scatter > line.exact
+    else:
+        jump = groups.errors[0] - _last_end(line).errors[0]
+        is_creeping = abs(level) < _BARELY_OFF * tolerance and -tolerance / 2 < jump < tolerance / 4
+    if is_creeping and line.period + slope > _FROZEN_PACE * line.period:
+        return refit
+    if level > 0 and (slope < 0 or _sinks(groups, tolerance, was_delayed)):
+        return Pass(len(stamps), is_delay=True)
+    jump_found = _jump(line, ends)
+    longest_delay = max(
+        line.worst_delay + tolerance, _BARELY_OFF * tolerance, line.block_length / 2
+    )
+    may_catch_up = was_delayed or 0 < jump_found.seconds <= longest_delay
+    if is_cut_short and may_catch_up and not is_whole(line, jump_found.seconds):
+        return Pass(len(stamps), is_delay=True)
+    is_brief = np.mean(np.abs(samples.errors - jump_found.seconds) <= tolerance) < 0.5
+    is_brief &= jump_found.support <= len(ends.rows) / 2
+    if is_brief and 0 < jump_found.seconds <= longest_delay and line.jitter > line.exact:
+        return Pass(jump_found.passed + 1, is_guess=False)  # a delay, before something else
+    return jump_found
+
+
+def _sinks(points: _Points, tolerance: float, was_delayed: bool) -> bool:
+    """Whether a sender is catching up, though it may stall again, or be done, in the window."""
+    if len(points.rows) < 2:
+        return False
+    if was_delayed and points.errors[0] - points.errors[-1] > tolerance:
+        return True
+    return bool(np.mean(np.diff(points.errors) < -tolerance) > 0.5)
+
+
+def _last_end(line: Line) -> _Points:
+    """Of the block before the window. In a run that is no block, the last sample."""
+    is_in_a_bunch = line.run and line.step < BUNCHED_PERIODS * line.period
+    if is_in_a_bunch or not line.run:
+        return _Points(np.array([-1 - line.run]), np.array([line.end_error]))
+    return _Points(np.array([-1]), np.array([line.error]))
+
+
+def _are_no_times(line: Line, stamps: Doubles) -> bool:
+    if len(stamps) < 2:
+        return False
+    is_wild = np.median(np.abs(np.diff(stamps))) > _WILD_STEP + _WILD_PERIODS * line.period
+    later = stamps[len(stamps) // 2 :]
+    is_frozen = np.ptp(later) < _FROZEN_PACE * line.period * (len(later) - 1)
+    is_one_block = len(later) * line.period <= line.block_length
+    return bool(is_wild or (is_frozen and not is_one_block))
+
+
+def _block_ends(line: Line, samples: _Points, stamps: Doubles) -> _Points:
+    """All samples, if they do not come in blocks."""
+    steps = np.diff(stamps)
+    if not len(steps):
+        return samples
+    is_bunched = (steps >= 0) & (steps < BUNCHED_PERIODS * line.period)
+    spacing = np.sort(steps)[(len(steps) - 1) // 2]
+    is_even = np.abs(steps - spacing) <= line.exact
+    is_even[1:] &= ~is_bunched[:-1]
+    is_end = np.append(~is_bunched & ~(is_even & (is_even.mean() >= 0.5)), False)
+
+    # The last run may be cut off. Its last stamp counts if it is as good as any other of them.
+    last_run = len(stamps) - int(np.flatnonzero(is_end).max(initial=-1)) - 1
+    is_no_block = last_run > len(stamps) / 2 and last_run * line.period > line.block_length
+    if is_bunched[-1]:
+        is_end[-1] = not is_end.any()
+    elif is_no_block:
+        is_end[-last_run:] = True
+    else:
+        is_dated_back = abs(spacing - line.period) <= line.exact and line.blocks >= YOUNG_BLOCKS
+        is_end[-1] = is_dated_back or not is_end.any()
+    return _Points(samples.rows[is_end], samples.errors[is_end])
+
+
+def _has_only_skipped(line: Line, samples: _Points, ends: _Points) -> bool:
+    """Whether exact stamps have left out whole periods, other than a slower stream would."""
+    skips = np.diff(samples.errors, prepend=0.0)
+    uneven = skips[np.abs(skips) > line.exact]
+    if not len(uneven) or not all(skip > 0 and is_whole(line, skip) for skip in np.unique(uneven)):
+        return False
+    if len(uneven) == len(skips) > 2:
+        return bool(np.ptp(uneven) > line.exact)
+    if line.blocks >= YOUNG_BLOCKS or len(ends.rows) < 2:
+        return True
+    is_regular = np.ptp(uneven) <= line.exact and not np.ptp(np.diff(ends.rows, prepend=-1))
+    return not (is_regular and uneven.sum() > _LEAST_WRONG_RATE * len(skips) * line.period)
+
+
+def _grouped(points: _Points) -> _Points:
+    if len(points.rows) <= _MOST_GROUPS:
+        return points
+    rows = [np.median(part) for part in np.array_split(points.rows, _MOST_GROUPS)]
+    errors = [np.median(part) for part in np.array_split(points.errors, _MOST_GROUPS)]
+    return _Points(np.array(rows), np.array(errors))
+
+
+def _trend(line: Line, points: _Points, least: float) -> float:
+    """Seconds per sample; 0 unless the errors move steadily, and by more than `least` in all."""
+    if len(points.rows) < 2:
+        return 0.0
+    first, second = np.triu_indices(len(points.rows), 1)
+    slopes = (points.errors[second] - points.errors[first]) / (
+        points.rows[second] - points.rows[first]
+    )
+    slope = float(np.median(slopes))
+    change = abs(slope) * (points.rows[-1] + 1)
+    if line.jitter <= line.exact and _scatter(points, slope) <= line.exact:
+        least = OFF_PERIODS * line.period
+    if change < max(least, OFF_JITTERS * _scatter(points, slope)):
+        return 0.0
+    # A few further losses make a staircase, and no slope.
+    typical = np.median(slopes[second == first + 1])
+    return slope if typical / slope > 0.5 else 0.0
+
+
+def _scatter(points: _Points, slope: float) -> float:
+    """The typical distance of the points from a line, which a jump among them does not raise."""
+    if len(points.rows) < 2:
+        return 0.0
+    return float(np.median(np.abs(np.diff(points.errors - slope * points.rows))))
+
+
+def _jump(line: Line, points: _Points) -> Jump:
+    """To the lowest level at which the errors stay: those above it are delayed, or lose more."""
+    errors = points.errors
+    is_late = np.median(errors) > 0
+    own_side = errors[errors > 0] if is_late else errors[errors <= 0]
+    is_exact = line.jitter <= line.exact and _scatter(points, 0.0) <= line.exact
+    precision = OFF_PERIODS * line.period if is_exact else tolerance_of(line)
+    lowest = np.quantile(own_side, 0 if is_late else _LEAST_SUPPORT, method="lower")
+    near = np.abs(errors - lowest) <= precision
+    near = np.abs(errors - np.median(errors[near])) <= precision
+    level = errors[near][0] if is_exact else np.median(errors[near])
+    passed = int(points.rows[near.argmax()])
+    return Jump(float(level), precision, passed, support=int(near.sum()))
