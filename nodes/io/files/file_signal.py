@@ -81,8 +81,8 @@ def rows_between(stored: StoredSignal, start: float | None, stop: float | None) 
     end = length if stop is None else _first_row_from(stored, stop)
     if length and first >= end:
         raise SettingError(
-            f"start and stop leave no sample.\nThe file runs from {time_of_row(stored, 0):g} s "
-            f"to {time_of_row(stored, length - 1):g} s.",
+            f"start and stop leave no sample.\nThe file runs from {time_of_row(stored, 0):.3f} s "
+            f"to {time_of_row(stored, length - 1):.3f} s.",
             setting="start",
         )
     return range(first, end)

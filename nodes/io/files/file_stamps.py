@@ -90,13 +90,13 @@ class _Joiner:
             self._metrics.dropped += step.lost
             self._log.warning("%d samples are missing before %.3f s", step.lost, time)
         elif step.seconds > 0 and not step.undoes:
-            self._log.warning("its clock leaps to %g s; going on after a gap", time)
+            self._log.warning("its clock leaps to %.3f s; going on after a gap", time)
 
         overlap = self._until + step.period - (time + self._shift)
         if step.seconds < 0 and overlap > (_LEAST_RESTART if step.undoes else _LARGEST_ADJUSTMENT):
             is_restart = overlap > _LEAST_RESTART
             if is_restart:
-                self._log.warning("its clock restarts at %g s; going on after a gap", time)
+                self._log.warning("its clock restarts at %.3f s; going on after a gap", time)
             else:
                 self._log.warning("its clock steps back to %.3f s; counting on after a gap", time)
             self._shifts[step.row] = overlap + is_restart * (_RESTART_GAP - step.period)

@@ -49,7 +49,7 @@ class Ages:
 
 
 class AgeDrift:
-    """Whether the ages rise or fall steadily, as when a sender counts its stamps at a wrong rate."""
+    """Whether the ages drift steadily, as when a sender counts its stamps too slowly."""
 
     def __init__(self) -> None:
         self._spans: deque[tuple[float, float]] = deque(maxlen=_DRIFT_SPANS)
