@@ -8,6 +8,7 @@ import scipy.fft
 
 from spectrode.engine import Events, EventsInfo, Feed, SignalInfo, Spikes, SpikesInfo
 from spectrode.engine.messages import Array
+from spectrode.engine.response import Response
 
 Random = np.random.Generator
 Source = str | float
@@ -42,10 +43,17 @@ class Design:
         return round(RATE * (self.window + (self.blocks - 1) * self.step)) + 2
 
     def run(
-        self, random: Random, node_type: Any, inputs: dict[str, Any], **settings: Any
+        self,
+        random: Random,
+        node_type: Any,
+        inputs: dict[str, Any],
+        response: Response | None = None,
+        **settings: Any,
     ) -> dict[str, Array]:
-        """The last row of each port, and the `frequencies`."""
+        """The last row of each port, and the `frequencies`. `response` is that of all inputs."""
         infos = {role: described(given) for role, given in inputs.items()}
+        if response is not None:
+            infos = {role: info.replace(response=response) for role, info in infos.items()}
         if self.has_bad_trials:
             for samples in inputs.values():
                 self._spoil(random, samples)

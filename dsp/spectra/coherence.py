@@ -79,10 +79,10 @@ class PooledPairs:
             transforms = np.where(good.T[:, :, None, None], transforms, 0)
         channels, _, self._tapers, frequencies = transforms.shape
         transforms = transforms.reshape(channels, -1, frequencies)
-        by_taper = _squared(transforms).reshape(channels, -1, self._tapers, frequencies).sum(axis=1)
-        self._totals = by_taper.sum(axis=1)
-        self._taper_shares = (by_taper / self._totals[:, None]).mean(axis=2)
-        """Channel x taper: its share of the power, averaged over the frequencies."""
+        powers = _squared(transforms).reshape(channels, -1, self._tapers, frequencies)
+        self._by_taper = powers.sum(axis=1)
+        """Channel x taper x frequency: the power in all blocks."""
+        self._totals = self._by_taper.sum(axis=1)
         self._unit = transforms * (self._totals**-0.5).astype(np.float32)[:, None]
         """Channel x estimate x frequency, scaled to unit power."""
 
@@ -100,12 +100,14 @@ class PooledPairs:
             phase[np.isnan(magnitude)] = np.nan
         return Coherency(np.minimum(magnitude, 1, out=magnitude), phase)
 
-    def imbalance(self) -> Array:
+    def imbalance(self, frequencies: Array) -> Array:
         """By what share a pair's chance coherence is raised as both have more power in some tapers.
 
-        The last tapers leak most, so they have more power wherever a spectrum is steep.
+        The last tapers leak most, so they have more power wherever a spectrum is steep. It is
+        judged at the `frequencies` of this mask, and is NaN without any.
         """
-        first, second = self._taper_shares[self._pairs.T]
+        shares = (self._by_taper / self._totals[:, None]).sum(axis=2, where=frequencies)
+        first, second = (shares / frequencies.sum())[self._pairs.T]
         return np.asarray(self._tapers * np.einsum("pk,pk->p", first, second) - 1)
 
     def powers(self) -> Array:

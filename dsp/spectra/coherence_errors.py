@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import betaincinv, chndtrix, ndtri, stdtrit
 
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.spectra.edges import Edges
+from spectrode.dsp.spectra.taper_worth import TaperWorth
 
 _ALMOST_ONE = 1 - 1e-9
 """The largest magnitude that is stabilised, since that of 1 is infinite."""
@@ -22,6 +22,8 @@ _WORTH_STEP = 1.03
 """Discounts are powers of this, which leaves few distinct quantiles to compute."""
 _LEAKAGE_PER_IMBALANCE = 1.5
 """What leaks into several tapers is also correlated among them, which their powers do not show."""
+_MOST_FOR_LEAKAGE = 1.25
+"""That covers a 1/f² spectrum. More comes from a stop band, and must not cost the pass band."""
 _ONE_COINCIDENCE = 0.5
 """Two trains with this many chance coincidences count as half of their tapers."""
 
@@ -36,7 +38,7 @@ class Scatter(NamedTuple):
 
 def discount_for_leakage(imbalance: Array) -> Array:
     """By what to divide the tapers of each pair of fields."""
-    return _in_steps(1 + _LEAKAGE_PER_IMBALANCE * imbalance)
+    return _in_steps(np.minimum(1 + _LEAKAGE_PER_IMBALANCE * imbalance, _MOST_FOR_LEAKAGE))
 
 
 def discount_for_few_spikes(spikes: Array, independent: Array) -> Array:
@@ -66,16 +68,16 @@ def null_threshold(independent: float, alpha: float, tests: int) -> float:
     return 1.0
 
 
-def null_thresholds(independent: Array, edges: Edges, alpha: float, tests: int = 1) -> Array:
-    """Pair x frequency: `null_threshold`, which is raised at the edges. NaN without estimates."""
+def null_thresholds(independent: Array, worth: TaperWorth, alpha: float, tests: int = 1) -> Array:
+    """Pair x frequency: `null_threshold`, raised by the `worth` of the tapers. NaN without any."""
     distinct, where = np.unique(independent, return_inverse=True)
-    table = np.empty((len(distinct), len(edges.share)), np.float32)
+    table = np.empty((len(distinct), len(worth.share)), np.float32)
     table[:] = [[null_threshold(each, alpha, tests)] for each in distinct]
 
     # The squared magnitude has a beta distribution, whose parameters are halved for real numbers.
-    near = edges.degrees_per_taper != 2
-    scale = 1 / (1 + edges.realness[near])
-    others = distinct[:, None] * edges.share[near] - 1
+    near = worth.degrees_per_taper != 2
+    scale = 1 / (1 + worth.realness[near])
+    others = distinct[:, None] * worth.share[near] - 1
     raised = np.sqrt(1 - betaincinv(scale * others, scale, _per_test(alpha, tests)))
     table[:, near] = np.where(others > 0, raised, 1)
     table[distinct == 0] = np.nan
@@ -94,7 +96,7 @@ def coherence_errors(
     scatter: Scatter,
     independent: Array,
     spikes: Array,
-    edges: Edges,
+    worth: TaperWorth,
     alpha: float,
 ) -> tuple[Array, Array, Array]:
     """The magnitude's low and high limit, and the phase's standard error.
@@ -103,9 +105,9 @@ def coherence_errors(
     less than it is for Gaussian signals. `spikes` has a row for each side of the pairs that is a
     train, with its effective number of spikes.
     """
-    degrees = 2 * (independent[:, None] * edges.share - 1) / (1 + edges.realness)
+    degrees = 2 * (independent[:, None] * worth.share - 1) / (1 + worth.realness)
     degrees = np.maximum(degrees, _FEWEST_DEGREES)
-    significant = magnitude > null_thresholds(independent, edges, alpha)
+    significant = magnitude > null_thresholds(independent, worth, alpha)
     ceiling, variance = _from_spike_counts(magnitude, spikes[..., None])
     error = np.sqrt(np.fmax(scatter.stabilised**2, 1 / degrees) + variance)
     low, high = _magnitude_interval(np.minimum(magnitude, ceiling), error, degrees, alpha)

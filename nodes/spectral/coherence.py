@@ -15,12 +15,11 @@ from spectrode.dsp.spectra.coherence_errors import (
     null_threshold,
     null_thresholds,
 )
-from spectrode.dsp.spectra.edges import Edges, edges_of
+from spectrode.dsp.spectra.taper_worth import TaperWorth
 from spectrode.dsp.spectra.unfiltering import PhaseUndoer
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.display import MINOR, Display, Part, interval_around
 from spectrode.engine.messages import Array
-from spectrode.engine.response import Response
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate
@@ -29,13 +28,15 @@ from spectrode.nodes._shared.analysis.tapered import (
     JACKKNIFE_TAPERS,
     Tapered,
     TaperedSettings,
+    response_of,
     too_few,
 )
 from spectrode.nodes._shared.pairs import Pairs, choose_pairs
+from spectrode.nodes._shared.validity import RangeWarnings
 
 _ERROR_PORTS = ("low", "high", "phase_error")
-_NEGLIGIBLE_DISCOUNT = 1.09
-"""A smaller one moves a chance of 5% by about a point, and `threshold` ignores it."""
+_NEGLIGIBLE_DISCOUNT = 1.05
+"""A smaller one moves a chance of 5% by less than a point, and `threshold` ignores it."""
 
 _Input = SignalInfo | SpikesInfo
 
@@ -86,7 +87,7 @@ class Coherence(Tapered):
     """How many values share the threshold's chance."""
     _trains: list[int]
     """Which sides of the pairs, of 0 and 1, are spikes."""
-    _edges: Edges
+    _worth: TaperWorth
     _undoers: dict[str, PhaseUndoer]
     """For the inputs whose filters have turned their phases against the other's, by role."""
     _cross_density: Array
@@ -136,11 +137,12 @@ class Coherence(Tapered):
         self._sparse_pairs = SparsePairs(names, self.log)
         tests = {"none": 1, "frequencies": self.bins, "all": self.bins * len(names)}
         self._tests = tests[settings.correction]
+        self._warn_of_narrow_bands(x, y or x)
         self._undoers = {} if y is None else self._phase_undoers(x=x, y=y)
 
         first_spikes, second_spikes = (isinstance(info, SpikesInfo) for info in (x, y or x))
         self._trains = np.flatnonzero([first_spikes, second_spikes]).tolist()
-        self._edges = edges_of(self.transform, fields=not self._trains)
+        self._worth = self.taper_worth(x, y or x)
         density = self.transform.density
         self._cross_density = np.sqrt(density(first_spikes) * density(second_spikes))
         self._gain_scale = self.rate ** (second_spikes - first_spikes)
@@ -148,11 +150,20 @@ class Coherence(Tapered):
         units = [unit for info in (x, y) if info is not None for unit in _units_of(info)]
         return self.describe(len(units) * self.channel_bytes, self._describe_ports(names, units))
 
+    def _warn_of_narrow_bands(self, *inputs: _Input) -> None:
+        bands = [response_of(info).pass_band() for info in inputs]
+        widths = [band[1] - band[0] for band in bands if band is not None]
+        half_bandwidth = self.transform.half_bandwidth
+        if len(self.transform.tapers) > 1 and len(widths) == 2 and max(widths) < half_bandwidth:
+            RangeWarnings(self.log).warn(
+                "the port `threshold`",
+                f"filters leave a band of {max(widths):.3g} Hz, and the tapers smooth over "
+                f"±{half_bandwidth:.3g} Hz",
+                "Use the port `thresholds`, a longer `window`, or the signals before the filters.",
+            )
+
     def _phase_undoers(self, **inputs: _Input) -> dict[str, PhaseUndoer]:
-        responses = {
-            role: info.response if isinstance(info, SignalInfo) else Response()
-            for role, info in inputs.items()
-        }
+        responses = {role: response_of(info) for role, info in inputs.items()}
         if responses["x"] == responses["y"]:
             return {}
         most_rows = self.length + self.step * len(self.axes.get("lag", ()))
@@ -204,7 +215,8 @@ class Coherence(Tapered):
         )
         known = independent > 0
         least = float(np.min(independent, where=known, initial=self.independent(starts)))
-        usual = float(np.median(discounts[known])) if known.any() else 1.0
+        typical = np.median if self._trains else np.mean  # only that of trains has no bound
+        usual = float(typical(discounts[known])) if known.any() else 1.0
         if usual >= _NEGLIGIBLE_DISCOUNT:
             least /= usual
         if len(self._trains) == 2:
@@ -225,22 +237,22 @@ class Coherence(Tapered):
         independent[np.isnan(coherency.magnitude).all(axis=1)] = 0
         discount = np.ones(len(independent))
         if not self._trains:
-            discount = discount_for_leakage(pooled.imbalance())
+            discount = discount_for_leakage(pooled.imbalance(self._worth.share == 1))
         elif len(self._trains) == 2:
             discount = discount_for_few_spikes(spikes, independent)
-        worth = independent / discount
+        discounted = independent / discount
 
-        found = {
+        found: dict[str, Array | float] = {
             "magnitude": coherency.magnitude,
             "phase": coherency.phase,
-            "thresholds": null_thresholds(worth, self._edges, settings.alpha, self._tests),
+            "thresholds": null_thresholds(discounted, self._worth, settings.alpha, self._tests),
             "independent": independent,
             "discount": discount,
         }
         if settings.interval:
             scatter = pooled.jackknife(independent)
             errors = coherence_errors(
-                coherency.magnitude, scatter, worth, spikes, self._edges, settings.alpha
+                coherency.magnitude, scatter, discounted, spikes, self._worth, settings.alpha
             )
             unknown = too_few(independent, JACKKNIFE_TAPERS)[:, None] | np.isnan(
                 coherency.magnitude
@@ -257,6 +269,8 @@ class Coherence(Tapered):
         self, items: list[_Reduced], window: int, shared: Array, independent: Array
     ) -> Array:
         """The effective number for each side that is a train, and each pair."""
+        if not self._trains:
+            return np.empty((0, len(self._pairs)))
         per_bin = np.stack([item.spikes_per_bin[:, window] for item in items])
         of_pairs = per_bin[:, self._pairs.T[self._trains]]
         means = of_pairs.sum(axis=0, where=shared[:, None]) / shared.sum(axis=0)

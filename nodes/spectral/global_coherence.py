@@ -3,8 +3,8 @@
 import numpy as np
 
 from spectrode.common.errors import SettingError
-from spectrode.dsp.spectra.edges import Edges, edges_of
 from spectrode.dsp.spectra.modes import null_share, space_frequency_mode
+from spectrode.dsp.spectra.taper_worth import TaperWorth
 from spectrode.engine import EventsInfo, SignalInfo
 from spectrode.engine.display import Display, Part
 from spectrode.engine.messages import Array
@@ -34,7 +34,7 @@ class GlobalCoherence(Tapered):
     ports = signal_ports("magnitude", "amplitude", "phase", "threshold")
 
     _reference: int
-    _edges: Edges
+    _worth: TaperWorth
     _told_of_reference: bool
     """Whether the user knows that another channel has stood in for it."""
 
@@ -53,7 +53,7 @@ class GlobalCoherence(Tapered):
         self._reference = find_channels(signal.channels, [self.settings.reference], "reference")[0]
         self.cut_windows()
         self.need_several("global coherence")
-        self._edges = edges_of(self.transform, fields=True)
+        self._worth = self.taper_worth(signal, signal)
         self._told_of_reference = False
         share = self.by_frequency(["all"], unit="1")
         mode = share.replace(axes={**share.axes, "site": signal.channels})
@@ -74,12 +74,12 @@ class GlobalCoherence(Tapered):
     def _estimate_window(self, items: list[Array], starts: Array, window: int) -> Estimate:
         transforms, good = self.pooled_window(items, window)
         share, mode, powers = space_frequency_mode(transforms, good)
-        has_power = powers.any(axis=0)
+        has_power = np.asarray(powers.any(axis=0))
         if has_power.sum() < 2:  # one channel is coherent with itself
             share[:] = np.nan
         reference = self._reference_among(has_power)
         independent = self._dimensions(starts, powers, tapers=transforms.shape[2])
-        independent *= self._edges.degrees_per_taper / 2 / _likeness(good[:, has_power])
+        independent *= self._worth.degrees_per_taper / 2 / _likeness(good[:, has_power])
         threshold = null_share(powers, independent, self.settings.alpha)
         found = {
             "magnitude": share,
@@ -119,6 +119,8 @@ class GlobalCoherence(Tapered):
 
 def _likeness(good: Array) -> float:
     """Channels that lack the same blocks are this many times as alike by chance, at most."""
+    if good.all():
+        return 1.0
     patterns = [good[:, columns[0]] for _, columns in alike_columns(good) for _ in columns[:2]]
     if len(patterns) < 2:
         return 1.0

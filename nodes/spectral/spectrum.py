@@ -4,13 +4,13 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from spectrode.dsp.spectra.edges import Edges, edges_of
 from spectrode.dsp.spectra.intervals import (
     adaptive_weights,
     chi_square_interval,
     jackknife_interval,
     widened_for_spikes,
 )
+from spectrode.dsp.spectra.taper_worth import TaperWorth
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.display import Display, interval_around
 from spectrode.engine.messages import Array
@@ -37,9 +37,9 @@ class _Powers(NamedTuple):
     tapered: Array
     """Channel x taper x window x frequency."""
     means: Array
-    """Of the samples as the tapers weigh them, channel x window. For spikes, their number a bin."""
+    """Spikes only: their number in a bin, as the tapers weigh them. Channel x window."""
     variances: Array
-    """Of the samples, channel x window."""
+    """For `adaptive` only: of the samples, channel x window."""
 
 
 class Spectrum(Tapered):
@@ -60,7 +60,7 @@ class Spectrum(Tapered):
     ports = signal_ports("power", "low", "high")
 
     _of_spikes: bool
-    _edges: Edges
+    _worth: TaperWorth
     _density: Array
     """What turns a squared transform into a spectrum, for each frequency."""
 
@@ -76,17 +76,19 @@ class Spectrum(Tapered):
             self.need_several("interval: jackknife", least=JACKKNIFE_TAPERS)
         self._of_spikes = isinstance(signal, SpikesInfo)
         self._density = self.transform.density(self._of_spikes)
-        self._edges = edges_of(self.transform, fields=not self._of_spikes)
+        self._worth = self.taper_worth(signal, signal)
         info = self.power_by_frequency(signal)
         item_bytes = len(info.channels) * self.channel_bytes
         return self.describe(item_bytes, dict.fromkeys(self.ports, info))
 
     def reduce(self, block: Block) -> _Powers:
         samples = block.samples("signal")
+        windows = self.transform.windows(samples, self.step)
+        unused = np.zeros(windows.shape[:2])
         return _Powers(
             tapered=np.abs(self.transforms(block, samples)).astype(np.float64) ** 2,
-            means=self.transform.means(samples, self.step),
-            variances=self.transform.windows(samples, self.step).var(axis=2),
+            means=self.transform.means(samples, self.step) if self._of_spikes else unused,
+            variances=windows.var(axis=2) if self.settings.adaptive else unused,
         )
 
     def estimate(self, items: list[_Powers], starts: Array) -> Estimate:
@@ -121,14 +123,14 @@ class Spectrum(Tapered):
         powers = powers.reshape(channels, -1, frequencies)
         spectrum = (weights * powers).sum(axis=1)
 
-        dof = independent * share_in_use * self._edges.degrees_per_taper
+        dof = independent * share_in_use * self._worth.degrees_per_taper
         if settings.interval == "chi2":
             low, high = chi_square_interval(spectrum, np.maximum(dof, 1), settings.alpha)
         elif too_few(independent, JACKKNIFE_TAPERS):
             return np.stack([spectrum, *np.full((2, *spectrum.shape), np.nan)])
         else:
             worth = np.maximum(
-                independent * self._edges.degrees_per_taper / 2,
+                independent * self._worth.degrees_per_taper / 2,
                 min(independent, JACKKNIFE_TAPERS) - 0.5,
             )
             low, high = jackknife_interval(powers, weights, worth, settings.alpha)
@@ -138,5 +140,5 @@ class Spectrum(Tapered):
             low, high = widened_for_spikes(
                 spectrum, (low, high), mean / one_spike, one_spike, settings.alpha, seen
             )
-        level = self._edges.level
+        level = self._worth.level
         return np.stack([spectrum, low, np.where(level > 0, high / level, np.nan)])

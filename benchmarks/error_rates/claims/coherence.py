@@ -9,14 +9,16 @@ import numpy as np
 from benchmarks.error_rates import tapered_runs as runs
 from benchmarks.error_rates.measuring import Condition
 from benchmarks.error_rates.tapered_runs import RATE, Design, Random, Source
+from spectrode.engine import Feed
 from spectrode.engine.messages import Array
-from spectrode.nodes import Coherence, GlobalCoherence
+from spectrode.nodes import Coherence, Filter, GlobalCoherence
 
 Sources = tuple[Source, Source]
 
 _WHITE: Sources = ("white", "white")
 _PINK: Sources = ("1/f", "1/f")
 _STEEP: Sources = ("1/f²", "1/f²")
+_NARROW_BAND = (28, 32)
 _CHANNELS = 24
 """On each side, for thresholds. The results of all their pairs are uncorrelated."""
 _PAIRS = 150
@@ -71,6 +73,29 @@ def _thresholds() -> Iterator[Condition]:
         yield _threshold(design, _PINK, "threshold")
         yield _threshold(design, _PINK, "thresholds")
     yield _threshold(runs.TWO_TRIALS, _PINK, "thresholds", correction="all")
+
+
+def _passes_behind_filters(random: Random, design: Design, port: str) -> Array:
+    """Judged within the filter's band."""
+    low, high = _NARROW_BAND
+    samples = runs.noise(random, "white", design.rows + RATE, _CHANNELS)
+    band_pass = Feed(Filter(low=low, high=high), runs.described(samples))
+    settled = band_pass.push(samples).data[RATE:]
+    found = design.run(random, Coherence, {"x": settled}, response=band_pass.info.response)
+    in_band = (found["frequencies"] >= low) & (found["frequencies"] <= high)
+    return np.asarray((found["magnitude"] > found[port])[:, in_band])
+
+
+def _thresholds_behind_filters() -> Iterator[Condition]:
+    for design in (runs.ONE_WINDOW, runs.FIVE_TRIALS, runs.MANY_TRIALS):
+        for port in ("threshold", "thresholds"):
+            yield Condition(
+                node="coherence",
+                claim=port,
+                situation=f"white noise behind a band-pass of 4 Hz, {design.name}",
+                draw=partial(_passes_behind_filters, design=design, port=port),
+                draws=10,
+            )
 
 
 def _coherent(random: Random, sources: Sources, coherence: float, rows: int) -> tuple[Any, Any]:
@@ -158,4 +183,4 @@ def _global_thresholds() -> Iterator[Condition]:
             )
 
 
-CONDITIONS = [*_thresholds(), *_intervals(), *_global_thresholds()]
+CONDITIONS = [*_thresholds(), *_thresholds_behind_filters(), *_intervals(), *_global_thresholds()]

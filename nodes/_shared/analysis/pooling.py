@@ -181,7 +181,7 @@ def alike_columns(good: Array) -> Iterator[tuple[Array, Array]]:
     if good.size and good.all():
         groups[b""] = list(range(good.shape[1]))
     else:
-        for column in np.flatnonzero(good.any(axis=0)):
+        for column in np.flatnonzero(good.any(axis=0)).tolist():
             groups.setdefault(good[:, column].tobytes(), []).append(column)
     for columns in groups.values():
         yield np.flatnonzero(good[:, columns[0]]), np.array(columns)

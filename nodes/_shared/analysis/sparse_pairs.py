@@ -35,8 +35,9 @@ class SparsePairs:
 
     def _warn(self, least_blocks: int) -> None:
         if self._blocks.max() >= least_blocks:
+            name = self._names[int(self._blocks.argmax())]
             self._warnings.warn(
                 "the port `threshold`",
-                f"{self._names[self._blocks.argmax()]} has far fewer spikes than other pairs",
+                f"{name} has far fewer spikes than other pairs",
                 "Use the port `thresholds`, which has each pair's own, or pool more.",
             )

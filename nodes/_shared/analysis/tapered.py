@@ -8,9 +8,11 @@ import numpy as np
 from pydantic import model_validator
 
 from spectrode.common.errors import SettingError
+from spectrode.dsp.spectra.taper_worth import TaperWorth, share_behind_filters, worth_at_edges
 from spectrode.dsp.spectra.tapered import Taper, TaperedTransform
 from spectrode.engine import SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
+from spectrode.engine.response import Response
 from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER
 from spectrode.nodes._shared.analysis.blocks import Block
@@ -115,7 +117,19 @@ class Tapered(Pooling):
     def power_by_frequency(self, signal: SignalInfo | SpikesInfo) -> SignalInfo:
         """Spectra keep the response of their samples."""
         info = self.by_frequency(names_of(signal), density_units(signal))
-        return info.replace(response=signal.response) if isinstance(signal, SignalInfo) else info
+        return info.replace(response=response_of(signal))
+
+    def taper_worth(
+        self, first: SignalInfo | SpikesInfo, second: SignalInfo | SpikesInfo
+    ) -> TaperWorth:
+        """For products of the transforms of these two streams, which may be the same."""
+        fields = isinstance(first, SignalInfo) and isinstance(second, SignalInfo)
+        worth = worth_at_edges(self.transform, fields)
+        responses = [response_of(first), response_of(second)]
+        if len(self.transform.tapers) == 1 or not all(response.filters for response in responses):
+            return worth
+        share = share_behind_filters(self.transform, *(response.at for response in responses))
+        return worth._replace(share=np.minimum(worth.share, share))
 
     def need_several(self, purpose: str, least: int = 2) -> None:
         """Refuse windows with too few independent tapers. Trials gain more as they come."""
@@ -140,6 +154,10 @@ class Tapered(Pooling):
             tapers=self._independent_tapers,
             nfft=self.transform.nfft,
         ).declare(info)
+
+
+def response_of(info: SignalInfo | SpikesInfo) -> Response:
+    return info.response if isinstance(info, SignalInfo) else Response()
 
 
 def too_few(independent: Array | float, least: int) -> Array:

@@ -1,11 +1,16 @@
-"""What tapers are worth near 0 Hz and Nyquist, where their band meets its own mirror image."""
+"""What tapers are worth where a spectrum is not flat within their band.
 
+That is so at the edges, 0 Hz and Nyquist, where the band meets its own mirror image; and on the
+slopes and in the stop bands of filters.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from spectrode.dsp.arrays import Doubles
+from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.spectra.tapered import TaperedTransform
 
 _REACH = 2.0
@@ -15,12 +20,19 @@ _MOST_FREQUENCIES = 32
 _FEWEST_POINTS = 256
 _POINTS_PER_TIME_BANDWIDTH = 8
 """Tapers are smooth, so this many of their samples describe them."""
+_PADDING = 4
+"""Filters are looked at on a grid this many times as fine as the bins."""
+_TAPERS_OF_LEAKAGE = 0.7
+"""What leaks from afar is about one real number, the step between a window's two ends."""
+_LEAST_POWER = 1e-12
+_NEARLY_ALL = 0.97
+"""A larger share of the tapers counts as all of them."""
 _NOTHING_LEFT = 1e-6
 _FIELD_SLOPE = 2.0
 """Near 0 Hz, the power of a field is taken to fall as the frequency to this power."""
 
 
-class Edges(NamedTuple):
+class TaperWorth(NamedTuple):
     """Each has a value for each frequency."""
 
     level: Doubles
@@ -36,7 +48,7 @@ class Edges(NamedTuple):
         return 2 * self.share / (1 + self.realness)
 
 
-def edges_of(transform: TaperedTransform, fields: bool) -> Edges:
+def worth_at_edges(transform: TaperedTransform, fields: bool) -> TaperWorth:
     """`fields` says that all signals concerned are fields, whose power rises towards 0 Hz."""
     frequencies = transform.frequencies
     time_bandwidth = transform.half_bandwidth * transform.length / transform.rate
@@ -58,11 +70,11 @@ def edges_of(transform: TaperedTransform, fields: bool) -> Edges:
         slope = _FIELD_SLOPE if fields and is_zero else 0.0
         values = np.array([_at(tapers, one, loses_mean=is_zero, slope=slope) for one in chosen])
         found[:, near] = [np.interp(cycles, chosen, column) for column in values.T]
-    return Edges(*found)
+    return TaperWorth(*found)
 
 
 def _at(tapers: Doubles, cycles: float, loses_mean: bool, slope: float) -> tuple[float, ...]:
-    """The fields of `Edges`, at `cycles` per sample from an edge."""
+    """The fields of `TaperWorth`, at `cycles` per sample from an edge."""
     count, length = tapers.shape
     weights = tapers * np.exp(-2j * np.pi * cycles * np.arange(length))
     if loses_mean:
@@ -79,3 +91,26 @@ def _at(tapers: Doubles, cycles: float, loses_mean: bool, slope: float) -> tuple
     squares = (np.abs(covariance) ** 2).sum()
     share = np.trace(covariance).real ** 2 / squares / count
     return level, float(share), float((np.abs(with_mirror) ** 2).sum() / squares)
+
+
+def share_behind_filters(
+    transform: TaperedTransform, first: Callable[[Array], Array], second: Callable[[Array], Array]
+) -> Doubles:
+    """`TaperWorth.share` for white noise behind two filters with these frequency responses."""
+    count = len(transform.tapers)
+    points = _PADDING * transform.length
+    grid = scipy.fft.rfftfreq(points, 1 / transform.rate)
+    kernel = sum(np.abs(scipy.fft.rfft(taper, points)) ** 2 for taper in transform.tapers) / count
+    in_band = np.where(grid <= transform.half_bandwidth, kernel, 0)
+
+    def smoothed(power: Array, by: Array) -> Doubles:
+        convolved = scipy.fft.rfft(scipy.fft.irfft(power) * scipy.fft.irfft(by)).real
+        return np.maximum(np.interp(transform.frequencies, grid, convolved), 0)
+
+    x, y = (np.abs(response(grid)) ** 2 + _LEAST_POWER for response in (first, second))
+    near_x, near_y = (smoothed(power, in_band) for power in (x, y))
+    far_x, far_y = (smoothed(power, kernel - in_band) for power in (x, y))
+    variance = smoothed(x * y, in_band) + near_x * far_y + far_x * near_y
+    variance += far_x * far_y * count / _TAPERS_OF_LEAKAGE
+    share = (near_x + far_x) * (near_y + far_y) / variance
+    return np.where(share > _NEARLY_ALL, 1, np.maximum(share, _TAPERS_OF_LEAKAGE / count))
