@@ -20,7 +20,7 @@ _RICE_LENGTHS = np.concatenate([np.arange(0, 6, 0.05), np.geomspace(6, 100, 16)]
 _TINY = 1e-6
 _WORTH_STEP = 1.03
 """Discounts are powers of this, which leaves few distinct quantiles to compute."""
-_LEAKAGE_PER_IMBALANCE = 1.5
+_LEAKAGE_PER_IMBALANCE = 2.0
 """What leaks into several tapers is also correlated among them, which their powers do not show."""
 _MOST_FOR_LEAKAGE = 1.25
 """That covers a 1/f² spectrum. More comes from a stop band, and must not cost the pass band."""

@@ -40,7 +40,7 @@ def chi_square_interval(spectrum: Array, dof: Array, alpha: float) -> tuple[Arra
 def jackknife_interval(
     powers: Array, weights: Array, independent: Array, alpha: float
 ) -> tuple[Array, Array]:
-    """The low and the high limit, symmetric in log power. `weights` sum to 1 over the estimates."""
+    """The low and the high limit, symmetric in log power. `weights` sum to 1."""
     count = powers.shape[1]
     parts = weights * powers
     spectrum = parts.sum(axis=1)

@@ -181,10 +181,10 @@ class Coherence(Tapered):
             infos[port] = magnitude.replace(unit="rad")
         infos["threshold"] = SignalInfo(rate=0, channels=["threshold"], unit="1")
         pair_units = [(units[first], units[second]) for first, second in self._pairs]
-        if self.settings.cross_spectrum:
-            infos["cross_spectrum"] = magnitude.replace(unit=[_cross_unit(*u) for u in pair_units])
-        if self.settings.transfer:
-            infos["gain"] = magnitude.replace(unit=[_gain_unit(*u) for u in pair_units])
+        for port, unit_of in (("cross_spectrum", _cross_unit), ("gain", _gain_unit)):
+            if port in infos:
+                own_units = [unit_of(*pair) for pair in pair_units]
+                infos[port] = self.by_frequency(names, own_units, counts_tapers=False)
         if bins := self.settings.phase_bins:
             centres = 2 * np.pi * (np.arange(bins) + 0.5) / bins - np.pi
             counted = "trials" if self.on_trials else "windows"
@@ -262,7 +262,9 @@ class Coherence(Tapered):
         if settings.cross_spectrum or settings.transfer:
             found |= self._cross_spectrum_and_transfer(pooled, coherency)
         if settings.phase_bins:
-            found["phase_histogram"] = pooled.phase_histogram(settings.phase_bins)
+            counts = pooled.phase_histogram(settings.phase_bins)
+            counts[:, self.transform.real] = np.nan  # real numbers have a sign, and no phase
+            found["phase_histogram"] = counts
         return found
 
     def _spike_counts(

@@ -134,6 +134,8 @@ class Spectrum(Tapered):
                 min(independent, JACKKNIFE_TAPERS) - 0.5,
             )
             low, high = jackknife_interval(powers, weights, worth, settings.alpha)
+            if not self._of_spikes:  # whose upper limit is raised below
+                high *= np.exp(0.5 / worth)  # the logarithm of a mean of few powers is too low
         if self._of_spikes:
             one_spike = float(self.transform.one_spike(independent))
             seen = 0.0 if settings.interval == "chi2" else min(1 / tapers, _MOST_SEEN_BY_JACKKNIFE)

@@ -223,6 +223,9 @@ class Analysis(Processor):
         if count <= _FIRST_REPORTS or count % _REPORT_EVERY == 0:
             self.log.warning("%s (%d so far)", text, count)
 
+    def why_nothing(self) -> str | None:
+        return self.cutter.why_nothing()
+
     def reset(self) -> None:
         self.cutter.reset()
 

@@ -140,8 +140,13 @@ class Tapered(Pooling):
                 "Use more tapers, a wider bandwidth, or `pool` windows that overlap less."
             )
 
-    def by_frequency(self, channels: Sequence[str], unit: str | Sequence[str]) -> SignalInfo:
-        """Declared as a spectrogram is, which is what `band_power` and models look for."""
+    def by_frequency(
+        self, channels: Sequence[str], unit: str | Sequence[str], counts_tapers: bool = True
+    ) -> SignalInfo:
+        """Declared as a spectrogram is, which is what `band_power` and models look for.
+
+        From the count of tapers, the monitor draws the chi-square band of a power spectrum.
+        """
         first_input = next(iter(self.cutter.infos.values()))
         made_with = first_input.made_with if isinstance(first_input, SignalInfo) else {}
         info = SignalInfo(rate=0, channels=channels, unit=unit, axes=self.axes, made_with=made_with)
@@ -151,7 +156,7 @@ class Tapered(Pooling):
             step=self.step / self.rate,
             half_bandwidth=self.transform.half_bandwidth,
             taper=self.settings.taper,
-            tapers=self._independent_tapers,
+            tapers=self._independent_tapers if counts_tapers else None,
             nfft=self.transform.nfft,
         ).declare(info)
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.io import loadmat
 from scipy.signal import csd, freqz, lfilter, welch
 
 from spectrode.engine import Feed, Signal, SignalInfo, Spikes
@@ -9,6 +10,7 @@ from spectrode.nodes import (
     Notch,
     Spectrum,
 )
+from support import shared
 from support.analyses import INNER, POOLS, covered, through
 from support.arrays import analyse, markers, poisson
 
@@ -196,6 +198,25 @@ def test_the_histogram_counts_each_trial_s_phase_difference(rng):
     expected = [np.histogram(column, 20, (-np.pi, np.pi))[0] for column in angles.T]
     np.testing.assert_array_equal(found.phase_histogram[-1, 0], expected)
     assert found.infos["phase_histogram"].axes["phase"][10] == pytest.approx(np.pi / 20)
+
+
+def test_the_book_s_phase_differences_gather_at_24_hz_and_not_at_8():
+    file = loadmat(shared("book/Ch5-ECoG-1.mat"))
+    node = Coherence(window=1, taper="rectangular", phase_bins=6, fmax=30, every=100)
+    trials = markers(np.arange(100.0))
+    found = analyse(node, rate=500, x=file["E1"].ravel(), y=file["E2"].ravel(), events=trials)
+    within_60_degrees = found.phase_histogram[-1, 0, :, 2:4].sum(axis=1)
+    assert within_60_degrees[24] == 95
+    assert within_60_degrees[8] < 50
+
+
+def test_a_low_pass_raises_the_thresholds_of_its_stop_band_alone(rng):
+    raw = SignalInfo(rate=200, channels=[f"c{index}" for index in range(16)])
+    samples, info = through(rng.normal(size=(2000, 16)), Filter(high=30, order=4), info=raw)
+    feed = Feed(Coherence(window=0.5, step=0.5, pool=20), info)
+    passed = feed.push(samples).data[0] > feed.latest["thresholds"].data[0]
+    assert 0.03 < passed[:, 6:12].mean() < 0.065
+    assert passed[:, 15:].mean() < 0.065
 
 
 def test_all_ports_slide_along_trials(rng):
