@@ -134,7 +134,9 @@ class Silence:
 def _has_content(message: Message) -> bool:
     if not len(message.times):
         return False
-    return not isinstance(message, Signal) or bool(np.isfinite(message.data).any())
+    if not isinstance(message, Signal) or message.data.dtype.kind != "f":
+        return True
+    return bool(np.isfinite(message.data).any())
 
 
 def _as_milliseconds(key: str, seconds: float) -> str:
