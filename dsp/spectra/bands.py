@@ -15,16 +15,27 @@ _LAST_BIN_REACH = 0.75
 of odd length it lies half a spacing below."""
 
 
-def band_weights(frequencies: Doubles, bands: Bands, nyquist: float) -> Doubles:
+def bin_range(frequencies: Doubles, nyquist: float) -> tuple[float, float]:
+    """From the first frequency to the last; or to Nyquist, if the spectrum is whole at the top."""
+    spacing = frequencies[1] - frequencies[0]
+    is_whole = nyquist - frequencies[-1] < _LAST_BIN_REACH * spacing
+    top = min(nyquist, frequencies[-1] + spacing / 2) if is_whole else frequencies[-1]
+    return float(frequencies[0]), float(top)
+
+
+def band_weights(
+    frequencies: Doubles, bands: Bands, nyquist: float, reach: tuple[float, float] | None = None
+) -> Doubles:
     """Band x frequency: the hertz that each bin adds to each band.
 
     A bin counts by the share of its width that lies in the band, so neighbouring bands add up,
-    and a band over all frequencies gives the variance.
+    and a band over all frequencies gives the variance. The outermost bins stand for the spectrum
+    out to the two ends of `reach`, which is the `bin_range` if unset.
     """
     spacing = frequencies[1] - frequencies[0]
-    starts = np.maximum(frequencies - spacing / 2, frequencies[0])
-    top = nyquist if nyquist - frequencies[-1] < _LAST_BIN_REACH * spacing else frequencies[-1]
-    stops = np.minimum(frequencies + spacing / 2, top)
+    starts = frequencies - spacing / 2
+    stops = frequencies + spacing / 2
+    starts[0], stops[-1] = reach or bin_range(frequencies, nyquist)
     lows, highs = np.array(list(bands), np.float64).T[:, :, None]
     overlap = np.minimum(highs, stops) - np.maximum(lows, starts)
     weights: Doubles = np.maximum(overlap, 0)
@@ -53,8 +64,14 @@ def _integrate(spectra: Floats, weights: Doubles, limits: Indices, power: Double
 class BandIntegrator:
     """Power in bands. A matrix product would round differently for different chunk sizes."""
 
-    def __init__(self, frequencies: Doubles, bands: Bands, nyquist: float) -> None:
-        self._weights = band_weights(frequencies, bands, nyquist)
+    def __init__(
+        self,
+        frequencies: Doubles,
+        bands: Bands,
+        nyquist: float,
+        reach: tuple[float, float] | None = None,
+    ) -> None:
+        self._weights = band_weights(frequencies, bands, nyquist, reach)
         used = self._weights > 0
         firsts = used.argmax(axis=1)
         stops = len(frequencies) - used[:, ::-1].argmax(axis=1)

@@ -61,6 +61,20 @@ class Spectra(Fact):
 
 
 @dataclass(frozen=True)
+class FilledBands(Fact):
+    """Bands reach beyond the outermost frequencies of their spectra, and were filled out.
+
+    Models that were trained without this fact saw only the part between those frequencies.
+    """
+
+    topic = "filled_bands"
+
+    growth: Sequence[float]
+    """For each band, the factor by which that raises the result for white noise."""
+    decibels: bool
+
+
+@dataclass(frozen=True)
 class DetectorScores(Fact):
     """Each channel is a detector's score for one label."""
 

@@ -25,6 +25,7 @@ from spectrode.engine.display import Display
 from spectrode.engine.errors import suggest
 from spectrode.formats.model import Model, read_model
 from spectrode.nodes._shared.checks import need_regular
+from spectrode.nodes._shared.cut_bands import CutBands
 from spectrode.nodes._shared.doubt import Doubt, Span
 from spectrode.nodes._shared.facts import DetectorScores
 from spectrode.nodes._shared.model_matching import RESTORE_OR_RETRAIN, match_input
@@ -101,6 +102,7 @@ class Detector(Processor):
     """For each of the model's labels, offset included. Infinite if it is not to be detected."""
     _needs_reordering: bool
     """Whether the input's channels are any other than the model's, in its order."""
+    _cut_bands: CutBands
     _span: float
     """Seconds of signal behind one row of features."""
     _score: Scorer
@@ -127,7 +129,13 @@ class Detector(Processor):
                 "Set `running_baseline`, or remove that input.",
                 setting="input",
             )
-        self.places = match_input(SignalInfo(**model.features), features, self.log)
+        self._cut_bands = CutBands(SignalInfo(**model.features), features)
+        self.places = match_input(self._cut_bands.trained, features, self.log)
+        if self._cut_bands.is_needed:
+            self.log.warning(
+                "the model was trained on band power that left out the ends of its bands, so the "
+                "features are scaled to match it, which is approximate.\nTrain it again."
+            )
         self._needs_reordering = self.places != list(range(len(features.channels)))
 
         templates = Templates(**model.arrays)
@@ -148,7 +156,7 @@ class Detector(Processor):
                 rate=features.rate,
                 span=features.span,
             )
-        score = features.replace(channels=model.labels, unit="1", axes={})
+        score = features.as_envelope().replace(channels=model.labels, unit="1", axes={})
         return {
             "events": EventsInfo(values=["event_time", "score"]),
             "score": DetectorScores(lead=model.lead).declare(score),
@@ -192,6 +200,8 @@ class Detector(Processor):
     ) -> dict[str, Events | Signal]:
         times = features.times
         data = features.data
+        if self._cut_bands.is_needed:
+            data = self._cut_bands(data)
         if self._needs_reordering:
             data = data.take(self.places, axis=1)
 

@@ -1,5 +1,6 @@
 """The `band_power` node."""
 
+import math
 from typing import Literal
 
 import numpy as np
@@ -8,27 +9,35 @@ from pydantic import Field, PositiveFloat
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.multitaper.tapers import sample_count
-from spectrode.dsp.spectra.bands import BandIntegrator
+from spectrode.dsp.spectra.bands import BandIntegrator, band_weights, bin_range
 from spectrode.engine import Band, NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes._shared.calibrating import StandardScores
-from spectrode.nodes._shared.facts import Spectra
+from spectrode.nodes._shared.facts import FilledBands, Spectra
+from spectrode.nodes._shared.filtered_band import warn_if_filtered_away
 
 _LEAST_POWER = float(np.finfo(np.float32).tiny)
+_ROUNDING = 1e-6
+_MOST_UNSEEN = 0.1
+"""The share of a band that may lie outside every bin without a warning."""
+_MOST_LAG_SPREAD = 0.25
+"""The share of a row's span by which the bands' lags may differ without a warning."""
 
 
 class BandPower(Processor):
     """Power in named frequency bands, integrated from a spectrogram: time x channel x band.
 
     It takes spectra, time x channel x frequency, and gives a row for each of them, in the unit
-    that `scale` says.
+    that `scale` says. The spectra are smoothed over ±`half_bandwidth`, so keep that to half of
+    the narrowest band's width.
     """
 
     class Settings(NodeSettings):
         bands: dict[str, Band] = Field(min_length=1)
         """Band name to [low, high], in Hz."""
         scale: Literal["absolute", "relative", "log", "zscore"] = "absolute"
-        """`absolute`: unit². `relative`: the share of all power in the spectrogram's range.
-        `log`: decibels. `zscore`: decibels, in standard deviations from the calibration's mean."""
+        """`absolute`: unit². `relative`: the share of all power in the spectrogram's range,
+        and in the bands. `log`: decibels. `zscore`: decibels, in standard deviations from the
+        calibration's mean."""
         calibration: PositiveFloat = 10.0
         """`zscore` only: the first seconds of frames, which set the baseline and give no output."""
 
@@ -47,15 +56,93 @@ class BandPower(Processor):
         integrated = list(settings.bands.values())
         if settings.scale == "relative":
             integrated.append((0, np.inf))
-        self._integrate = BandIntegrator(frequencies, integrated, nyquist)
+        ends = [*bin_range(frequencies, nyquist), *np.ravel(list(settings.bands.values()))]
+        reach = (min(ends), max(ends))
+        self._integrate = BandIntegrator(frequencies, integrated, nyquist, reach)
+        self._warn_of_smoothing(spectrogram)
+        for name, band in settings.bands.items():
+            self._warn_of_unseen_part(name, frequencies)
+            warn_if_filtered_away(self.log, spectrogram, band, f"'{name}'")
+
         bands = {name: list(band) for name, band in settings.bands.items()}
         units = [self._unit(density_unit) for density_unit in spectrogram.units]
-        described = spectrogram.replace(axes={"band": list(bands)}, unit=units)
+        described = self._with_lag(spectrogram).replace(axes={"band": list(bands)}, unit=units)
         if settings.scale == "zscore":
             rows = sample_count("calibration", settings.calibration, spectrogram.rate, at_least=2)
             self._baseline = StandardScores(self.log, described, rows)
             self.calibrating()
-        return described.noting("band_power", bands=bands, scale=settings.scale)
+        described = described.noting("band_power", bands=bands, scale=settings.scale)
+        whole = band_weights(frequencies, integrated, nyquist, reach).sum(axis=1)
+        between_bins = band_weights(frequencies, integrated, nyquist).sum(axis=1)
+        return self._noting_growth(described, whole / between_bins)
+
+    def _noting_growth(self, described: SignalInfo, growth: Doubles) -> SignalInfo:
+        """`growth` is the factor by which each integral gains, beyond the outermost frequencies."""
+        scale = self.settings.scale
+        if scale == "relative":
+            growth = growth[:-1] / growth[-1]
+        if scale == "zscore" or np.allclose(growth, 1):
+            return described
+        return FilledBands(growth=growth.tolist(), decibels=scale == "log").declare(described)
+
+    def _with_lag(self, spectrogram: SignalInfo) -> SignalInfo:
+        """With the filters' lag in its delay. There is one delay, so it is the bands' mean."""
+        envelopes = [spectrogram.as_envelope(band) for band in self.settings.bands.values()]
+        delays = np.array([envelope.delay for envelope in envelopes])
+        if spectrogram.span and np.ptp(delays) > _MOST_LAG_SPREAD * spectrogram.span:
+            names = list(self.settings.bands)
+            self.log.warning(
+                "the filters before it delay '%s' by %.3g s more than '%s', and only the mean "
+                "delay is known further down.\nGive each of them a band_power node of its own.",
+                names[delays.argmax()],
+                np.ptp(delays),
+                names[delays.argmin()],
+            )
+        lag = float(np.mean(delays - spectrogram.delay))
+        return envelopes[0].replace(delay=spectrogram.delay + lag)
+
+    def _warn_of_smoothing(self, spectrogram: SignalInfo) -> None:
+        spectra = Spectra.of(spectrogram)
+        if spectra is None or spectra.half_bandwidth is None or spectra.window is None:
+            return
+        smoothing = 2 * spectra.half_bandwidth
+        widths = {name: high - low for name, (low, high) in self.settings.bands.items()}
+        narrow = [name for name, width in widths.items() if width * (1 + _ROUNDING) < smoothing]
+        if not narrow:
+            return
+        half_width = min(widths.values()) / 2
+        if spectra.taper in (None, "slepian"):  # three tapers need a time-bandwidth product of 2
+            window = max(spectra.window, _rounded_up(2 / half_width))
+            advice = f"half_bandwidth: {half_width:g} and window: {window:g}"
+        else:
+            window = _rounded_up(spectra.window * spectra.half_bandwidth / half_width)
+            advice = f"window: {window:g}"
+        self.log.warning(
+            "the spectra are smoothed over %.3g Hz, which is wider than %s, so a rhythm outside "
+            "the band counts as inside, and one inside counts only in part.\n"
+            "Give the spectra %s, or widen the band.",
+            smoothing,
+            " and ".join(f"'{name}' ({widths[name]:g} Hz)" for name in narrow),
+            advice,
+        )
+
+    def _warn_of_unseen_part(self, name: str, frequencies: Doubles) -> None:
+        low, high = self.settings.bands[name]
+        spacing = frequencies[1] - frequencies[0]
+        below = max(0, frequencies[0] - spacing / 2 - low)
+        above = max(0, high - frequencies[-1] - spacing / 2)
+        unseen = (below + above) / (high - low)
+        if unseen > _MOST_UNSEEN:
+            self.log.warning(
+                "%.0f%% of '%s' lies beyond the spectra, which go from %.4g to %.4g Hz, and is "
+                "given the density of the nearest frequency.\n"
+                "Let fmin and fmax reach %.3g Hz beyond the band.",
+                100 * unseen,
+                name,
+                frequencies[0],
+                frequencies[-1],
+                spacing,
+            )
 
     def _unit(self, density_unit: str) -> str:
         scale = self.settings.scale
@@ -91,6 +178,11 @@ def _nyquist(spectrogram: SignalInfo) -> float:
     if spectra is None or spectra.rate is None:
         return np.inf
     return spectra.rate / 2
+
+
+def _rounded_up(seconds: float) -> float:
+    """To tenths."""
+    return math.ceil(10 * seconds - _ROUNDING) / 10
 
 
 def _times_hertz(unit: str) -> str:

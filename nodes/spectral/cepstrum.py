@@ -6,6 +6,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.cepstrum import SlidingCepstrum
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine.response import Response
 from spectrode.nodes._shared.checks import need_regular
 
 
@@ -54,14 +55,18 @@ class Cepstrum(Processor):
 
         mirrored_range = 2 * (frequencies[-1] - frequencies[0]) or 1.0  # the spectrum is even
         span = spectrogram.span + (frames - 1) / rate
-        described = spectrogram.replace(
+        if over_time_alone:
+            source = spectrogram.replace(delay=spectrogram.waveform_delay, response=Response())
+        else:
+            source = spectrogram.as_envelope((frequencies[0], frequencies[-1]))
+        described = source.replace(
             unit=[f"log({unit})" if unit else "" for unit in spectrogram.units],
             axes={
                 "part": ["real", "imag"],
                 "phi": [index * rate / frames for index in range(n_phi)],
                 "tau": [index / mirrored_range for index in range(n_tau)],
             },
-            delay=spectrogram.delay + (frames - 1) / 2 / rate,
+            delay=source.delay + (frames - 1) / 2 / rate,
             span=span,
         )
         return described.noting("cepstrum", span=span, n_phi=n_phi, n_tau=n_tau, floor=self._floor)
