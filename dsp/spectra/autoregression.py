@@ -9,6 +9,11 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.spectra.lattice import ERROR_ARRAYS, WORK_MATRICES, recursion
 
+LONG_TRIAL = 100
+"""From this many samples on, a trial's own mean and deviation are steady enough to use."""
+_USUAL_SIZES = 3
+"""Chance makes a short trial up to this many times larger or smaller than the median."""
+
 
 class Autoregression(NamedTuple):
     """x[t] = sum over k of coefficients[k] @ x[t - 1 - k], plus noise of this covariance."""
@@ -47,10 +52,35 @@ class Autoregression(NamedTuple):
         return np.array(causalities)
 
 
-def fit_orders(trials: Doubles, order: int) -> list[Autoregression]:
-    """The models of order 1 to `order` for trial x time x channel, whose mean must be 0.
+class Lattice(NamedTuple):
+    """The models of all orders from 0 on."""
 
-    The list ends early where the noise becomes singular, as with flat or duplicated channels.
+    forward: Doubles
+    """Order x lag x channel x channel. Lags beyond the order are 0."""
+    noise: Doubles
+    """Order x channel x channel."""
+
+    @property
+    def highest(self) -> int:
+        """The highest order; -1 if there is none."""
+        return len(self.noise) - 1
+
+    def model(self, order: int) -> Autoregression:
+        return Autoregression(coefficients=self.forward[order, :order], noise=self.noise[order])
+
+    def best_order(self, samples: float) -> int:
+        """From 1 on, by `Autoregression.aic`."""
+        coefficients = np.arange(1, len(self.noise)) * self.noise[0].size
+        criteria = np.linalg.slogdet(self.noise[1:]).logabsdet + 2 * coefficients / samples
+        return 1 + int(criteria.argmin())
+
+
+def fit_lattice(trials: Doubles, order: int, level: Doubles | None = None) -> Lattice:
+    """Up to `order`, for trial x time x channel.
+
+    The mean must be 0. With `level`, each trial lacks an unknown constant, whose covariance is
+    `level @ level.T`. The orders end early where the noise becomes singular, as with flat or
+    duplicated channels.
     """
     count, length, channels = trials.shape
     if not 0 < order < length:
@@ -59,15 +89,21 @@ def fit_orders(trials: Doubles, order: int) -> list[Autoregression]:
         )
     errors = np.empty((ERROR_ARRAYS, channels, count * length))
     errors[:2] = trials.reshape(-1, channels).T
-    forward = np.empty((order + 1, order, channels, channels))
+    constants = np.zeros((channels, channels))
+    if level is not None:
+        constants += np.sqrt(count) * level
+    forward = np.zeros((order + 1, order, channels, channels))
     backward = np.empty_like(forward)
     noise = np.empty((order + 1, channels, channels))
     work = np.empty((WORK_MATRICES, channels, channels))
-    reached = recursion.compiled(errors, length, forward, backward, noise, work)
-    return [
-        Autoregression(coefficients=forward[lags, :lags], noise=noise[lags])
-        for lags in range(1, reached + 1)
-    ]
+    reached = recursion.compiled(errors, length, constants, forward, backward, noise, work)
+    return Lattice(forward=forward[: reached + 1], noise=noise[: reached + 1])
+
+
+def fit_orders(trials: Doubles, order: int) -> list[Autoregression]:
+    """The models of `fit_lattice`, from order 1 on."""
+    lattice = fit_lattice(trials, order)
+    return [lattice.model(lags) for lags in range(1, lattice.highest + 1)]
 
 
 def largest_root(trials: Doubles, order: int) -> float:
@@ -86,9 +122,17 @@ def largest_root(trials: Doubles, order: int) -> float:
 
 
 def ensemble(trials: Doubles) -> Doubles:
-    """Nalatore and Rangarajan's preprocessing of trial x time x channel.
+    """Nalatore and Rangarajan's preprocessing of trial x time x channel, of which none is flat.
 
-    Each trial is divided by its standard deviation, and then the mean trial is taken off.
+    Each trial is divided by its standard deviation, and then the mean trial is taken off. A short
+    trial's deviation is mostly chance, and dividing by it would flatten the spectrum. So short
+    trials share one, but for those that are far from the usual size.
     """
-    scaled = (trials - trials.mean(axis=1, keepdims=True)) / trials.std(axis=1, keepdims=True)
+    deviations = trials.std(axis=1, keepdims=True)
+    if trials.shape[1] < LONG_TRIAL:
+        sizes = deviations / np.median(deviations, axis=0)
+        excess = sizes / np.clip(sizes, 1 / _USUAL_SIZES, _USUAL_SIZES)
+        deviations = excess * np.sqrt(np.mean((deviations / excess) ** 2, axis=0))
+    level = np.median(trials.mean(axis=1), axis=0)
+    scaled = (trials - level) / deviations
     return np.asarray(scaled - scaled.mean(axis=0))

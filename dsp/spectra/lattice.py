@@ -6,11 +6,11 @@ As in the literature, `f` stands for the forward prediction and its error, and `
 import numpy as np
 
 from spectrode.dsp.arrays import Doubles
-from spectrode.dsp.jit import INT, helper, kernel, writes
+from spectrode.dsp.jit import INT, helper, kernel, reads, writes
 
 ERROR_ARRAYS = 4
 """The length of `errors` in `recursion`."""
-WORK_MATRICES = 12
+WORK_MATRICES = 14
 """The length of `work` in `recursion`."""
 _SINGULAR = 1e-12
 """A matrix is singular if the other channels leave less than this share of one's variance."""
@@ -65,6 +65,7 @@ def _less_product(start: Doubles, a: Doubles, b: Doubles, out: Doubles) -> None:
 @kernel(
     writes("float64", 3),  # errors
     INT,  # length
+    reads("float64", 2),  # level
     writes("float64", 4),  # forward
     writes("float64", 4),  # backward
     writes("float64", 3),  # noise
@@ -72,13 +73,20 @@ def _less_product(start: Doubles, a: Doubles, b: Doubles, out: Doubles) -> None:
     reorder=True,
 )
 def recursion(
-    errors: Doubles, length: int, forward: Doubles, backward: Doubles, noise: Doubles, work: Doubles
+    errors: Doubles,
+    length: int,
+    level: Doubles,
+    forward: Doubles,
+    backward: Doubles,
+    noise: Doubles,
+    work: Doubles,
 ) -> int:
     """Fits every order, and returns the highest that is not singular; -1 for none.
 
     `errors[0]` and `errors[1]` both start as the samples: channel x (trials of `length`, end to
     end). `errors[2:4]` are room for their successors. `forward[m, k]` becomes the coefficients at
-    lag k + 1 of order m, and `noise[m]` that order's covariance.
+    lag k + 1 of order m, and `noise[m]` that order's covariance. Each column of `level` counts
+    as one more trial, which is constant at those values and adds nothing to the number of samples.
     """
     channels = errors.shape[1]
     total = errors.shape[2]
@@ -94,6 +102,12 @@ def recursion(
     noise_b = work[9]
     delta = work[10]  # the covariance of the forward and the backward error
     spare = work[11]
+    level_f = work[12]  # the errors of the constant trials
+    level_b = work[13]
+    for i in range(channels):
+        for j in range(channels):
+            level_f[i, j] = level[i, j]
+            level_b[i, j] = level[i, j]
     for order in range(len(noise)):
         # Column t holds the forward error at t, and the backward error one sample before.
         # From order 1 on, the two pairs of arrays take turns.
@@ -125,6 +139,11 @@ def recursion(
                     sum_bb += bi[t] * bj[t]
                     sum_ij += fi[t] * bj[t]
                     sum_ji += fj[t] * bi[t]
+                for k in range(channels):
+                    sum_ff += (length - order) * level_f[i, k] * level_f[j, k]
+                    sum_bb += (length - order) * level_b[i, k] * level_b[j, k]
+                    sum_ij += (length - order) * level_f[i, k] * level_b[j, k]
+                    sum_ji += (length - order) * level_f[j, k] * level_b[i, k]
                 ff[i, j] = sum_ff
                 bb[i, j] = sum_bb
                 fb[i, j] = sum_ij
@@ -166,6 +185,11 @@ def recursion(
             _less_product(earlier_b[k], gain_b, earlier_f[order - 2 - k], backward[order, k])
 
         # 3. Unless it is the last order, find the errors that it leaves.
+        _less_product(level_f, gain_f, level_b, spare)
+        _less_product(level_b, gain_b, level_f, level_b)
+        for i in range(channels):
+            for j in range(channels):
+                level_f[i, j] = spare[i, j]
         for i in range(channels if order < len(noise) - 1 else 0):
             new_f = next_f[i]
             new_b = next_b[i, 1:]

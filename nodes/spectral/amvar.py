@@ -9,15 +9,17 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import frequency_bins
-from spectrode.dsp.spectra.autoregression import Autoregression, ensemble, fit_orders, largest_root
+from spectrode.dsp.spectra.autoregression import LONG_TRIAL, ensemble, largest_root
 from spectrode.dsp.spectra.lattice import recursion
+from spectrode.dsp.spectra.levels import Fitted, fit_windows, without_trend
 from spectrode.engine import EventsInfo, SignalInfo
 from spectrode.engine.display import Display
 from spectrode.engine.messages import Array
+from spectrode.engine.response import Response
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate
-from spectrode.nodes._shared.analysis.pooling import Pooling
+from spectrode.nodes._shared.analysis.pooling import Pooling, alike_columns
 from spectrode.nodes._shared.analysis.settings import PoolSettings
 from spectrode.nodes._shared.facts import Spectra
 from spectrode.nodes._shared.pairs import Pairs, choose_pairs
@@ -34,6 +36,8 @@ class _Fit(NamedTuple):
 
 
 _NO_FIT = _Fit(order=np.nan, aic=np.nan, radius=np.nan, stable=False)
+_LONG_TRIAL_WINDOWS = 5
+"""A long trial that also holds so many windows loses its own mean."""
 
 
 class Amvar(Pooling):
@@ -65,7 +69,7 @@ class Amvar(Pooling):
         """Hertz from one frequency to the next."""
         preprocess: bool = True
         """Trials only: divide each by its standard deviation, and take off the mean trial. Power
-        then has no unit. Otherwise each trial only loses its own mean."""
+        then has no unit. Short trials share one standard deviation."""
 
     settings: Settings
 
@@ -106,8 +110,9 @@ class Amvar(Pooling):
         if settings.pairs:
             self._pairs, pair_names = choose_pairs(signal, None, settings.pairs)
             directions = _both_directions(signal.channels, self._pairs)
-            infos["coherence"] = power.replace(channels=pair_names, unit="1")
-            infos["granger"] = power.replace(channels=directions, unit="nat")
+            ratio = power.replace(response=Response())  # the filters' gain cancels
+            infos["coherence"] = ratio.replace(channels=pair_names, unit="1")
+            infos["granger"] = ratio.replace(channels=directions, unit="nat")
 
         block_rows = self.length + self.step * len(lag_axis.get("lag", ()))
         return self.describe(BYTES_PER_NUMBER * block_rows * channels, infos)
@@ -152,72 +157,89 @@ class Amvar(Pooling):
 
     def estimate(self, items: list[Array], starts: Array) -> Estimate:
         trials = np.stack(items)
+        spans = np.ptp(trials, axis=1)
+        good = self.usable(np.isfinite(spans) & (spans > 0))
+        rows = trials.shape[1]
+        if rows >= max(LONG_TRIAL, _LONG_TRIAL_WINDOWS * self.length):
+            trials -= trials.mean(axis=1, keepdims=True)
         if self._preprocesses:
-            trials = ensemble(trials)
-        else:
-            trials = trials - trials.mean(axis=1, keepdims=True)
-        distinct_rows = self.distinct_rows(starts)
+            for kept, channels in alike_columns(good):
+                block = np.ix_(kept, np.arange(rows), channels)
+                trials[block] = ensemble(trials[block])
         by_lag = [
-            self._estimate_window(trials[:, first : first + self.length], distinct_rows)
-            for first in range(0, trials.shape[1] - self.length + 1, self.step)
+            self._estimate_window(trials[:, first : first + self.length], good, starts)
+            for first in range(0, rows - self.length + 1, self.step)
         ]
         return {port: np.stack([found[port] for found in by_lag], axis=1) for port in self.ports}
 
-    def _estimate_window(self, trials: Array, distinct_rows: int) -> dict[str, Array]:
-        """From trial x time x channel, where the time is that of one window."""
-        spectra, fit = self._cross_spectra(trials, distinct_rows)
+    def _estimate_window(self, windows: Array, good: Array, starts: Array) -> dict[str, Array]:
+        """From item x time x channel. `good`, item x channel, is neither flat nor NaN.
+
+        Each channel and each pair comes from the items that are good for it, by a model of all
+        the channels that are good in those.
+        """
+        channels = windows.shape[2]
+        good = good & (np.ptp(windows, axis=1) > 0).any(axis=0)
+        x, y = self._pairs.T
+        power = np.full((channels, len(self._cycles)), np.nan)
+        coherence = np.full((len(x), len(self._cycles)), np.nan)
+        granger = np.full((len(x), 2, len(self._cycles)), np.nan)
+        fit = _NO_FIT
+        most_items = 0
+        for kept, columns in alike_columns(np.hstack([good, good[:, x] & good[:, y]])):
+            own = columns[columns < channels]
+            pairs = columns[columns >= channels] - channels
+            members = np.flatnonzero(good[kept].all(axis=0))
+            chosen = windows[kept]
+            if not self.on_trials:
+                chosen = without_trend(chosen, first_rows=kept * float(self.step))
+            samples = self.distinct_rows(starts[kept])
+            for pair in pairs:
+                if of_pair := self._fit(chosen[..., self._pairs[pair]], samples):
+                    granger[pair] = of_pair.model.granger(self._cycles)
+            fitted = self._fit(chosen[..., members], samples)
+            if fitted is None:
+                continue
+            spectra = np.full((channels, channels, len(self._cycles)), np.nan, complex)
+            of_members = fitted.model.spectra(self._cycles)
+            spectra[np.ix_(members, members)] = of_members.transpose(1, 2, 0)
+            powers = np.einsum("iif->if", spectra).real
+            power[own] = powers[own]
+            coherence[pairs] = (np.abs(spectra[x, y]) / np.sqrt(powers[x] * powers[y]))[pairs]
+            if len(kept) > most_items:
+                most_items = len(kept)
+                fit = _quality(fitted, samples)
+
         waits_for_trials = fit is _NO_FIT and self.on_trials
         if not fit.stable and not waits_for_trials:
             self._unstable_fits += 1
             self._report(self._unstable_fits, "a fit is unstable or singular; see the port `fit`")
-        power = np.einsum("iif->if", spectra).real
-        x, y = self._pairs.T
         return {
             "power": (power * self._density).astype(np.float32),
             "fit": np.array(fit, np.float64),
-            "coherence": np.abs(spectra[x, y]) / np.sqrt(power[x] * power[y]),
-            "granger": self._granger(trials, distinct_rows),
+            "coherence": coherence,
+            "granger": granger.reshape(-1, len(self._cycles)),
         }
 
-    def _cross_spectra(self, trials: Array, distinct_rows: int) -> tuple[Array, _Fit]:
-        """Channel x channel x frequency, from one model of all that are neither flat nor NaN."""
-        channels = trials.shape[2]
-        spectra = np.full((channels, channels, len(self._cycles)), np.nan, complex)
-        usable = np.flatnonzero(trials.std(axis=(0, 1)) > 0)
-        model = self._model(trials[..., usable], distinct_rows)
-        if model is None:
-            return spectra, _NO_FIT
-        spectra[np.ix_(usable, usable)] = model.spectra(self._cycles).transpose(1, 2, 0)
-        order = len(model.coefficients)
-        radius = largest_root(trials[..., usable], order)
-        fit = _Fit(order=order, aic=model.aic(distinct_rows), radius=radius, stable=radius < 1)
-        return spectra, fit
-
-    def _granger(self, trials: Array, distinct_rows: int) -> Array:
-        """Direction x frequency, with two directions for each pair."""
-        granger = np.full((len(self._pairs), 2, len(self._cycles)), np.nan)
-        for index, pair in enumerate(self._pairs):
-            model = self._model(trials[..., pair], distinct_rows)
-            if model is not None:
-                granger[index] = model.granger(self._cycles)
-        return granger.reshape(-1, len(self._cycles))
-
-    def _model(self, trials: Array, distinct_rows: int) -> Autoregression | None:
-        """That of the given `order`, or the best by AIC. None if the data allow no such model."""
+    def _fit(self, windows: Array, samples: int) -> Fitted | None:
+        """Of the given `order`, or the best by AIC. None if the data allow no such model."""
         settings = self.settings
-        windows, _, channels = trials.shape
+        count, _, channels = windows.shape
         if self._preprocesses:
-            windows -= 1  # taking off the mean trial costs one
-        if not windows or not channels:
+            count -= 1  # taking off the mean trial costs one
+        if not count:
             return None
-        most = self._most_order(windows, channels)
+        most = self._most_order(count, channels)
         order = settings.order or min(settings.max_order, most)
         if not 0 < order <= most:
             return None
-        models = fit_orders(trials, order)
-        if settings.order:
-            return models[-1] if len(models) == order else None
-        return min(models, key=lambda model: model.aic(distinct_rows), default=None)
+        return fit_windows(windows, order, samples, by_aic=settings.order is None)
+
+
+def _quality(fitted: Fitted, samples: int) -> _Fit:
+    order = len(fitted.model.coefficients)
+    radius = largest_root(fitted.centred, order)
+    return _Fit(order=order, aic=fitted.model.aic(samples), radius=radius, stable=radius < 1)
 
 
 def _both_directions(channels: Sequence[str], pairs: Array) -> list[str]:

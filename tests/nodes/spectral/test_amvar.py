@@ -5,7 +5,7 @@ from scipy.signal import lfilter
 from spectrode.engine import Feed, Signal
 from spectrode.nodes import Amvar, BandPower, Cepstrum
 from support.analyses import simulated
-from support.arrays import analyse
+from support.arrays import analyse, markers
 
 
 def test_order_power_coherence_and_granger(rng):
@@ -47,3 +47,74 @@ def test_its_spectra_feed_band_power_and_the_cepstrum(rng):
     total = Feed(BandPower(bands={"all": [0, 100]}), found.info).push(frames).data
     np.testing.assert_allclose(total.mean(axis=0)[:, 0], samples.var(axis=0), rtol=0.05)
     assert np.isfinite(Feed(Cepstrum(span=3), found.info).push(frames).data).all()
+
+
+def red_noise(rng, rows, channels=1):
+    return lfilter([1], [1, -0.8], rng.normal(size=(rows, channels)), axis=0)
+
+
+RED = 2 / 200 / np.abs(1 - 0.8 * np.exp(-2j * np.pi * np.arange(1, 100) / 200)) ** 2
+"""The density of `red_noise` at 200 Hz, from 1 to 99 Hz."""
+
+
+def highest_rise(power):
+    """In decibels, above the lowest point to the left."""
+    return 10 * np.log10(power / np.minimum.accumulate(power)).max()
+
+
+@pytest.mark.parametrize(("length", "order"), [(11, 4), (11, None), (21, 6)])
+@pytest.mark.parametrize("level", ["offset", "drift", "steps"])
+def test_short_windows_invent_no_peak_and_no_causality(rng, length, order, level):
+    rows = 2000 * length
+    levels = {
+        "offset": np.full(rows, 1e4),
+        "drift": np.linspace(0, 3000, rows),
+        "steps": np.repeat(rng.normal(0, 30, 2000), length),
+    }
+    samples = red_noise(rng, rows, 2) + levels[level][:, None]
+    window = length / 200
+    node = Amvar(window=window, step=window, pool=2000, order=order, pairs=[[0, 1]])
+    found = analyse(node, rate=200, signal=samples)
+    power = found.power[0, 0, 1:-1]
+    assert highest_rise(power) < 0.3
+    np.testing.assert_allclose(power[4:], RED[4:], rtol=0.2)
+    assert found.coherence[..., 5:].max() < 0.15
+    assert found.granger[..., 5:].max() < 0.02
+
+
+@pytest.mark.parametrize("preprocess", [True, False])
+def test_short_trials_keep_the_shape_of_the_spectrum(rng, preprocess):
+    node = Amvar(window=0.055, order=4, preprocess=preprocess, every=500)
+    events = markers(np.arange(500) * 0.055)
+    found = analyse(node, rate=200, signal=red_noise(rng, 5500) + 500, events=events)
+    ratios = found.power[-1, 0, 1:-1] / RED
+    assert ratios.max() / ratios.min() < 1.35
+
+
+def test_single_windows_show_no_peak_in_the_median(rng):
+    node = Amvar(window=0.25, step=0.25, order=10)
+    found = analyse(node, rate=200, signal=red_noise(rng, 15_000))
+    assert highest_rise(np.median(found.power[:, 0, 1:30], axis=0)) < 0.7
+
+
+@pytest.mark.parametrize("preprocess", [True, False])
+@pytest.mark.parametrize("bad", [np.nan, np.inf, 0])
+def test_a_bad_trial_of_one_channel_harms_only_itself(rng, bad, preprocess):
+    samples = red_noise(rng, 1200, 3)
+    samples[:120, 2] = bad
+
+    def last(signal, first_trial=0, pairs=([0, 1], [0, 2])):
+        node = Amvar(window=0.6, order=2, pairs=pairs, preprocess=preprocess)
+        events = markers(np.arange(first_trial, 10) * 0.6)
+        found = analyse(node, rate=200, signal=signal, events=events)
+        return found.power[-1], found.coherence[-1], found.granger[-1]
+
+    power, coherence, granger = last(samples)
+    without_channel = last(samples[:, :2], pairs=[[0, 1]])
+    for ours, expected in zip(
+        (power[:2], coherence[:1], granger[:2]), without_channel, strict=True
+    ):
+        np.testing.assert_allclose(ours, expected, rtol=1e-5)
+    np.testing.assert_allclose(power[2], last(samples, first_trial=1)[0][2], rtol=1e-3)
+    assert np.isfinite(coherence).all()
+    assert np.isfinite(granger).all()
