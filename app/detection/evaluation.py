@@ -11,7 +11,7 @@ import numpy as np
 from spectrode.app.detection.fingerprint import Probe, fingerprint, is_another_recording
 from spectrode.app.detection.offline import Collector, Tap, feature_port, find_detector, run_offline
 from spectrode.dsp.arrays import Array
-from spectrode.dsp.detection.scoring import TOLERANCE, Outcome, figures, standard_errors
+from spectrode.dsp.detection.scoring import TOLERANCE, Outcome, figures, intervals, standard_errors
 from spectrode.engine import ConfigError, Events, EventsInfo, Feed, Graph, Signal, SignalInfo
 from spectrode.formats.model import Model
 from spectrode.nodes import Classifier, Detector
@@ -50,6 +50,7 @@ class Evaluation:
         return {
             **figures(chosen, self.stop - self.start, self.tolerance),
             "standard_errors": standard_errors(chosen, self.start, self.stop, self.tolerance),
+            "intervals": intervals(chosen, self.start, self.stop, self.tolerance),
         }
 
     def true_times(self, label: str) -> Array:

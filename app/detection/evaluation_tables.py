@@ -65,6 +65,9 @@ def _figures_table(result: Evaluation) -> TextTable:
         columns.append(result.figures())
     title = f"{result.start:.1f} to {result.stop:.1f} s, within ±{result.tolerance:g} s"
     rows = [[figure.title, *(_cell(figure, column) for column in columns)] for figure in _FIGURES]
+    ranges = ["{:.2f} to {:.2f}".format(*column["intervals"]["f1"]) for column in columns]
+    after_f1 = 1 + [figure.key for figure in _FIGURES].index("f1")
+    rows.insert(after_f1, ["its 95% interval", *ranges])
     return TextTable(headings=[title, *labels], rows=rows)
 
 

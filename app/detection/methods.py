@@ -16,14 +16,15 @@ from spectrode.dsp.detection.scoring import nearest
 from spectrode.engine import SignalInfo
 from spectrode.nodes import Detector
 from spectrode.nodes._shared.facts import JoinedFeatures
+from spectrode.nodes._shared.validity import RangeWarnings
 
 log = logging.getLogger("spectrode")
 
 _NOTABLE_SHARE = 0.05
 """A channel that is left out for more of the time than this is reported."""
 _BARELY_DETECTABLE_F1 = 0.3
-_LEAST_FALSE_ALARMS = 3
-"""How many the training span must have room for, at the rate asked, for that rate to be sure."""
+_LEAST_COUNT = 8
+"""How many detections the training span must have room for, at the rate asked, for it to hold."""
 
 
 @dataclass(frozen=True)
@@ -130,5 +131,15 @@ def _warn_of_weaknesses(findings: dict[str, Any], task: Task) -> None:
             "these events are barely detectable; check their times, `lead` and the features"
         )
     duration = len(task.times) / task.rate
-    if task.false_alarm_rate is not None and task.false_alarm_rate * duration < _LEAST_FALSE_ALARMS:
-        log.warning("%.0f s of training are too few to be sure of that false-alarm rate", duration)
+    limits = {
+        "false-alarm rate": task.false_alarm_rate,
+        "attempt frequency": task.attempt_frequency,
+    }
+    for name, rate in limits.items():
+        if rate is not None and rate * duration < _LEAST_COUNT:
+            enough = f"at least {_LEAST_COUNT / rate:.0f} s" if rate else "more"
+            RangeWarnings(log).warn(
+                f"the {name}",
+                why=f"{duration:.0f} s of training are too few to be sure of it",
+                advice=f"Train on {enough} of the recording, and check it with `evaluate`.",
+            )

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from spectrode.dsp.arrays import Doubles, Indices
 
@@ -13,6 +14,9 @@ TOLERANCE = 0.25
 
 RATES = ("true_positive_rate", "attempt_frequency", "null_positive_rate", "precision", "f1")
 TIMES = ("timing_error_mean", "timing_error_sd", "decision_delay_mean")
+
+_BLOCKS = 10
+_CONFIDENCE = 0.95
 
 # The columns of `Outcome.hits`.
 TRUE_TIME = 0
@@ -122,7 +126,7 @@ def figures(
 
 
 def standard_errors(
-    outcomes: Sequence[Outcome], start: float, stop: float, tolerance: float, blocks: int = 10
+    outcomes: Sequence[Outcome], start: float, stop: float, tolerance: float, blocks: int = _BLOCKS
 ) -> dict[str, float | None]:
     """Of the `RATES` and `TIMES`, by the jackknife over `blocks` equal stretches of time."""
     edges = np.r_[-np.inf, np.linspace(start, stop, blocks + 1)[1:-1], np.inf]
@@ -137,3 +141,44 @@ def standard_errors(
         values = np.array([found[key] for found in without_one], float)
         errors[key] = None if np.isnan(values).any() else float(np.sqrt(blocks - 1) * values.std())
     return errors
+
+
+def intervals(
+    outcomes: Sequence[Outcome], start: float, stop: float, tolerance: float
+) -> dict[str, tuple[float, float]]:
+    """95% intervals of the true-positive rate, the precision and F1.
+
+    Each covers Wilson's interval, which holds with few errors or none, and the jackknife's, which
+    holds when errors come in runs.
+    """
+    hits = sum(len(label.hits) for label in outcomes)
+    misses = sum(len(label.misses) for label in outcomes)
+    false_alarms = sum(len(label.false_alarms) for label in outcomes)
+    overlap = _wilson(hits, hits + misses + false_alarms)
+    by_counts = {
+        "true_positive_rate": _wilson(hits, hits + misses),
+        "precision": _wilson(hits, hits + false_alarms),
+        "f1": 2 * overlap / (1 + overlap),
+    }
+    found = figures(outcomes, stop - start, tolerance)
+    errors = standard_errors(outcomes, start, stop, tolerance)
+    student = float(special.stdtrit(_BLOCKS - 1, (1 + _CONFIDENCE) / 2))
+    covering = {}
+    for key, (low, high) in by_counts.items():
+        value = found[key] or 0.0
+        margin = student * (errors[key] or 0.0)
+        covering[key] = (
+            float(np.clip(value - margin, 0, low)),
+            float(np.clip(value + margin, high, 1)),
+        )
+    return covering
+
+
+def _wilson(successes: int, tries: int) -> Doubles:
+    """The two ends of the interval for a proportion."""
+    if not tries:
+        return np.array([0.0, 1.0])
+    squared = special.ndtri((1 + _CONFIDENCE) / 2) ** 2
+    margin = np.sqrt(squared * (successes * (tries - successes) / tries + squared / 4))
+    ends = (successes + squared / 2 + np.array([-margin, margin])) / (tries + squared)
+    return np.asarray(np.clip(ends, 0, 1))

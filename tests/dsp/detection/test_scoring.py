@@ -4,9 +4,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
-from scipy.stats import sem
+from scipy.stats import binomtest, sem
 
-from spectrode.dsp.detection.scoring import Outcome, figures, match_events, standard_errors
+from spectrode.dsp.detection.scoring import (
+    Outcome,
+    figures,
+    intervals,
+    match_events,
+    standard_errors,
+)
 
 times = st.lists(st.integers(0, 60), max_size=12, min_size=1).map(lambda x: np.sort(x) / 10)
 
@@ -46,3 +52,11 @@ def test_the_jackknife_of_a_mean_is_its_standard_error():
     hit = np.random.default_rng(0).random(200) < 0.7
     errors = standard_errors([Outcome.of(events, events[hit], events[hit])], 0, 200, 0.25)
     assert errors["true_positive_rate"] == pytest.approx(sem(hit.reshape(10, 20).mean(axis=1)))
+
+
+def test_a_perfect_score_on_few_events_has_wilsons_interval():
+    events = np.arange(6) + 0.5
+    found = intervals([Outcome.of(events, events, events)], 0, 6, 0.25)
+    low, high = binomtest(6, 6).proportion_ci(method="wilson")
+    assert found["true_positive_rate"] == pytest.approx((low, high))
+    assert found["f1"] == pytest.approx((2 * low / (1 + low), 1))
