@@ -1,6 +1,6 @@
 """Nalatore and Rangarajan's experiment on short bursts: `python -m benchmarks.burst_duration`.
 
-All of it is simulated. docs/toolbox.md lists what the paper leaves open, and what is assumed here.
+All of it is simulated. docs/amvar.md lists what the paper leaves open, and what is assumed here.
 """
 
 import math
@@ -10,17 +10,17 @@ import numpy as np
 from scipy.signal import lfilter, welch
 
 from benchmarks.report import table
-from spectrode.dsp.spectra.autoregression import fit_orders
-from spectrode.dsp.spectra.tapered import TaperedTransform
-from spectrode.engine import Feed, Signal, SignalInfo
-from spectrode.nodes import Bursts
+from spectrode.engine import Events, EventsInfo, Feed, Processor, SignalInfo
+from spectrode.nodes import Amvar, Bursts, Spectrum
 
 RATE = 200
 TRIALS = 300
 SAMPLES = 201
 RUNS = 9
 PAPER = {150: (130, 80), 100: (90, 50), 75: (75, 35), 50: (50, "none")}
-FREQUENCIES = np.arange(101.0)
+SIGMAS = {1.0: "1.0 (fitted)", 1.4: "1.4", 3.0: "3"}
+"""The paper names the last two. The first was chosen because it comes close to its durations."""
+EACH_TRIAL = {"start": 0.25, "stop": 0.9, "step": 1 / RATE, "every": TRIALS}
 
 
 @numba.njit
@@ -65,28 +65,24 @@ def embedded(
     return trials
 
 
-def amvar(trials: np.ndarray) -> tuple[np.ndarray, int]:
-    centred = (trials - trials.mean(axis=0))[..., None]
-    models = [fit_orders(centred[:, at : at + 11], 4)[-1] for at in range(SAMPLES - 10)]
-    return np.array([model.spectra(FREQUENCIES / RATE)[:, 0, 0].real for model in models]), 11
-
-
-def multitaper(trials: np.ndarray) -> tuple[np.ndarray, int]:
-    transform = TaperedTransform(RATE, 31, "slepian", 2, 3, nfft=RATE)
-    return (np.abs(transform(trials.T)) ** 2).mean(axis=(0, 1)), 31
-
-
-def duration(spectra: np.ndarray, length: int) -> float:
-    """In ms, of the longest stretch with any local maximum from 30 to 50 Hz; NaN for none."""
-    axes = {"lag": (np.arange(len(spectra)) + (length - 1) / 2) / RATE, "frequency": FREQUENCIES}
-    info = SignalInfo(rate=0, channels=["x1"], axes=axes, span=(length - 1) / RATE)
-    edges = Feed(Bursts(band=[30, 50], prominence=0), info).push(
-        Signal(np.zeros(1), spectra[None, None])
-    )
+def through(node: Processor, trials: np.ndarray) -> float:
+    """In ms, the longest burst that `bursts` finds in the node's spectra; NaN for none."""
+    spectra = Feed(node, signal=SignalInfo(rate=RATE, channels=["x1"]), events=EventsInfo())
+    markers = Events(np.arange(TRIALS) * SAMPLES / RATE, ["trial"] * TRIALS)
+    rows = spectra.finish(signal=trials.ravel(), events=markers)
+    edges = Feed(Bursts(band=[30, 50], prominence=0), spectra.info).push(rows)
     lags = edges.values["lag"]
     return 1000 * max(
         (end - start for start, end in zip(lags[::2], lags[1::2], strict=False)), default=np.nan
     )
+
+
+def amvar(trials: np.ndarray) -> float:
+    return through(Amvar(window=0.055, order=4, preprocess=False, **EACH_TRIAL), trials)
+
+
+def multitaper(trials: np.ndarray) -> float:
+    return through(Spectrum(window=0.155, time_bandwidth=2, nfft=RATE, **EACH_TRIAL), trials)
 
 
 def summary(durations: list[float]) -> str:
@@ -107,14 +103,13 @@ def main() -> None:
     rows = []
     for burst, jitter in [*((burst, 0) for burst in PAPER), (100, 30), (100, 70)]:
         cells = []
-        for sigma in (1.4, 3):
+        for sigma in SIGMAS:
             runs = [embedded(signal, burst, jitter, sigma, random) for _ in range(RUNS)]
-            cells += [
-                summary([duration(*method(run)) for run in runs]) for method in (amvar, multitaper)
-            ]
+            cells += [summary([method(run) for run in runs]) for method in (amvar, multitaper)]
         paper = "detected" if jitter else "{} / {}".format(*PAPER[burst])
         rows.append([f"{burst}, jitter {jitter}" if jitter else burst, paper, *cells])
-    ours = [f"{method}, sigma {sigma}" for sigma in (1.4, 3) for method in ("AMVAR", "Multitaper")]
+    methods = ("AMVAR", "Multitaper")
+    ours = [f"{method}, sigma {sigma}" for sigma in SIGMAS.values() for method in methods]
     table(["Burst, ms", "Paper: AMVAR / multitaper", *ours], rows)
 
 

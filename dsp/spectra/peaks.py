@@ -8,6 +8,13 @@ _NO_PEAK = -1
 """In place of a height, which is never negative."""
 
 
+def heights_above_valleys(levels: Doubles) -> Doubles:
+    """For ... x frequency: how far each stands above the lowest point on each side of it."""
+    lowest_left = np.minimum.accumulate(levels, axis=-1)
+    lowest_right = np.minimum.accumulate(levels[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(levels - np.maximum(lowest_left, lowest_right))
+
+
 def peak_frequency(
     spectra: Array, frequencies: Doubles, band: tuple[float, float], prominence: float
 ) -> Doubles:
@@ -17,9 +24,7 @@ def peak_frequency(
     """
     with np.errstate(divide="ignore", invalid="ignore"):
         decibels = 10 * np.log10(spectra.astype(np.float64))
-        lowest_left = np.minimum.accumulate(decibels, axis=-1)
-        lowest_right = np.minimum.accumulate(decibels[..., ::-1], axis=-1)[..., ::-1]
-        heights = (decibels - np.maximum(lowest_left, lowest_right))[..., 1:-1]
+        heights = heights_above_valleys(decibels)[..., 1:-1]
 
     # The first and the last frequency have only one neighbour, and cannot be maxima.
     inner = decibels[..., 1:-1]

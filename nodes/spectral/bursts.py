@@ -6,14 +6,25 @@ import numpy as np
 from pydantic import NonNegativeFloat
 
 from spectrode.common.errors import SettingError
-from spectrode.dsp.spectra.peaks import peak_frequency
 from spectrode.engine import Band, Events, EventsInfo, NodeSettings, Processor, Signal, SignalInfo
 from spectrode.engine.messages import Array
+from spectrode.nodes._shared.burst_finders import (
+    AgainstThePast,
+    AgainstTheTrial,
+    ByProminence,
+    PeakFinder,
+    estimator_of,
+)
 from spectrode.nodes._shared.doubt import Doubt
+from spectrode.nodes._shared.filtered_band import warn_if_filtered_away
+from spectrode.nodes._shared.validity import RangeWarnings
 
 # The labels of its events.
 START = "start"
 END = "end"
+
+_FALLBACK_PROMINENCE = 3.0
+"""In decibels, for spectra whose noise is unknown."""
 
 
 class _Edge(NamedTuple):
@@ -43,13 +54,17 @@ class Bursts(Processor):
     class Settings(NodeSettings):
         band: Band
         """[low, high], in Hz."""
-        prominence: NonNegativeFloat = 3.0
-        """Decibels by which the peak must stand above the spectrum on both sides."""
+        prominence: NonNegativeFloat | None = None
+        """Decibels by which the peak must stand above the spectrum on both sides. If unset, it
+        must stand above the channel's usual spectrum by more than noise does: the chance of a false
+        burst is then at most 5% a minute."""
 
     settings: Settings
 
     _input: SignalInfo
-    _frequencies: Array
+    _finder: PeakFinder
+    _delay: float
+    """Seconds by which the band's power is late, in a row's time or in its lags."""
     _lags: Array
     """Empty, unless the spectra are by lag."""
     _moment_name: str
@@ -64,36 +79,57 @@ class Bursts(Processor):
         self._input = spectra
         self._lags = np.array(spectra.axes.get("lag", ()))
         axes = {name: values for name, values in spectra.axes.items() if name != "lag"}
-        self._frequencies = spectra.replace(axes=axes).frequencies
+        frequencies = spectra.replace(axes=axes).frequencies
         low, high = self.settings.band
-        if not any(low <= frequency <= high for frequency in self._frequencies[1:-1]):
+        if not any(low <= frequency <= high for frequency in frequencies[1:-1]):
             raise SettingError(
                 "band holds no frequency with a neighbour on each side.\n"
                 "Widen it, or the range of the spectra.",
                 setting="band",
             )
+        warn_if_filtered_away(self.log, spectra, self.settings.band)
+        self._finder = self._choose_finder(frequencies)
+        self._delay = spectra.as_envelope(self.settings.band).delay
+        if len(self._lags):  # trials are cut later by the lag of the waveform
+            self._delay -= spectra.delay + spectra.response.waveform_lag
         self._moment_name = "lag" if len(self._lags) else "event_time"
         self._doubt = Doubt(spectra.rate)
         self.reset()
         return EventsInfo(values=[self._moment_name, "channel", "frequency"])
+
+    def _choose_finder(self, frequencies: Array) -> PeakFinder:
+        band = self.settings.band
+        if self.settings.prominence is not None:
+            return ByProminence(frequencies, band, self.settings.prominence)
+        estimator = estimator_of(self._input, frequencies, band)
+        if estimator is None:
+            RangeWarnings(self.log).warn(
+                "the test against noise",
+                why="the input is no power, or does not say how its spectra were made",
+                advice=f"Set `prominence`. Until then it is {_FALLBACK_PROMINENCE:g} dB.",
+            )
+            return ByProminence(frequencies, band, _FALLBACK_PROMINENCE)
+        if len(self._lags):
+            return AgainstTheTrial(self._lags, estimator, band)
+        return AgainstThePast(self._input, estimator, band)
 
     def reset(self) -> None:
         self._last_peaks = np.full((1, len(self._input.channels)), np.nan)
         self._last_moments = np.zeros(len(self._input.channels))
 
     def process(self, spectra: Signal) -> Events | None:
-        settings = self.settings
-        peaks = peak_frequency(spectra.data, self._frequencies, settings.band, settings.prominence)
         is_spoilt = np.asarray(~np.isfinite(spectra.data).all(axis=-1))
         if len(self._lags):
             edges = []
+            centres = self._lags - self._delay
             for row, time in enumerate(spectra.times):
                 self.reset()
                 times = np.full(len(self._lags), time)
-                edges += self._edges(peaks[row].T, is_spoilt[row].T, times, centres=self._lags)
+                windows = spectra.data[row].swapaxes(0, 1)
+                edges += self._edges(windows, is_spoilt[row].T, times, centres)
         else:
-            centres = spectra.times - self._input.delay
-            edges = self._edges(peaks, is_spoilt, spectra.times, centres)
+            centres = spectra.times - self._delay
+            edges = self._edges(spectra.data, is_spoilt, spectra.times, centres)
         spoilt_counts = is_spoilt.reshape(len(spectra), -1).sum(axis=1)
         unknown = self._doubt.spans(spectra.times, spoilt_counts)
         if not edges and not unknown:
@@ -109,10 +145,14 @@ class Bursts(Processor):
             unknown=unknown,
         )
 
-    def _edges(self, peaks: Array, is_spoilt: Array, times: Array, centres: Array) -> list[_Edge]:
-        """Where `peaks`, window x channel, appear or vanish. The last two arrays go by window."""
-        joined = np.concatenate([self._last_peaks, peaks])
-        for row in np.flatnonzero(is_spoilt.any(axis=1)):
+    def _edges(self, spectra: Array, is_spoilt: Array, times: Array, centres: Array) -> list[_Edge]:
+        """Where peaks appear or vanish. All four arrays go by window, the first two by channel."""
+        peaks = self._finder.find(spectra)
+        joined = np.concatenate([self._last_peaks, peaks.starting])
+        only_goes_on = np.isnan(peaks.starting) & ~np.isnan(peaks.going_on)
+        for row in np.flatnonzero((is_spoilt | only_goes_on).any(axis=1)):
+            goes_on = only_goes_on[row] & ~np.isnan(joined[row])
+            joined[row + 1, goes_on] = peaks.going_on[row, goes_on]
             joined[row + 1] = np.where(is_spoilt[row], joined[row], joined[row + 1])
         before = joined[:-1]
         after = joined[1:]

@@ -3,7 +3,8 @@ import pytest
 from scipy.signal import lfilter
 
 from spectrode.engine import Feed, Signal, SignalInfo
-from spectrode.nodes import Amvar, Bursts
+from spectrode.nodes import Amvar, Bursts, Filter, Spectrogram, Spectrum
+from support.analyses import through
 from support.arrays import analyse, markers
 from support.spans import unknown_spans
 
@@ -15,7 +16,7 @@ def test_a_burst_in_trials_under_an_evoked_response(rng):
     trials = lfilter([1], [1, -0.5], rng.normal(size=(100, 200))) + 2 * burst
     evoked = 2 * np.cos(2 * np.pi * 40 * lags) * (lags > 0.75)
     trials += evoked  # the same in each, so it is taken off
-    node = Amvar(start=0.2, stop=1, window=0.055, step=0.01, order=4, spacing=2)
+    node = Amvar(start=0.2, stop=1, window=0.055, step=0.01, order=4, spacing=2, every=100)
     found = analyse(node, rate=200, signal=trials.ravel(), events=markers(np.arange(100.0)))
     edges = Feed(Bursts(band=[30, 50]), found.info).push(Signal(found.times[-1:], found.power[-1:]))
     assert edges.labels.tolist() == ["start", "end"]
@@ -42,3 +43,63 @@ def test_nan_is_unknown_and_neither_ends_nor_starts_a_burst():
     for chunk in (1, 10):
         feed = Feed(Bursts(band=[15, 25]), info)
         assert unknown_spans(feed, np.arange(10), spectra, chunk) == [[4, 6]]
+
+
+TIMES = np.arange(4800) / 200
+BETA = np.sin(2 * np.pi * 20 * TIMES) * (np.abs(TIMES % 4 - 2.3) < 0.3)
+"""Six bursts, from 2 to 2.6 s after every fourth second."""
+
+
+def found_in(samples, *nodes, band=(13, 30)):
+    info = SignalInfo(rate=200, channels=["a"])
+    return through(samples, *nodes, Bursts(band=band), info=info)[0]
+
+
+@pytest.mark.parametrize("pole", [0, 0.9])
+@pytest.mark.parametrize(
+    "chain",
+    [
+        lambda: [Spectrogram()],
+        lambda: [Spectrogram(tapers=1, nfft=200)],
+        lambda: [Filter(low=13, high=30), Spectrogram()],
+        lambda: [Spectrum(pool=2, step=0.1)],
+        lambda: [Amvar(order=4, step=0.1, fmax=60)],
+    ],
+)
+def test_by_default_it_finds_the_bursts_and_nothing_else(rng, chain, pole):
+    noise = lfilter([1], [1, -pole], rng.normal(size=len(TIMES)))
+    edges = found_in(noise + 6 * BETA, *chain())
+    assert edges.labels.tolist() == ["start", "end"] * 6
+    expected = (4 * np.arange(6)[:, None] + [2, 2.6]).ravel()
+    np.testing.assert_allclose(edges.values["event_time"], expected, atol=0.3)  # one window
+
+
+def test_louder_noise_and_a_rhythm_beside_the_band_are_no_bursts(rng):
+    noise = rng.normal(size=len(TIMES))
+    assert not len(found_in(noise * np.where(TIMES > 12, 10, 1), Spectrogram()))
+    theta = 6 * np.sin(2 * np.pi * 7 * TIMES) * (BETA != 0)
+    assert not len(found_in(noise + theta, Spectrogram()))
+    assert len(found_in(noise + theta, Spectrogram(), band=(4, 12))) == 12
+
+
+def test_a_rhythm_that_never_stops_is_one_burst(rng):
+    samples = rng.normal(size=len(TIMES)) + 4 * np.sin(2 * np.pi * 25 * TIMES)
+    assert found_in(samples, Spectrogram()).labels.tolist() == ["start"]
+
+
+def test_a_prominence_is_the_height_above_both_sides():
+    info = SignalInfo(rate=1, channels=["a"], axes={"frequency": [10, 20, 30]})
+    spectra = 10 ** (np.array([[0, 7, 2], [0, 7.2, 1], [1.3, 7.2, 0]])[:, None] / 10)
+    assert Feed(Bursts(band=[15, 25], prominence=6), info).push(spectra).times.tolist() == [1, 2]
+
+
+def test_the_lag_of_filters_is_taken_off():
+    def middle(*nodes):
+        info = SignalInfo(rate=200, channels=["a"])
+        burst = np.exp(-(((TIMES - 3) / 0.2) ** 2)) * np.sin(2 * np.pi * 20 * TIMES)
+        spectra, info = through(burst[:1200], *nodes, Spectrogram(step=0.005), info=info)
+        floored = spectra.with_data(np.maximum(spectra.data, 0.003))
+        edges = Feed(Bursts(band=[18, 22], prominence=3), info).push(floored)
+        return edges.values["event_time"][[0, -1]].mean()
+
+    assert middle(Filter(low=13, high=30)) == pytest.approx(middle(), abs=0.012)

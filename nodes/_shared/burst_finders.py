@@ -1,0 +1,141 @@
+"""The ways in which `bursts` finds a peak in each spectrum."""
+
+import math
+
+import numpy as np
+
+from spectrode.dsp.spectra.excess import (
+    Estimator,
+    ExcessTest,
+    NoiseLevels,
+    Peaks,
+    tapers_from_scatter,
+)
+from spectrode.dsp.spectra.peaks import peak_frequency
+from spectrode.engine import SignalInfo
+from spectrode.engine.messages import Array
+from spectrode.nodes._shared.facts import Spectra
+
+_CHANCE = 0.05
+"""Of a false burst on a channel, in `_PERIOD` seconds or in `_ROWS_OF_TRIALS` rows."""
+_PERIOD = 60.0
+_ROWS_OF_TRIALS = 20
+_TRIES_PER_WINDOW = 6
+"""Windows that overlap give noise about this many chances in the length of one."""
+_MEMORY = 30.0
+"""Seconds over which the usual spectrum is averaged, or `_LEAST_MEMORY` windows."""
+_LEAST_MEMORY = 30
+_LEAST_WINDOWS_IN_TRIAL = 2
+"""A trial must be this many windows long for their scatter to tell the noise."""
+_MODEL_TIME_BANDWIDTH = 1.5
+_MODEL_SHARE_OF_BAND = 0.25
+"""A model's spectrum is smoothed over at least this share of the band, either way."""
+_RATIO_UNITS = ("1", "nat")
+
+Band = tuple[float, float]
+
+
+class PeakFinder:
+    """Takes windows in their order, as window x channel x frequency."""
+
+    def find(self, spectra: Array) -> Peaks:
+        raise NotImplementedError
+
+
+class ByProminence(PeakFinder):
+    """A fixed height above the spectrum on both sides."""
+
+    def __init__(self, frequencies: Array, band: Band, prominence: float) -> None:
+        self._frequencies = frequencies
+        self._band = band
+        self._prominence = prominence
+
+    def find(self, spectra: Array) -> Peaks:
+        found = peak_frequency(spectra, self._frequencies, self._band, self._prominence)
+        return Peaks(starting=found, going_on=found)
+
+
+class AgainstThePast(PeakFinder):
+    """For a stream. Its usual spectrum is a running mean, which outlasts gaps."""
+
+    def __init__(self, info: SignalInfo, estimator: Estimator, band: Band) -> None:
+        self._test = ExcessTest(estimator, band)
+        self._rows_per_window = max(1.0, info.rate * info.span)
+        self._most_rows = max(_MEMORY * info.rate, _LEAST_MEMORY * self._rows_per_window)
+        tries = min(info.rate, _TRIES_PER_WINDOW / estimator.window) * _PERIOD or _ROWS_OF_TRIALS
+        chance = _CHANCE / max(1, tries) / self._test.tries
+        self._noise = NoiseLevels(self._test.tapers, self._test.broadening, chance)
+        self._usual = np.zeros(info.shape)
+        self._rows = np.zeros((len(info.channels), 1))
+        """In each channel's usual spectrum."""
+
+    def find(self, spectra: Array) -> Peaks:
+        decibels = self._test.decibels(spectra)
+        counts = np.asarray(np.isfinite(decibels).all(axis=-1, keepdims=True))
+        usual = np.empty_like(decibels)
+        rows = np.empty(counts.shape)
+        for row in range(len(spectra)):
+            self._rows = np.minimum(self._rows + counts[row], self._most_rows)
+            rows[row] = np.maximum(self._rows, 1)
+            self._usual += np.where(counts[row], decibels[row] - self._usual, 0) / rows[row]
+            usual[row] = self._usual
+        levels = self._noise.after(np.maximum(1, rows / self._rows_per_window))
+        return self._test.peaks(spectra, np.where(counts, decibels, np.nan), usual, levels)
+
+
+class AgainstTheTrial(PeakFinder):
+    """For all lags of one estimate. Their scatter tells what its trials are worth."""
+
+    def __init__(self, lags: Array, estimator: Estimator, band: Band) -> None:
+        self._test = ExcessTest(estimator, band)
+        self._windows = 1 + float(np.ptp(lags)) / estimator.window
+        tries = min(len(lags), _TRIES_PER_WINDOW * self._windows) * self._test.tries
+        self._chance = _CHANCE / _ROWS_OF_TRIALS / tries
+
+    def find(self, spectra: Array) -> Peaks:
+        counts = np.asarray((np.isfinite(spectra) & (spectra > 0)).all(axis=-1))
+        found = np.full((len(Peaks._fields), *spectra.shape[:2]), np.nan)
+        for channel in range(spectra.shape[1]):
+            lags = np.flatnonzero(counts[:, channel])
+            if len(lags):
+                found[:, lags, channel] = self._of_channel(spectra[lags, channel])
+        return Peaks(*found)
+
+    def _of_channel(self, spectra: Array) -> Peaks:
+        decibels = self._test.decibels(spectra)
+        usual = np.median(decibels, axis=0)
+        tapers = self._test.tapers
+        if self._windows >= _LEAST_WINDOWS_IN_TRIAL:
+            # Few windows scatter less about their own median, and by chance less still.
+            widening = 1 / (1 - 1 / math.sqrt(self._windows))
+            deviation = widening * self._test.scatter(decibels, usual)
+            tapers = np.maximum(tapers, tapers_from_scatter(deviation))
+        levels = NoiseLevels(tapers, self._test.broadening, self._chance).after(self._windows)
+        return self._test.peaks(spectra, decibels, usual, levels)
+
+
+def estimator_of(info: SignalInfo, frequencies: Array, band: Band) -> Estimator | None:
+    """None unless they are spectra of power that say how they were made."""
+    spectra = Spectra.of(info)
+    if spectra is None or spectra.rate is None or spectra.window is None:
+        return None
+    if info.unit in _RATIO_UNITS and not spectra.normalize:
+        return None
+    half_bandwidth = spectra.half_bandwidth
+    tapers = spectra.tapers
+    is_model = tapers is None
+    if tapers is None or half_bandwidth is None:
+        seconds = max(info.span, spectra.window)
+        half_bandwidth = _MODEL_SHARE_OF_BAND * (band[1] - band[0])
+        if info.rate:
+            half_bandwidth = max(half_bandwidth, _MODEL_TIME_BANDWIDTH / seconds)
+        tapers = max(1.0, 2 * half_bandwidth * seconds)
+    return Estimator(
+        frequencies=frequencies,
+        nyquist=spectra.rate / 2,
+        window=spectra.window,
+        half_bandwidth=half_bandwidth,
+        tapers=tapers,
+        is_model=is_model,
+        gain=info.response.at,
+    )
