@@ -43,7 +43,7 @@ export class Curve extends ResultPanel {
   }
 
   #remark(axis) {
-    const hasOwnBand = this.layout.intervalFactors && !this.parts.lowerBound;
+    const hasOwnBand = this.#intervalFactors && !this.parts.lowerBound;
     return phrases(unitOf(axis) ? "" : `by ${axis.name}`, hasOwnBand ? "95% band" : "");
   }
 
@@ -59,6 +59,10 @@ export class Curve extends ResultPanel {
     }));
   }
 
+  get #intervalFactors() {
+    return this.stream.isPower ? this.layout.intervalFactors : null;
+  }
+
   get #levelParts() {
     return [this.parts.level, this.parts.lowerLevel].filter(Boolean);
   }
@@ -72,9 +76,9 @@ export class Curve extends ResultPanel {
   #band() {
     const { value, lowerBound, upperBound } = this.parts;
     if (lowerBound && upperBound) return { lower: lowerBound, upper: upperBound };
-    if (!this.layout.intervalFactors) return null;
+    if (!this.#intervalFactors) return null;
     const shifted = shift => value.map(row => row.map(level => level + shift));
-    const [lower, upper] = this.layout.intervalFactors.map(decibels).map(shifted);
+    const [lower, upper] = this.#intervalFactors.map(decibels).map(shifted);
     return { lower, upper };
   }
 

@@ -20,7 +20,8 @@ export class CurveSet extends ResultPanel {
     const { plot } = this;
     const [, along] = this.layout.axes;
     const isApart = Boolean(this.parts.position);
-    if (!this.begin(isApart || unitOf(along) ? "" : `by ${along.name}`)) return;
+    const needsName = !(isApart || unitOf(along) || this.stream.reference === "diagonal");
+    if (!this.begin(needsName ? `by ${along.name}` : "")) return;
     const byName = this.#curvesByName();
     for (const { name, colour } of byName.flat()) plot.legend(name, colour);
     const boxes = isApart ? byName : [byName.flat()];

@@ -8,7 +8,7 @@ export class SpectrumOverview extends Overview {
   static reduction = "newestBandPowers";
 
   static fits(stream, { bands }) {
-    return bands.length > 1;
+    return stream.isPower && bands.length > 1;
   }
 
   colourUnit = "dB";
