@@ -18,4 +18,13 @@ nodes:
       right:  {basis: label, label: 1}
       before: {basis: history, span: 0.07, smooth: 0.01, outside: move}
       after:  {basis: history, span: 0.07, smooth: 0.01, during: move}
+  order:    # how far back the history reaches while planning
+    type: glm
+    input: {spikes: cell, events: cell.events}
+    start: -1
+    stop: 0
+    step: 50
+    terms:
+      right: {basis: label, label: 1}
+      past:  {basis: history, span: 0.1, aic: compare}
   out:      {type: csv_out, input: model, path: coefficients.csv}

@@ -8,12 +8,20 @@ nodes:
     input: {spikes: cell, track: track}
     step: 30
     terms:
-      x: {basis: polynomial, input: track, degree: 2}
+      x: {basis: polynomial, input: track, degree: 2, range: [0, 100]}
   directed:
     type: glm
     input: {spikes: cell, track: track}
     step: 30
     terms:
-      x:      {basis: polynomial, input: track, degree: 2}
-      rising: {basis: direction, input: track}
+      x:      {basis: polynomial, input: track, degree: 2, range: [0, 100]}
+      rising: {basis: direction, input: track, at: 1}
+  knots:    # how many bumps the field needs
+    type: glm
+    input: {spikes: cell, track: track}
+    step: 180
+    bin_rate: 50
+    terms:
+      x:      {basis: bumps, input: track, range: [40, 85], count: 8, aic: compare}
+      rising: {basis: direction, input: track, at: 1}
   out:    {type: csv_out, input: directed.summary, path: place_field.csv}

@@ -1,4 +1,4 @@
-"""Poisson regression of binned spikes, and the checks on it."""
+"""Poisson regression of binned spikes."""
 
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import gammaln
 
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.trials.spike_trains import ks_distance
 
 _ITERATIONS = 60
 _TOLERANCE = 1e-9
@@ -17,9 +16,11 @@ _COLLINEAR = 1e-13
 """Terms depend on each other if the least eigenvalue is below this share of the largest."""
 _SEPARATED_CHANGE = 0.5
 """A last step that would still change a log rate by this much shows separation."""
-_MOVING_CHANGE = 0.01
+MOVING_CHANGE = 0.01
 """The terms that add this much to such a change are those that the data do not determine."""
-_ALMOST_CERTAIN = 1 - 1e-12
+_NESTED_TOLERANCE = 1e-5
+_SLOW_PROGRESS = 0.1
+"""A step that promises more than this share of the last one's gain needs a new curvature."""
 
 
 @dataclass
@@ -32,12 +33,23 @@ class PoissonFit:
     """The coefficients' standard errors."""
     expected: Doubles
     """Spikes per bin."""
+    reached: Doubles
+    """The coefficients at which the search stopped. 0 for a column of zeros."""
+    drift: Doubles
+    """The way on which they go to infinity in a separated fit; else 0."""
+    spread: Doubles
+    """Term x rank. Times its own transpose, it is their covariance."""
     log_likelihood: float = np.nan
     rank: int = 0
     """How many terms were fitted."""
     problem: Literal["", "separated", "failed"] = ""
     reason: str = ""
     """The problem, in words."""
+
+    @property
+    def runaway(self) -> Array:
+        """Which coefficients a separated fit has sent towards infinity."""
+        return np.asarray(np.isnan(self.coefficients) & (self.drift != 0))
 
     @property
     def aic(self) -> float:
@@ -57,11 +69,11 @@ def fit_poisson(design: Doubles, counts: Doubles) -> PoissonFit:
     """Maximum likelihood with a log link, on bin x term. The first term must be the constant."""
     bins, terms = design.shape
     if not counts.any():
-        return _failed("there is no spike", bins, terms)
+        return failed_fit("there is no spike", bins, terms)
     log_factorials = gammaln(counts[counts > 1] + 1).sum()
 
     # Neighbouring bins with the same covariates are one observation, with a longer exposure.
-    starts = np.r_[0, 1 + np.flatnonzero((design[1:] != design[:-1]).any(axis=1))]
+    starts = run_starts(design)
     exposures = np.diff(starts, append=bins)
     if len(starts) < bins or not design.flags.c_contiguous:
         design = design[starts]
@@ -74,7 +86,7 @@ def fit_poisson(design: Doubles, counts: Doubles) -> PoissonFit:
     scaled /= sizes[used]
     values, vectors = np.linalg.eigh(scaled.T @ scaled)
     if values[0] < _COLLINEAR * values[-1]:
-        return _failed("some terms are copies or sums of others", bins, terms)
+        return failed_fit("some terms are copies or sums of others", bins, terms)
     to_scaled = vectors / np.sqrt(values)
     to_terms = to_scaled / sizes[used, None]
     basis = scaled @ to_scaled
@@ -82,24 +94,30 @@ def fit_poisson(design: Doubles, counts: Doubles) -> PoissonFit:
     try:
         optimum = _newton(basis, counts, exposures)
     except np.linalg.LinAlgError as error:
-        return _failed(f"it does not converge ({error})", bins, terms)
+        return failed_fit(f"it does not converge ({error})", bins, terms)
     predictor = basis @ optimum.weights
     expected = np.repeat(np.exp(predictor), exposures)
     fit = PoissonFit(
         coefficients=np.full(terms, np.nan),
         errors=np.full(terms, np.nan),
         expected=expected,
+        reached=np.zeros(terms),
+        drift=np.zeros(terms),
+        spread=np.zeros((terms, used.sum())),
         log_likelihood=float(counts @ predictor - expected.sum() - log_factorials),
         rank=int(used.sum()),
     )
-    fit.coefficients[used] = to_terms @ optimum.weights
-    variances = np.einsum("ij,ji->i", to_terms, np.linalg.solve(optimum.curvature, to_terms.T))
-    fit.errors[used] = np.sqrt(variances)
+    fit.reached[used] = to_terms @ optimum.weights
+    fit.coefficients[used] = fit.reached[used]
+    curvatures, directions = np.linalg.eigh(optimum.curvature)
+    curvatures = np.maximum(curvatures, np.finfo(float).eps * curvatures[-1])
+    fit.spread[used] = to_terms @ directions / np.sqrt(curvatures)
+    fit.errors[used] = np.linalg.norm(fit.spread[used], axis=1)
 
     # The likelihood has stopped rising. What still moves is on its way to infinity.
     if np.abs(basis @ optimum.step).max() > _SEPARATED_CHANGE:
-        changes = np.abs(to_terms @ optimum.step) * np.abs(design).max(axis=0)[used]
-        moving = np.flatnonzero(used)[changes > _MOVING_CHANGE]
+        fit.drift[used] = to_terms @ optimum.step
+        moving = np.abs(fit.drift) * np.abs(design).max(axis=0) > MOVING_CHANGE
         fit.coefficients[moving] = np.nan
         fit.errors[moving] = np.nan
         fit.problem = "separated"
@@ -107,11 +125,19 @@ def fit_poisson(design: Doubles, counts: Doubles) -> PoissonFit:
     return fit
 
 
-def _failed(reason: str, bins: int, terms: int) -> PoissonFit:
+def run_starts(design: Doubles) -> Array:
+    """The first bin of each run of equal rows."""
+    return np.asarray(np.r_[0, 1 + np.flatnonzero((design[1:] != design[:-1]).any(axis=1))])
+
+
+def failed_fit(reason: str, bins: int, terms: int) -> PoissonFit:
     return PoissonFit(
         coefficients=np.full(terms, np.nan),
         errors=np.full(terms, np.nan),
         expected=np.full(bins, np.nan),
+        reached=np.full(terms, np.nan),
+        drift=np.zeros(terms),
+        spread=np.zeros((terms, 0)),
         problem="failed",
         reason=reason,
     )
@@ -149,14 +175,47 @@ def _share_to_take(change: Doubles, counts: Doubles, expected: Doubles) -> float
     return share
 
 
-def rescaled_ks(
-    expected: Doubles, counts: Array, random: np.random.Generator
-) -> tuple[float, float]:
-    """The KS distance of the rescaled intervals: plain, and corrected for the bins' width."""
-    spikes = np.flatnonzero(counts)
-    plain = np.diff(np.cumsum(expected)[spikes], prepend=0)
-    chance = np.minimum(expected, _ALMOST_CERTAIN)
-    hazard = -np.log1p(-chance)
-    between = np.diff(np.cumsum(hazard)[spikes], prepend=0) - hazard[spikes]
-    corrected = between - np.log1p(-random.random(len(spikes)) * chance[spikes])
-    return ks_distance(-np.expm1(-plain)), ks_distance(-np.expm1(-corrected))
+def nested_aics(design: Doubles, counts: Doubles, sizes: Array) -> Doubles:
+    """The AIC of the first `sizes` columns, for rising sizes. NaN where a fit fails.
+
+    Each fit starts from the one before, and keeps its curvature for as long as that serves.
+    """
+    if not counts.any():
+        return np.full(len(sizes), np.nan)
+    used = design.any(axis=0)
+    ranks = np.cumsum(used)[sizes - 1]
+    try:
+        likelihoods = _nested_likelihoods(design[:, used], counts, ranks)
+    except np.linalg.LinAlgError:
+        return np.array([fit_poisson(design[:, :size], counts).aic for size in sizes])
+    return np.asarray(2 * ranks - 2 * (likelihoods - gammaln(counts + 1).sum()))
+
+
+def _nested_likelihoods(design: Doubles, counts: Doubles, ranks: Array) -> Doubles:
+    products = design.T @ design
+    triangle = np.linalg.cholesky(products)
+    if (np.diag(triangle) ** 2 < _COLLINEAR * np.diag(products)).any():
+        raise np.linalg.LinAlgError("collinear")
+    basis = np.linalg.inv(triangle) @ design.T  # column x bin, orthonormal and still nested
+    predictor = np.full(len(counts), np.log(counts.mean()))
+    curvature = counts.mean() * np.eye(len(basis))
+    likelihoods = []
+    for rank in ranks:
+        promised = np.inf
+        for _ in range(_ITERATIONS):
+            expected = np.exp(predictor)
+            slope = basis[:rank] @ (counts - expected)
+            step = np.linalg.solve(curvature[:rank, :rank], slope)
+            if slope @ step > _SLOW_PROGRESS * promised:
+                weighted = basis * np.sqrt(expected)
+                curvature = weighted @ weighted.T
+                step = np.linalg.solve(curvature[:rank, :rank], slope)
+            promised = abs(slope @ step)
+            if promised < _NESTED_TOLERANCE:
+                break
+            change = step @ basis[:rank]
+            predictor = predictor + _share_to_take(change, counts, expected) * change
+        else:
+            raise np.linalg.LinAlgError(f"{_ITERATIONS} steps")
+        likelihoods.append(counts @ predictor - expected.sum())
+    return np.array(likelihoods)

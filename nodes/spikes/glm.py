@@ -1,30 +1,42 @@
 """The `glm` node."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field, NonNegativeFloat, NonNegativeInt
-from scipy.special import chdtrc, ndtr, ndtri
 
-from spectrode.common.errors import SettingError
-from spectrode.dsp.trials.poisson import PoissonFit, fit_poisson, rescaled_ks
-from spectrode.dsp.trials.spike_trains import ks_bound
+from spectrode.dsp.trials.poisson import PoissonFit, failed_fit, fit_poisson
+from spectrode.dsp.trials.poisson_inference import intervals, likelihood_ratio_p
+from spectrode.dsp.trials.rescaling import exactly_rescaled, plainly_rescaled
+from spectrode.dsp.trials.spike_trains import ks_bound, ks_distance
 from spectrode.engine import Events, EventsInfo, SignalInfo, SpikesInfo, ports_of
 from spectrode.engine.display import Display, interval_around
-from spectrode.engine.errors import suggest
 from spectrode.engine.messages import Array
+from spectrode.engine.settings import Seconds
 from spectrode.engine.streams import Info
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
-from spectrode.nodes._shared.analysis.glm_columns import Columns, columns_of
-from spectrode.nodes._shared.analysis.glm_terms import BASES, Term
+from spectrode.nodes._shared.analysis.glm_choice import CHOICE_PORTS, Choice, choice_displays
+from spectrode.nodes._shared.analysis.glm_curves import CURVE_PORTS, Curves, curve_displays
+from spectrode.nodes._shared.analysis.glm_design import Layout, Observations
+from spectrode.nodes._shared.analysis.glm_terms import Term
+from spectrode.nodes._shared.analysis.ks_plots import (
+    KS_DISPLAYS,
+    KS_PORTS,
+    describe_ks_plots,
+    ks_plots,
+)
 from spectrode.nodes._shared.analysis.settings import Alpha, HorizonSettings
+from spectrode.nodes._shared.filtered_band import warn_if_filtered_away
+from spectrode.nodes._shared.validity import RangeWarnings
 
 _STATISTICS = ("ok", "spikes", "log likelihood", "aic", "ks", "corrected ks", "ks bound")
-_SIGNAL_PORTS = ("coefficients", "low", "high", "p", "tests", "summary", "residual")
+_FIT_PORTS = ("coefficients", "low", "high", "p", "tests", "summary", "residual")
+_PLOT_PORTS = (*KS_PORTS, *CURVE_PORTS, *CHOICE_PORTS)
 _RESIDUAL_SHARES = np.linspace(0, 1, 201)[1:]
 """The shares of the data after which the residual is given."""
 _COPIES_OF_THE_DESIGN = 5
@@ -33,13 +45,11 @@ _MOST_NAMED = 5
 """Of the columns that a separated fit leaves unknown."""
 
 
-class _Observations(NamedTuple):
-    """What one unit's model is fitted to."""
+class _Rescaled(NamedTuple):
+    """A unit's intervals, as numbers that are uniform if the model is right."""
 
-    design: Array
-    """Bin x column."""
-    counts: Array
-    """Spikes in each bin."""
+    corrected: Array
+    plain: Array
 
 
 class _Field(NamedTuple):
@@ -61,12 +71,16 @@ class Glm(Accumulating):
     `tests`, each term's p-value against the model without it; `summary`; and `residual`, the
     cumulative count less its expectation. Port `problems` has an event `separated` or `failed` for
     each fit that is; its unknowns are NaN.
+
+    Three plots follow, each with ports for its band: `ks_plot`; `rate`, the fitted rate against
+    each term's `covariate`; and `history`, the factor on the rate after a spike. For terms with the
+    key `aic`, port `aic` has that of each of the `candidates`, and `best` the size with the least.
     """
 
     class Settings(HorizonSettings):
         terms: dict[str, Term] = Field(min_length=1)
-        """A name for each term, with its `basis` and what that takes; see the page on trials."""
-        skip: NonNegativeFloat = 0.0
+        """A name for each term, with its `basis` and what that takes; see the page on GLMs."""
+        skip: Seconds[NonNegativeFloat] = 0.0
         """Seconds to leave out at the start of each trial or stretch. To compare two models by
         AIC, set it to the longer history, so that they are fitted to the same bins."""
         alpha: Alpha = 0.05
@@ -76,46 +90,47 @@ class Glm(Accumulating):
         min_new: float = Field(0.1, ge=0, le=1)
 
     settings: Settings
-    ports = signal_ports(*_SIGNAL_PORTS) | ports_of(problems=EventsInfo)
+    ports = signal_ports(*_FIT_PORTS) | ports_of(problems=EventsInfo) | signal_ports(*_PLOT_PORTS)
     binned = True
     splits_labels = False
 
     _units: Sequence[str]
-    _columns: dict[str, Columns]
-    """For each term."""
-    _column_names: list[str]
-    _column_terms: Array
-    """For each column, the name of its term. The constant's is empty."""
+    _layout: Layout
+    _curves: Curves
+    _choice: Choice
     _quadratic_terms: list[str]
     """Those that describe a field, with a centre, a width and a peak rate."""
     _unsent_problems: list[Events]
     _problem_count: int
+    _range_warnings: RangeWarnings
 
     def port_displays(self) -> dict[str, Display]:
-        return interval_around("coefficients", low="low", high="high")
+        return {
+            **interval_around("coefficients", low="low", high="high"),
+            **KS_DISPLAYS,
+            **curve_displays(self.settings.terms),
+            **choice_displays(self.settings.terms),
+        }
 
     def prepare(
         self, spikes: SpikesInfo, events: EventsInfo | None = None, **covariates: Info
     ) -> Any:
         terms = self.settings.terms
         self._units = spikes.units
-        inputs = self.connect(events, spikes=spikes, **covariates).infos
-        self._columns = {
-            name: columns_of(name, term, inputs, rate=self.rate, on_trials=self.on_trials)
-            for name, term in terms.items()
-        }
-        _check_switches(terms)
-        self._column_names = ["constant"]
-        column_terms = [""]
-        for name, columns in self._columns.items():
-            self._column_names += [name + suffix for suffix in columns.suffixes]
-            column_terms += [name] * len(columns.suffixes)
-        self._column_terms = np.array(column_terms)
+        cutter = self.connect(events, spikes=spikes, **covariates)
+        self._layout = Layout(terms, cutter, self.on_trials)
+        self._curves = Curves(self._layout, self.rate)
+        self._choice = Choice(self._layout, cutter, self.on_trials)
         self._quadratic_terms = [name for name, term in terms.items() if term.degree == 2]
         self._unsent_problems = []
         self._problem_count = 0
+        self._range_warnings = RangeWarnings(self.log)
+        for name, term in terms.items():
+            info = covariates.get(term.input or "")
+            if term.band and isinstance(info, SignalInfo) and not info.axes:
+                warn_if_filtered_away(self.log, info, term.band, f"the band of '{name}'")
         signals = self.describe(
-            self._describe_signals(), columns=_COPIES_OF_THE_DESIGN * len(self._column_names)
+            self._describe_signals(), columns=_COPIES_OF_THE_DESIGN * len(self._layout.names)
         )
         return signals | {"problems": EventsInfo(values=["unit", "reason"])}
 
@@ -123,98 +138,86 @@ class Glm(Accumulating):
         statistics = list(_STATISTICS)
         for name in self._quadratic_terms:
             statistics += [f"{name} {part}" for part in _Field._fields]
-        info = SignalInfo(rate=0, channels=self._units, axes={"term": self._column_names})
-        return dict.fromkeys(_SIGNAL_PORTS, info) | {
+        info = SignalInfo(rate=0, channels=self._units, axes={"term": self._layout.names})
+        return {
+            **dict.fromkeys(_FIT_PORTS, info),
             "tests": info.replace(axes={"term": list(self.settings.terms)}),
             "summary": info.replace(axes={"statistic": statistics}),
             "residual": info.replace(unit="spikes", axes={"share of the data": _RESIDUAL_SHARES}),
+            **describe_ks_plots(self._units, _Rescaled._fields),
+            **self._curves.describe(self._units),
+            **self._choice.describe(self._units),
         }
 
     def estimate(self, blocks: list[Block]) -> Estimate:
-        shared = [self._shared_columns(block) for block in blocks]
-        each = [
-            self._estimate_unit(unit, self._observations(unit, blocks, shared))
-            for unit in range(len(self._units))
-        ]
-        return stacked(each, _SIGNAL_PORTS)
+        self._warn_of_choices()
+        skip = round(self.settings.skip * self.rate)
+        by_unit = self._layout.observations(blocks, len(self._units), skip)
+        each = [self._estimate_unit(observed) for observed in by_unit]
+        return stacked(each, _FIT_PORTS + _PLOT_PORTS)
 
-    def _shared_columns(self, block: Block) -> dict[str, Array]:
-        """Those of the terms that are alike for all units."""
-        return {
-            name: columns(block) for name, columns in self._columns.items() if not columns.per_unit
-        }
-
-    def _observations(
-        self, unit: int, blocks: list[Block], shared: list[dict[str, Array]]
-    ) -> _Observations:
-        """The bins of all blocks in which every term is known, without those to `skip`."""
-        designs = []
-        counts = []
-        for block, shared_columns in zip(blocks, shared, strict=True):
-            design = self._design(unit, block, shared_columns)
-            usable = np.asarray(np.isfinite(design).all(axis=1))
-            usable[: round(self.settings.skip * self.rate)] = False
-            designs.append(design[usable])
-            counts.append(block.counts("spikes", unit)[usable])
-        return _Observations(design=np.concatenate(designs), counts=np.concatenate(counts))
-
-    def _design(self, unit: int, block: Block, shared: dict[str, Array]) -> Array:
-        parts = [np.ones((len(block.times), 1))]
+    def _warn_of_choices(self) -> None:
         for name, term in self.settings.terms.items():
-            part = shared[name] if name in shared else self._columns[name](block, unit)
-            if term.during:
-                part = part * shared[term.during]
-            if term.outside:
-                part = part * (1 - shared[term.outside])
-            parts.append(part)
-        return np.hstack(parts)
+            if term.aic == "choose":
+                self._range_warnings.warn(
+                    f"each p-value and interval of '{name}'",
+                    "its size is chosen on the same data, which makes them optimistic",
+                    "To test it, set the size that port `best` gives, and fit other data.",
+                )
 
-    def _estimate_unit(self, unit: int, observed: _Observations) -> Estimate:
-        settings = self.settings
+    def _estimate_unit(self, observed: Observations) -> Estimate:
+        alpha = self.settings.alpha
         counts = observed.counts
-        fit = fit_poisson(observed.design, counts)
-        if fit.problem:
-            self._complain(fit, unit)
-        if fit.problem == "failed":
-            tests = np.full(len(settings.terms), np.nan)
-            residual = np.full(len(_RESIDUAL_SHARES), np.nan)
-        else:
-            tests = np.array([self._test_term(name, fit, observed) for name in settings.terms])
+        choices = self._choice.estimate(observed)
+        fit = self._fit(observed)
+        judge = partial(intervals, fit=fit, design=observed.design, counts=counts, alpha=alpha)
+        coefficients = np.full((4, len(self._layout.names)), np.nan)
+        tests = np.full(len(self.settings.terms), np.nan)
+        residual = np.full(len(_RESIDUAL_SHARES), np.nan)
+        rescaled = _Rescaled(corrected=np.empty(0), plain=np.empty(0))
+        is_fitted = fit.problem != "failed"
+        if is_fitted:
+            is_known = np.isfinite(fit.coefficients)
+            coefficients[:, is_known] = judge(np.eye(len(is_known))[is_known])
+            for index, name in enumerate(self.settings.terms):
+                tested = self._layout.mask(name)
+                tests[index] = likelihood_ratio_p(fit, observed.design, counts, tested)
             rows = np.ceil(_RESIDUAL_SHARES * len(counts)).astype(np.int64) - 1
             residual = np.cumsum(counts - fit.expected)[rows]
-        margin = ndtri(1 - settings.alpha / 2) * fit.errors
+            random = np.random.default_rng([self.settings.seed, self.made, observed.unit])
+            rescaled = _Rescaled(
+                corrected=exactly_rescaled(fit.expected, counts, random),
+                plain=plainly_rescaled(fit.expected, counts),
+            )
         return {
-            "coefficients": fit.coefficients,
-            "low": fit.coefficients - margin,
-            "high": fit.coefficients + margin,
-            "p": 2 * ndtr(-np.abs(fit.coefficients / fit.errors)),
+            **dict(zip(("coefficients", "low", "high", "p"), coefficients, strict=True)),
             "tests": tests,
-            "summary": self._summary(unit, fit, counts),
+            "summary": self._summary(fit, counts, rescaled),
             "residual": residual,
+            **ks_plots(rescaled, alpha),
+            **self._curves.estimate(observed, judge if is_fitted else None),
+            **choices,
         }
 
-    def _test_term(self, name: str, fit: PoissonFit, observed: _Observations) -> float:
-        """The p-value of the likelihood ratio against the model without this term."""
-        without = fit_poisson(observed.design[:, self._column_terms != name], observed.counts)
-        if not 0 < without.rank < fit.rank:
-            return np.nan
-        gain = max(0.0, 2 * (fit.log_likelihood - without.log_likelihood))
-        return float(chdtrc(fit.rank - without.rank, gain))
+    def _fit(self, observed: Observations) -> PoissonFit:
+        if observed.why_none:
+            fit = failed_fit(observed.why_none, bins=0, terms=len(self._layout.names))
+        else:
+            fit = fit_poisson(observed.design, observed.counts)
+        if fit.problem:
+            self._complain(fit, observed.unit)
+        return fit
 
-    def _summary(self, unit: int, fit: PoissonFit, counts: Array) -> Array:
-        ks = np.nan
-        corrected_ks = np.nan
-        if fit.problem != "failed":
-            random = np.random.default_rng([self.settings.seed, self.made, unit])
-            ks, corrected_ks = rescaled_ks(fit.expected, counts, random)
+    def _summary(self, fit: PoissonFit, counts: Array, rescaled: _Rescaled) -> Array:
+        interval_count = len(rescaled.corrected) or int(np.count_nonzero(counts))
         statistics = {
             "ok": not fit.problem,
             "spikes": counts.sum(),
             "log likelihood": fit.log_likelihood,
             "aic": fit.aic,
-            "ks": ks,
-            "corrected ks": corrected_ks,
-            "ks bound": ks_bound(int(np.count_nonzero(counts)), self.settings.alpha),
+            "ks": ks_distance(rescaled.plain),
+            "corrected ks": ks_distance(rescaled.corrected),
+            "ks bound": ks_bound(interval_count, self.settings.alpha),
         }
         summary = [statistics[name] for name in _STATISTICS]
         for name in self._quadratic_terms:
@@ -223,7 +226,7 @@ class Glm(Accumulating):
 
     def _field(self, name: str, fit: PoissonFit) -> _Field:
         constant = fit.coefficients[0]
-        linear, square = fit.coefficients[self._column_terms == name]
+        linear, square = fit.coefficients[self._layout.places[name]]
         if not square < 0:  # no peak
             square = np.nan
         return _Field(
@@ -236,7 +239,7 @@ class Glm(Accumulating):
         name = self._units[unit]
         reason = fit.reason
         if fit.problem == "separated":
-            unknown = np.array(self._column_names)[np.isnan(fit.coefficients)]
+            unknown = np.array(self._layout.names)[fit.runaway]
             reason += ": " + ", ".join(unknown[:_MOST_NAMED])
             if len(unknown) > _MOST_NAMED:
                 reason += ", ..."
@@ -245,20 +248,11 @@ class Glm(Accumulating):
         values = {"unit": np.array([name], object), "reason": np.array([reason], object)}
         self._unsent_problems.append(Events(np.array([self.time]), np.array([fit.problem]), values))
 
+    def why_nothing(self) -> str | None:
+        return None if self._problem_count else super().why_nothing()
+
     def results(self) -> Any:
         signals = self.estimates.take()
         problems = Events.join(self._unsent_problems) if self._unsent_problems else None
         self._unsent_problems = []
         return None if signals is None else {**signals, "problems": problems}
-
-
-def _check_switches(terms: Mapping[str, Term]) -> None:
-    switches = [name for name, term in terms.items() if BASES[term.basis].is_switch]
-    for name, term in terms.items():
-        for other in (term.during, term.outside):
-            if other is not None and other not in switches:
-                advice = suggest(other, switches, "terms that are 0 or 1")
-                raise SettingError(
-                    f"terms: '{name}' depends on '{other}', which is no switch.\n{advice}",
-                    setting="terms",
-                )

@@ -6,6 +6,7 @@ from pydantic import Field, NonNegativeFloat, PositiveFloat
 from spectrode.common.errors import SettingError
 from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
+from spectrode.engine.settings import Seconds
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
@@ -22,7 +23,8 @@ class RateMap(Accumulating):
 
     It takes `spikes` and that signal as `position`, and `events` if it is to work on trials. Port
     `rate`: spikes per second spent in each bin, time x unit x an axis for each channel of the
-    position. Port `occupancy`: those seconds.
+    position. Port `occupancy`: those seconds. Time in which a unit could not be seen does not count
+    towards its rate.
     """
 
     class Settings(HorizonSettings):
@@ -30,7 +32,7 @@ class RateMap(Accumulating):
         """[from, to] for each channel, in its unit. What lies outside, or is NaN, is left out."""
         bin_width: PositiveFloat
         """In the same unit."""
-        min_occupancy: NonNegativeFloat = 0.1
+        min_occupancy: Seconds[NonNegativeFloat] = 0.1
         """A bin with fewer seconds than this has the rate NaN."""
 
     settings: Settings
@@ -42,12 +44,15 @@ class RateMap(Accumulating):
     """For each channel of the position, where its first bin begins."""
     _shape: Array
     """For each channel of the position, its number of bins."""
+    _most_seconds: float
+    """The greatest occupancy so far."""
 
     def prepare(
         self, spikes: SpikesInfo, position: SignalInfo, events: EventsInfo | None = None
     ) -> dict[str, SignalInfo]:
         self.connect(events, spikes=spikes, position=position)
         self._units = len(spikes.units)
+        self._most_seconds = 0.0
         self._lay_out_bins(len(position.channels))
         axes = {}
         for index, channel in enumerate(position.channels):
@@ -77,15 +82,37 @@ class RateMap(Accumulating):
 
     def estimate(self, blocks: list[Block]) -> Estimate:
         outside = int(self._shape.prod())  # one more bin, after those of the map
-        seconds = np.zeros(outside + 1)
         counts = np.zeros((self._units, outside + 1))
+        rows_unseen = np.zeros(counts.shape)
+        rows = np.zeros(outside + 1)
         for block in blocks:
             bins = self._bins_of(block.samples("position"), outside)
-            seconds += np.bincount(bins, minlength=outside + 1) / self.rate
+            rows += np.bincount(bins, minlength=outside + 1)
             spikes = block.streams["spikes"]
-            np.add.at(counts, (spikes.units, bins[block.rows_of(spikes.times)]), 1)
+            spike_rows = block.rows_of(spikes.times)
+            is_counted = np.ones(len(spikes))
+            if spikes.unknown:
+                seen = block.seen("spikes")
+                unseen_rows, unseen_units = np.nonzero(~seen)
+                np.add.at(rows_unseen, (unseen_units, bins[unseen_rows]), 1)
+                is_counted = seen[spike_rows, spikes.units]
+            np.add.at(counts, (spikes.units, bins[spike_rows]), is_counted)
+        seconds = (rows - rows_unseen) / self.rate
+        self._most_seconds = max(self._most_seconds, float(rows[:outside].max()) / self.rate)
         rate = np.where(seconds >= self.settings.min_occupancy, counts / seconds, np.nan)
-        return {"rate": rate[:, :outside], "occupancy": seconds[:outside]}
+        return {"rate": rate[:, :outside], "occupancy": rows[:outside] / self.rate}
+
+    def why_nothing(self) -> str | None:
+        if not self.made:
+            return super().why_nothing()
+        if not self._most_seconds:
+            return "the position was never within `ranges`.\nGive them in the position's unit."
+        if self._most_seconds < self.settings.min_occupancy:
+            return (
+                f"no bin had over {self._most_seconds:.3g} s, which is less than `min_occupancy`.\n"
+                "Lower that, or widen `bin_width`."
+            )
+        return "no unit could be seen.\nLook for NaN or a flat signal before the spikes are found."
 
     def _bins_of(self, positions: Array, outside: int) -> Array:
         """For each row, its index into the flattened map; or else `outside`."""

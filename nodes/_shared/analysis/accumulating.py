@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Band, Events, SignalInfo
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, GIGABYTE, MOST_BYTES, Analysis
-from spectrode.nodes._shared.analysis.blocks import EDGE, Block
+from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate, EstimateBuffer
 from spectrode.nodes._shared.analysis.recent import copied
 from spectrode.nodes._shared.analysis.settings import HorizonSettings
@@ -27,6 +27,8 @@ class Accumulating(Analysis):
 
     settings: HorizonSettings
 
+    common_ports: Collection[str] = ()
+    """Those that are not split by label."""
     made = 0
     """The number of estimates so far."""
     time = -math.inf
@@ -46,6 +48,10 @@ class Accumulating(Analysis):
         """From one group's blocks, oldest first."""
         raise NotImplementedError
 
+    def estimate_across(self, groups: Sequence[list[Block]]) -> Estimate:
+        """For the `common_ports`, from the trials of every label."""
+        return {}
+
     def describe(self, ports: Mapping[str, SignalInfo], columns: int = 0) -> dict[str, SignalInfo]:
         """The ports' descriptions, with their timing filled in.
 
@@ -56,7 +62,8 @@ class Accumulating(Analysis):
         self._step_rows = sample_count("step", settings.step, self.rate)
         self._horizon_rows = sample_count("horizon", settings.horizon, self.rate, at_least=2)
         if isinstance(self.cutter, Windows):
-            self.cutter.every(self._horizon_rows, step=self._step_rows, first=self._step_rows)
+            step = self._step_rows
+            self.cutter.every(self._horizon_rows, step=step, first=step, partial=True)
         elif len(self.cut_trials()) > self._horizon_rows:
             raise SettingError(
                 f"horizon {settings.horizon:g} s is shorter than a trial.\nLengthen it.",
@@ -69,7 +76,7 @@ class Accumulating(Analysis):
             port: info.replace(rate=0.0, delay=0.0, span=settings.horizon)
             for port, info in ports.items()
         }
-        self.estimates = EstimateBuffer(infos, self.groups)
+        self.estimates = EstimateBuffer(infos, self.groups, self.common_ports)
         return self.estimates.infos
 
     def _check_memory(self, columns: int) -> None:
@@ -149,7 +156,18 @@ class Accumulating(Analysis):
         self.time = time
         self._fresh_rows = 0
         self._changed = set()
-        self.estimates.add(time, {group: self.estimate(blocks) for group, blocks in groups.items()})
+        across = self.estimate_across(self._kept)
+        by_group = {group: {**self.estimate(blocks), **across} for group, blocks in groups.items()}
+        self.estimates.add(time, by_group)
+
+    def why_nothing(self) -> str | None:
+        reason = super().why_nothing()
+        if reason == "" and not self.accepted and (self.rejected or self.metrics.dropped):
+            return (
+                f"no trial was usable: {self.rejected} were rejected, and "
+                f"{self.metrics.dropped} lost.\nCheck `start`, `stop` and `reject`."
+            )
+        return reason
 
     def reset(self) -> None:
         if isinstance(self.cutter, Windows):
@@ -180,6 +198,6 @@ def _tail(block: Block, count: int) -> Block:
     streams = dict(block.streams)
     for role, stream in block.streams.items():
         if not isinstance(stream, Events):
-            first = stream.times.searchsorted(times[0] - EDGE)
+            first = stream.times.searchsorted(times[0] - block.edge)
             streams[role] = stream.take(slice(first, None))
     return dataclasses.replace(block, times=times, streams=streams)

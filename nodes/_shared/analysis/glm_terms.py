@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, Field, PositiveFloat, PositiveInt, model_validator
 
 from spectrode.engine import Band, EventsInfo, NodeSettings, SignalInfo, SpikesInfo
+from spectrode.engine.settings import Seconds
 from spectrode.nodes._shared.analysis.settings import Span
 from spectrode.nodes._shared.channels import Choice
 
@@ -23,13 +24,19 @@ class Basis(NamedTuple):
 
 
 BASES = {
-    "polynomial": Basis(SignalInfo.kind, needs={"input"}, takes={"channel", "degree"}),
-    "bumps": Basis(SignalInfo.kind, needs={"input", "range"}, takes={"channel", "count"}),
-    "direction": Basis(SignalInfo.kind, needs={"input"}, takes={"channel"}, is_switch=True),
-    "phase": Basis(SignalInfo.kind, needs={"input"}, takes={"channel", "band", "length"}),
-    "period": Basis(EventsInfo.kind, needs={"range"}, takes={"input", "label"}, is_switch=True),
-    "label": Basis(EventsInfo.kind, needs={"label"}, takes=set(), is_switch=True),
-    "history": Basis(SpikesInfo.kind, needs={"span"}, takes={"input", "channel", "smooth"}),
+    "polynomial": Basis(
+        SignalInfo.kind, needs={"input"}, takes={"channel", "degree", "range", "at", "aic"}
+    ),
+    "bumps": Basis(
+        SignalInfo.kind, needs={"input", "range"}, takes={"channel", "count", "at", "aic"}
+    ),
+    "direction": Basis(SignalInfo.kind, needs={"input"}, takes={"channel", "at"}, is_switch=True),
+    "phase": Basis(SignalInfo.kind, needs={"input"}, takes={"channel", "band", "length", "at"}),
+    "period": Basis(
+        EventsInfo.kind, needs={"range"}, takes={"input", "label", "at"}, is_switch=True
+    ),
+    "label": Basis(EventsInfo.kind, needs={"label"}, takes={"at"}, is_switch=True),
+    "history": Basis(SpikesInfo.kind, needs={"span"}, takes={"input", "channel", "smooth", "aic"}),
 }
 _KEYS_OF_EVERY_TERM = {"basis", "during", "outside"}
 
@@ -46,12 +53,14 @@ class Term(BaseModel):
     range: Span | None = None
     count: PositiveInt | None = None
     band: Band | None = None
-    length: PositiveFloat | None = None
+    length: Seconds[PositiveFloat] | None = None
     label: str | None = None
-    span: PositiveFloat | None = None
-    smooth: PositiveFloat | None = None
+    span: Seconds[PositiveFloat] | None = None
+    smooth: Seconds[PositiveFloat] | None = None
     during: str | None = None
     outside: str | None = None
+    at: float | None = None
+    aic: Literal["compare", "choose"] | None = None
 
     @model_validator(mode="after")
     def _has_its_keys(self) -> Self:
@@ -63,4 +72,8 @@ class Term(BaseModel):
             raise ValueError(
                 f"`{min(stray)}` has no meaning for the basis {self.basis}.\nRemove it."
             )
+        if basis.is_switch and self.at not in (None, 0, 1):
+            raise ValueError(f"`at` is {self.at:g}, but the term is a switch.\nUse 0 or 1.")
+        if self.aic and self.basis == "polynomial" and self.degree is None:
+            raise ValueError("`aic` tries each degree up to `degree`, which is missing.\nAdd it.")
         return self

@@ -15,7 +15,7 @@ from spectrode.app.monitor import static_files
 from spectrode.app.monitor.server import Monitor
 from spectrode.app.running.pipelines import open_config
 from spectrode.engine import Graph, Signal, SignalInfo, Source
-from spectrode.nodes import Comodulogram, RateMap, Select, Spectrogram, XdfOut
+from spectrode.nodes import Comodulogram, Glm, RateMap, Select, Spectrogram, XdfOut
 from support import Collected, background, eventually, running
 from support.browser import (
     axes_of,
@@ -212,6 +212,8 @@ def test_results_build_up_and_reach_a_page_that_opens_later(browser):
     graph.add("grid", Comodulogram(horizon=10, resamples=19, step=10), "one")
     place = {"spikes": "task.spikes", "position": "one"}
     graph.add("map", RateMap(ranges=[[-100, 100]], bin_width=20, step=20), place)
+    terms = {"x": {"basis": "polynomial", "input": "position", "range": [-70, 90]}}
+    graph.add("fit", Glm(terms=terms, bin_rate=20, step=20), place)
     with serving(graph) as monitor:
         eventually(lambda: graph.nodes["rates"].metrics.rows > 10)
         with open_page(browser, monitor.url) as page:
@@ -220,11 +222,15 @@ def test_results_build_up_and_reach_a_page_that_opens_later(browser):
                 "rates.raster": "trials",
                 "grid.strength": "map",
                 "map.rate": "curve",
+                "fit.rate": "curves",
+                "fit.ks_plot": "curves",
             }
             plots = [canvas(page, name, kind) for name, kind in kinds.items()]
             first_pictures = [first_picture(plot) for plot in plots]
             for plot, picture in zip(plots, first_pictures, strict=True):
                 until_changed(plot, picture)
+            axes = axes_of(canvas(page, "fit.rate", "curves"))
+            assert (axes["x0"], axes["x1"]) == (-70, 90)
             # The first unit prefers the second label, drawn in orange, from 1.2 to 0.2 s before.
             axes, colours = pixels(canvas(page, "rates.mean", "curve"))
             rows, columns = np.nonzero(np.abs(colours - ORANGE).sum(axis=2) < 60)
