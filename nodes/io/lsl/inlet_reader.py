@@ -13,7 +13,7 @@ from spectrode.engine.clock import Clock
 from spectrode.engine.metrics import State
 from spectrode.nodes.io.lsl.connection import NO_ANSWER, Connection
 from spectrode.nodes.io.lsl.decoder import Decoder, Reporter
-from spectrode.nodes.io.lsl.irregular_decoders import IrregularDecoder
+from spectrode.nodes.io.lsl.irregular_decoders import IrregularDecoder, MarkerDecoder
 from spectrode.nodes.io.lsl.leftovers import Samples
 from spectrode.nodes.io.lsl.metadata import Header
 from spectrode.nodes.io.lsl.sender_watch import (
@@ -75,6 +75,8 @@ class InletReader:
         self._regular = not isinstance(decoder, IrregularDecoder)
         self._stop_asked = threading.Event()
         self._stalled = False
+        self._decoded_at = -math.inf
+        """On the local LSL clock."""
         self._watch = SenderWatch(
             connection.probe,
             uid=connection.uid,
@@ -136,6 +138,10 @@ class InletReader:
         connection = self._connection
         if connection.leftovers is None:
             return
+        if isinstance(self._decoder, MarkerDecoder) and self._decoded_at > -math.inf:
+            # A gate must not wait to hear that they are unknown. Their time stays as it is.
+            nothing = Samples(np.empty(0), np.empty(0))
+            self._send(output, nothing, self._decoded_at, self._wall_clock.now(), final=False)
         kept, lost = connection.leftovers.collect(connection.inlet)
         if lost:
             self._metrics.dropped += lost
@@ -154,6 +160,7 @@ class InletReader:
         self, output: Output, samples: Samples, now: float, arrived: float, *, final: bool
     ) -> None:
         decoder = self._decoder
+        self._decoded_at = now
         messages = decoder.decode(samples.rows, samples.stamps, now, final)
         if len(samples.stamps):
             output.note_raw(samples.rows, samples.stamps, decoder.offset)

@@ -73,6 +73,8 @@ class Lookout:
     def close(self) -> None:
         for connection in self._candidates + self._lingering:
             connection.release()
+        if self._search is not None:
+            self._search.cancel()
         if self._thread is not None:
             self._thread.shutdown(wait=False)
 
