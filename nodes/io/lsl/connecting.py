@@ -161,7 +161,6 @@ class Connector:
             header_xml=header_xml,
             offset=offset,
             leftovers=leftovers,
-            local_clock=self.local_clock,
             created_at=created_at,
         )
 

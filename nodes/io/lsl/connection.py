@@ -35,10 +35,8 @@ class Connection:
     header_xml: str
     offset: ClockOffset
     leftovers: Leftovers | None = None
-    local_clock: Callable[[], float] = pylsl.local_clock
-    """Reads this computer's LSL clock, which the next three are on."""
     created_at: float | None = None
-    """When the outlet was made, if it says."""
+    """When the outlet was made, if it says. This and the next two are on the local LSL clock."""
     subscribed_at: float | None = None
     sent_at: float = -math.inf
     """The time of the newest sample that has been read."""
@@ -47,12 +45,12 @@ class Connection:
     peeked: Samples | None = None
     """What `has_samples` has taken from the inlet. The next pull gives it."""
 
-    def subscribe(self) -> None:
+    def subscribe(self, now: float) -> None:
         """Unless that has been done."""
         if self.subscribed_at is not None:
             return
         self.inlet.open_stream(ANSWER_TIMEOUT)
-        self.subscribed_at = self.local_clock()
+        self.subscribed_at = now
         if self.leftovers is not None:
             self.leftovers.subscribe()
 

@@ -115,11 +115,11 @@ class InletReader:
         began = self._local_clock()
         connection = self._connection
         with contextlib.suppress(*NO_ANSWER):
-            has_stood_by = connection.subscribed_at is not None
-            connection.subscribe()
+            stood_by_since = connection.subscribed_at
+            connection.subscribe(began)
             self._note_subscription()
-            if has_stood_by and isinstance(self._decoder, IrregularDecoder):
-                self._decoder.has_queued(since=connection.subscribed_at or began)
+            if stood_by_since is not None and isinstance(self._decoder, IrregularDecoder):
+                self._decoder.has_queued(since=stood_by_since)
             self._report_running("running")
             with self._watch.watching():
                 self._pull_until_stopped(output)

@@ -107,8 +107,8 @@ class IrregularDecoder(Decoder):
         if has_strayed and not self._on_foreign_clock:
             self._reporter.log.warning(
                 "its stamps are %+.1f s from the LSL clock, so it will not line up with other "
-                "streams, and no trigger can rely on it; set `restamp: true`, or else the sender "
-                "should stamp with local_clock()",
+                "streams, and no trigger can rely on it; the sender should stamp with "
+                "local_clock(), or set `restamp: true`",
                 times[believable.argmin()] - now,
             )
         if believable[-1] and (has_strayed or self._on_foreign_clock):
@@ -261,7 +261,7 @@ class SpikeDecoder(IrregularDecoder):
         if self._is_ahead and not was_ahead:
             self._reporter.warn_sparingly(
                 "its stamps are %.1f s ahead of the LSL clock, so a veto from it may be unknown "
-                "or late; set `restamp: true`, or else the sender should stamp with local_clock()",
+                "or late; the sender should stamp with local_clock(), or set `restamp: true`",
                 times[-1] - now,
             )
         has_led = self._until > now + _AHEAD or (times > now + _AHEAD).any()

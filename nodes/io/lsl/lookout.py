@@ -104,7 +104,7 @@ class Lookout:
             chosen = self._one_that_speaks() or self._best_candidate()
             if chosen is not None:
                 try:
-                    await asyncio.to_thread(chosen.subscribe)
+                    await asyncio.to_thread(chosen.subscribe, self._connector.local_clock())
                 except NO_ANSWER:
                     self._drop(chosen)
                     continue
@@ -186,7 +186,7 @@ class Lookout:
             self._candidates.append(connection)
             if self._carries_markers:
                 try:
-                    await asyncio.to_thread(connection.subscribe)
+                    await asyncio.to_thread(connection.subscribe, self._connector.local_clock())
                 except NO_ANSWER:
                     self._drop(connection)
 

@@ -120,7 +120,7 @@ class TriggerChannelDecoder(MarkerDecoder):
             self._doubt(through=min(now + IN_STEP, newest))
 
     def _follows_a_loss(self, stamps: Array) -> bool:
-        """Whether samples are missing before any of these."""
+        """Whether samples may be missing before any of these."""
         if self._sample_clock is None:
             self._sample_clock = SampleClock(self._rate)
         stretches = self._sample_clock.push(stamps, rows=stamps)
@@ -129,8 +129,8 @@ class TriggerChannelDecoder(MarkerDecoder):
         if lost := sum(stretch.lost for stretch in stretches):
             self._reporter.metrics.dropped += lost
             self._reporter.warn_sparingly("lost %d samples (%.3f s)", lost, lost / self._rate)
-        jumped_back = any(stretch.jumped_back for stretch in stretches)
-        return bool(lost) or jumped_back
+        self._reporter.metrics.dropped -= sum(stretch.taken_back for stretch in stretches)
+        return any(stretch.guessed or stretch.step is not None for stretch in stretches)
 
     def _is_overdue(self, now: float) -> bool:
         return self.sampled is not False and now > self._sampled_through + self.longest_silence
