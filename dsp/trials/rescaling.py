@@ -6,6 +6,8 @@ from spectrode.dsp.arrays import Doubles
 
 _ALMOST_CERTAIN = 1 - 1e-12
 _LEAST_SHARE_OF_REPEATS = 0.5
+_MOST_CHANCE = 0.7
+"""Bins that are fuller than this where the spikes fall outlast any refractory period."""
 
 
 def plainly_rescaled(expected: Doubles, counts: Doubles) -> Doubles:
@@ -22,7 +24,8 @@ def exactly_rescaled(expected: Doubles, counts: Doubles, random: np.random.Gener
     """
     repeats = counts.sum() - np.count_nonzero(counts)
     poisson_repeats = (expected + np.expm1(-expected)).sum()
-    if repeats < _LEAST_SHARE_OF_REPEATS * poisson_repeats:
+    are_narrow = counts @ expected < _MOST_CHANCE * counts.sum()
+    if are_narrow and repeats < _LEAST_SHARE_OF_REPEATS * poisson_repeats:
         intervals = _between_single_spikes(expected, counts, random)
     else:
         intervals = _between_poisson_spikes(expected, counts, random)

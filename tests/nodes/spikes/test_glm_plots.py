@@ -145,6 +145,13 @@ def test_the_corrected_ks_passes_the_true_model_and_no_other(rng, bin_rate):
         np.testing.assert_allclose(found.ks_high[-1, 0, 0], diagonal + summary["ks bound"])
 
 
+@pytest.mark.parametrize(("chance", "passes"), [(0.3, True), (0.98, False)])
+def test_single_spikes_pass_the_corrected_ks_unless_they_come_like_a_clock(rng, chance, passes):
+    counts = (rng.random(3000) < chance).astype(int)
+    summary = named(fitted(LINE, counts, x=rng.normal(size=3000)), "summary")
+    assert (summary["corrected ks"] < summary["ks bound"]) == passes
+
+
 def test_one_spike_in_a_period_gets_the_exact_bound():
     counts = np.zeros(10_000, int)
     counts[[5, *range(100, 10_000, 99)]] = 1
