@@ -17,6 +17,8 @@ from spectrode.nodes._shared.filtered_band import warn_if_filtered_away
 
 _LEAST_POWER = float(np.finfo(np.float32).tiny)
 _ROUNDING = 1e-6
+_MOST_SMOOTHING = 1.2
+"""In widths of a band. Up to here, a tone in its middle keeps most of its power in it."""
 _MOST_UNSEEN = 0.1
 """The share of a band that may lie outside every bin without a warning."""
 _MOST_LAG_SPREAD = 0.25
@@ -107,7 +109,7 @@ class BandPower(Processor):
             return
         smoothing = 2 * spectra.half_bandwidth
         widths = {name: high - low for name, (low, high) in self.settings.bands.items()}
-        narrow = [name for name, width in widths.items() if width * (1 + _ROUNDING) < smoothing]
+        narrow = [name for name, width in widths.items() if _MOST_SMOOTHING * width < smoothing]
         if not narrow:
             return
         half_width = min(widths.values()) / 2
