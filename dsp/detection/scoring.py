@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from spectrode.dsp.arrays import Doubles, Indices
+from spectrode.dsp.timing.resolution import rounding_of
 
 TOLERANCE = 0.25
 """Seconds by which a detection may miss its event, either way."""
@@ -26,6 +27,11 @@ DECISION_DELAY = 2
 _ROUNDING = 1e-9  # seconds; a miss by exactly the tolerance is within it
 
 
+def _slack(times: Doubles) -> float:
+    """Seconds of rounding in these sorted times."""
+    return _ROUNDING + (rounding_of(float(times[-1])) if len(times) else 0.0)
+
+
 def nearest(times: Doubles, wanted: Doubles, within: float = np.inf) -> Indices:
     """For each of `wanted` the index of the closest of the sorted `times`; -1 if not `within`."""
     if not len(times):
@@ -33,7 +39,7 @@ def nearest(times: Doubles, wanted: Doubles, within: float = np.inf) -> Indices:
     after = np.minimum(np.searchsorted(times, wanted), len(times) - 1)
     before = np.maximum(after - 1, 0)
     closest = np.where(wanted - times[before] < times[after] - wanted, before, after)
-    return np.where(np.abs(times[closest] - wanted) <= within + _ROUNDING, closest, -1)
+    return np.where(np.abs(times[closest] - wanted) <= within + _slack(times), closest, -1)
 
 
 def match_events(events: Doubles, detections: Doubles, tolerance: float = TOLERANCE) -> Indices:
@@ -42,7 +48,7 @@ def match_events(events: Doubles, detections: Doubles, tolerance: float = TOLERA
     No detection serves twice. Taking the earliest that fits, event by event, makes the most pairs.
     """
     matches = np.full(len(events), -1, np.int64)
-    reach = tolerance + _ROUNDING
+    reach = tolerance + _slack(events)
     free = 0  # the first detection that may still serve
     for index, earliest in enumerate(np.searchsorted(detections, events - reach).tolist()):
         free = max(free, earliest)

@@ -23,6 +23,7 @@ from spectrode.engine import (
 )
 from spectrode.engine.display import Display
 from spectrode.engine.errors import suggest
+from spectrode.engine.run_access import MayWait
 from spectrode.formats.model import Model, read_model
 from spectrode.nodes._shared.checks import need_regular
 from spectrode.nodes._shared.cut_bands import CutBands
@@ -38,7 +39,7 @@ _PEAK_ROWS = 3
 """A detection rests on the scores of its own row and of the two before."""
 
 
-class Detector(Processor):
+class Detector(Processor, MayWait):
     """Detects and labels events by the likelihood of their features. Train it first.
 
     The input `features` takes a regular signal, made as for the training. The optional input
@@ -114,6 +115,11 @@ class Detector(Processor):
 
     def port_displays(self) -> dict[str, Display]:
         return {"score": Display(levels=self.thresholds.tolist())}
+
+    def check_ahead(self) -> None:
+        self.model = read_model(self.settings.model)
+        self._check_trained_settings()
+        self.chosen_labels(self.model.labels)
 
     def prepare(
         self, features: SignalInfo, stimulation: EventsInfo | None = None

@@ -60,3 +60,9 @@ def test_a_perfect_score_on_few_events_has_wilsons_interval():
     low, high = binomtest(6, 6).proportion_ci(method="wilson")
     assert found["true_positive_rate"] == pytest.approx((low, high))
     assert found["f1"] == pytest.approx((2 * low / (1 + low), 1))
+
+
+def test_a_miss_by_the_tolerance_is_a_hit_at_unix_times_too():
+    events = 1.8e9 + 1.37 * np.arange(100)
+    detections = 1.8e9 + (1.37 * np.arange(100) + 0.1)
+    assert (match_events(events, detections, tolerance=0.1) >= 0).all()

@@ -16,3 +16,8 @@ def test_events_are_unknown_until_three_rows_have_a_score(saccade_model, chunk):
     feed = Feed(Detector(model=saccade_model), cepstra.info)
     spans = unknown_spans(feed, times, rows, chunk)
     np.testing.assert_allclose(spans, [[0, times[2]], times[[20, 27]]])
+
+
+def test_a_missing_model_is_found_before_its_stream_comes():
+    with pytest.raises(ValueError, match="no such file"):
+        Detector(model="absent.npz").check_ahead()
