@@ -17,12 +17,15 @@ _OTHER_ORIGIN = 1e6
 """Seconds. Spikes or events that begin later than this are not on a clock that starts with them."""
 
 
-def _beginning(first: Message, until: float) -> float:
-    """Of a stream whose `first` message does not say: a signal's first row, and otherwise 0."""
+def _beginning(info: Info, first: Message, until: float) -> float:
+    """Of a stream whose `first` message does not say: 0, unless that shows another beginning."""
     time = float(first.times[0]) if len(first) else until
-    if isinstance(first, Signal):
-        return time if len(first) else -math.inf
-    return 0.0 if 0 <= time < _OTHER_ORIGIN else time
+    latest = _OTHER_ORIGIN
+    if isinstance(info, SignalInfo):
+        if not len(first):
+            return -math.inf
+        latest = info.span  # when the first window is full
+    return 0.0 if 0 <= time <= latest else time
 
 
 class Feed:
@@ -95,7 +98,7 @@ class Feed:
         if until == -math.inf and len(piece):
             until = piece.times[-1]
         if self._since[role] == -math.inf:
-            self._since[role] = _beginning(piece, until)
+            self._since[role] = _beginning(self._inputs[role], piece, until)
         view = self._checks[role](piece.take(slice(None)))  # the caller's arrays stay writable
         return view.stamped(self._since[role], until, piece.gap, self._clock.now())
 
