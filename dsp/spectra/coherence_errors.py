@@ -7,7 +7,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import betaincinv, chndtrix, ndtri, stdtrit
+from scipy.optimize import brentq
+from scipy.special import betainc, betaincinv, chndtrix, ndtri, stdtrit
 
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.spectra.taper_worth import TaperWorth
@@ -84,6 +85,21 @@ def null_thresholds(independent: Array, worth: TaperWorth, alpha: float, tests: 
     if len(distinct) == 1:
         return np.broadcast_to(table, (len(independent), table.shape[1]))
     return np.asarray(table[where])
+
+
+def common_threshold(independent: float, worth: TaperWorth, alpha: float, tests: int) -> float:
+    """One level for `tests` that are spread evenly over the frequencies, whatever their `worth`."""
+    lowest = null_threshold(independent, alpha, tests)
+    scale = 1 / (1 + worth.realness)
+    others = independent * worth.share - 1
+    if (others <= 0).any():
+        return 1.0
+
+    def excess(level: float) -> float:
+        chances = betainc(scale * others, scale, 1 - level**2)
+        return float(chances.mean()) - _per_test(alpha, tests)
+
+    return float(brentq(excess, lowest, 1.0)) if excess(lowest) > 0 else lowest
 
 
 def _per_test(alpha: float, tests: int) -> float:

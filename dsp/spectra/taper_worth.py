@@ -28,8 +28,6 @@ _LEAST_POWER = 1e-12
 _NEARLY_ALL = 0.97
 """A larger share of the tapers counts as all of them."""
 _NOTHING_LEFT = 1e-6
-_FIELD_SLOPE = 2.0
-"""Near 0 Hz, the power of a field is taken to fall as the frequency to this power."""
 
 
 class TaperWorth(NamedTuple):
@@ -48,8 +46,8 @@ class TaperWorth(NamedTuple):
         return 2 * self.share / (1 + self.realness)
 
 
-def worth_at_edges(transform: TaperedTransform, fields: bool) -> TaperWorth:
-    """`fields` says that all signals concerned are fields, whose power rises towards 0 Hz."""
+def worth_at_edges(transform: TaperedTransform, slope_at_zero: float) -> TaperWorth:
+    """Near 0 Hz, the power is taken to fall as the frequency to the power `slope_at_zero`."""
     frequencies = transform.frequencies
     time_bandwidth = transform.half_bandwidth * transform.length / transform.rate
     points = max(_FEWEST_POINTS, round(_POINTS_PER_TIME_BANDWIDTH * time_bandwidth))
@@ -67,7 +65,7 @@ def worth_at_edges(transform: TaperedTransform, fields: bool) -> TaperWorth:
             continue
         cycles = distances[near] * stride / transform.rate
         chosen = np.linspace(cycles.min(), cycles.max(), min(len(cycles), _MOST_FREQUENCIES))
-        slope = _FIELD_SLOPE if fields and is_zero else 0.0
+        slope = slope_at_zero if is_zero else 0.0
         values = np.array([_at(tapers, one, loses_mean=is_zero, slope=slope) for one in chosen])
         found[:, near] = [np.interp(cycles, chosen, column) for column in values.T]
     return TaperWorth(*found)
@@ -105,7 +103,7 @@ def share_behind_filters(
 
     def smoothed(power: Array, by: Array) -> Doubles:
         convolved = scipy.fft.rfft(scipy.fft.irfft(power) * scipy.fft.irfft(by)).real
-        return np.maximum(np.interp(transform.frequencies, grid, convolved), 0)
+        return np.asarray(np.maximum(np.interp(transform.frequencies, grid, convolved), 0))
 
     x, y = (np.abs(response(grid)) ** 2 + _LEAST_POWER for response in (first, second))
     near_x, near_y = (smoothed(power, in_band) for power in (x, y))

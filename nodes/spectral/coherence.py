@@ -10,6 +10,7 @@ from pydantic import Field
 from spectrode.dsp.spectra.coherence import Coherency, PooledPairs, compile_kernel
 from spectrode.dsp.spectra.coherence_errors import (
     coherence_errors,
+    common_threshold,
     discount_for_few_spikes,
     discount_for_leakage,
     null_threshold,
@@ -56,8 +57,8 @@ class Coherence(Tapered):
     It takes `x` and, optionally, `y`, each a signal or spikes; and `events` to work on trials.
     Port `magnitude`, from 0 to 1. Port `phase`, in radians: positive where the pair's first channel
     leads, and as it was before any filters. Port `thresholds`: the magnitude that unrelated signals
-    exceed with a chance of `alpha`. Port `threshold` gives that as one number for all pairs, which
-    does not hold near 0 Hz and Nyquist. Some settings add further ports.
+    exceed with a chance of `alpha`. Port `threshold` gives that as one number for all pairs;
+    without a `correction`, it does not hold near 0 Hz and Nyquist. Some settings add further ports.
     """
 
     class Settings(TaperedSettings):
@@ -88,6 +89,8 @@ class Coherence(Tapered):
     _trains: list[int]
     """Which sides of the pairs, of 0 and 1, are spikes."""
     _worth: TaperWorth
+    _common_worth: TaperWorth
+    """For a corrected `threshold`. All frequencies pay for it, so it allows only for 1/f."""
     _undoers: dict[str, PhaseUndoer]
     """For the inputs whose filters have turned their phases against the other's, by role."""
     _cross_density: Array
@@ -143,6 +146,8 @@ class Coherence(Tapered):
         first_spikes, second_spikes = (isinstance(info, SpikesInfo) for info in (x, y or x))
         self._trains = np.flatnonzero([first_spikes, second_spikes]).tolist()
         self._worth = self.taper_worth(x, y or x)
+        if settings.correction != "none":
+            self._common_worth = self.taper_worth(x, y or x, field_slope=1.0)
         density = self.transform.density
         self._cross_density = np.sqrt(density(first_spikes) * density(second_spikes))
         self._gain_scale = self.rate ** (second_spikes - first_spikes)
@@ -154,7 +159,8 @@ class Coherence(Tapered):
         bands = [response_of(info).pass_band() for info in inputs]
         widths = [band[1] - band[0] for band in bands if band is not None]
         half_bandwidth = self.transform.half_bandwidth
-        if len(self.transform.tapers) > 1 and len(widths) == 2 and max(widths) < half_bandwidth:
+        is_plain = self.settings.correction == "none" and len(self.transform.tapers) > 1
+        if is_plain and len(widths) == 2 and max(widths) < half_bandwidth:
             RangeWarnings(self.log).warn(
                 "the port `threshold`",
                 f"filters leave a band of {max(widths):.3g} Hz, and the tapers smooth over "
@@ -221,7 +227,12 @@ class Coherence(Tapered):
             least /= usual
         if len(self._trains) == 2:
             self._sparse_pairs.note(discounts.min(axis=1), usual, blocks=len(items))
-        return found | {"threshold": null_threshold(least, self.settings.alpha, self._tests)}
+        alpha = self.settings.alpha
+        if self.settings.correction == "none":
+            return found | {"threshold": null_threshold(least, alpha, tests=1)}
+        return found | {
+            "threshold": common_threshold(least, self._common_worth, alpha, self._tests)
+        }
 
     def _estimate_window(self, items: list[_Reduced], starts: Array, window: int) -> Estimate:
         """With the ports' values come each pair's `independent` tapers, and their `discount`.

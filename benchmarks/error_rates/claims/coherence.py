@@ -21,6 +21,8 @@ _STEEP: Sources = ("1/f²", "1/f²")
 _NARROW_BAND = (28, 32)
 _CHANNELS = 24
 """On each side, for thresholds. The results of all their pairs are uncorrelated."""
+_ROWS = 2000
+"""For the correction over all values of a row."""
 _PAIRS = 150
 """For intervals."""
 
@@ -33,16 +35,24 @@ def _situation(design: Design, sources: Sources, *remarks: str) -> str:
 def _passes(
     random: Random, design: Design, sources: Sources, port: str, correction: str, edges: bool
 ) -> Array:
-    """`threshold` is judged away from 0 Hz and Nyquist, and `thresholds` at all frequencies."""
-    channels = 2 if correction == "all" else _CHANNELS
-    x, y = (runs.drawn(random, source, design.rows, channels) for source in sources)
+    """An uncorrected `threshold` is judged away from 0 Hz and Nyquist; the rest, everywhere."""
+    x, y = (runs.drawn(random, source, design.rows, _CHANNELS) for source in sources)
     found = design.run(random, Coherence, {"x": x, "y": y}, correction=correction)
     passed = (found["magnitude"] > found[port])[np.isfinite(found["magnitude"]).any(axis=1)]
-    if port == "threshold" or edges:
+    if edges or (port == "threshold" and correction == "none"):
         passed = passed[:, runs.near_edges(found["frequencies"]) == edges]
     if correction == "none":
         return np.asarray(passed)
-    return np.asarray(passed.any(axis=1 if correction == "frequencies" else None))
+    return np.asarray(passed.any(axis=1))
+
+
+def _rows_that_pass(random: Random, port: str) -> Array:
+    samples = runs.noise(random, "1/f", round(_ROWS * runs.WINDOW * RATE), 4)
+    node = Coherence(window=runs.WINDOW, step=runs.WINDOW, correction="all")
+    feed = Feed(node, runs.described(samples))
+    magnitude = feed.push(samples).data
+    levels = np.atleast_3d(feed.latest[port].data)
+    return np.asarray((magnitude > levels).any(axis=(1, 2)))
 
 
 def _threshold(
@@ -55,7 +65,7 @@ def _threshold(
         draw=partial(
             _passes, design=design, sources=sources, port=port, correction=correction, edges=edges
         ),
-        draws=1500 if correction == "all" else 4,
+        draws=4,
         quick=design is runs.FIVE_TRIALS and sources in (_STEEP, (3, 3)),
     )
 
@@ -72,7 +82,14 @@ def _thresholds() -> Iterator[Condition]:
     for design in [*runs.OTHER_DESIGNS, runs.BAD_TRIALS]:
         yield _threshold(design, _PINK, "threshold")
         yield _threshold(design, _PINK, "thresholds")
-    yield _threshold(runs.TWO_TRIALS, _PINK, "thresholds", correction="all")
+    for port in ("threshold", "thresholds"):
+        yield Condition(
+            node="coherence",
+            claim=f"{port}, correction all",
+            situation="1/f noise, all pairs of 4 channels, one window",
+            draw=partial(_rows_that_pass, port=port),
+            draws=1,
+        )
 
 
 def _passes_behind_filters(random: Random, design: Design, port: str) -> Array:

@@ -24,6 +24,8 @@ from spectrode.nodes._shared.tapering import TaperSettings, density_units
 
 JACKKNIFE_TAPERS = 3
 """The fewest independent tapers that give a jackknife interval."""
+_STEEP = 2.0
+"""Near 0 Hz, a field's power is taken to fall as 1/f²."""
 
 
 class TaperedSettings(PoolSettings, TaperSettings):
@@ -120,11 +122,14 @@ class Tapered(Pooling):
         return info.replace(response=response_of(signal))
 
     def taper_worth(
-        self, first: SignalInfo | SpikesInfo, second: SignalInfo | SpikesInfo
+        self,
+        first: SignalInfo | SpikesInfo,
+        second: SignalInfo | SpikesInfo,
+        field_slope: float = _STEEP,
     ) -> TaperWorth:
         """For products of the transforms of these two streams, which may be the same."""
         fields = isinstance(first, SignalInfo) and isinstance(second, SignalInfo)
-        worth = worth_at_edges(self.transform, fields)
+        worth = worth_at_edges(self.transform, slope_at_zero=field_slope if fields else 0.0)
         responses = [response_of(first), response_of(second)]
         if len(self.transform.tapers) == 1 or not all(response.filters for response in responses):
             return worth

@@ -47,6 +47,13 @@ def test_the_corrected_threshold_holds_for_a_whole_row(rng):
     assert 0.01 < (result.magnitude.max(axis=(1, 2)) > result.threshold[:, 0]).mean() < 0.065
 
 
+def test_the_corrected_threshold_allows_for_the_frequencies_near_0_hz(rng):
+    node = Coherence(window=0.5, step=0.5, pool=5, correction="frequencies", fmax=30)
+    pink = np.fft.irfft(np.fft.rfft(rng.normal(size=(60, 500))) / np.sqrt(np.arange(1, 252)))
+    result = analyse(node, rate=200, x=pink.T)
+    assert 0.01 < (result.magnitude.max(axis=2) > result.threshold).mean() < 0.065
+
+
 @pytest.mark.parametrize("pool", POOLS[1:], ids=str)
 def test_coherence_errors_cover_and_x_leads(rng, pool):
     common = rng.normal(size=(4001, 30))
