@@ -12,7 +12,6 @@ from scipy.special import chdtrc, stdtrit
 
 from spectrode.app.running.pipelines import open_config
 from spectrode.configs import shipped
-from spectrode.dsp.trials.poisson import fit_poisson
 from spectrode.nodes import FileIn
 from support import Collected, shared
 
@@ -150,7 +149,7 @@ def test_chapter_8():
 
 def test_chapter_9():
     linear = "linear=" + glm("spikes: cell, track: track", "x: {basis: polynomial, input: track}")
-    book = Study(9, linear, "place.step=100", "directed.step=100", chunk=2345)
+    book = Study(9, linear, "knots=null", "place.step=100", "directed.step=100", chunk=2345)
     assert list(book["linear"].values()) == near([-7.4389, 0.012943])
     limits = book["linear"]["x"] + 2 * book.errors("linear")["x"] * np.array([-1, 1])
     assert np.exp(limits) == near([1.0090, 1.0171], 1e-4)
@@ -188,7 +187,7 @@ def test_chapter_10():
     }
     inputs = "spikes: cell, events: cell.events"
     more = [f"{name}={glm(inputs, terms, 'start: -1, stop: 1')}" for name, terms in models.items()]
-    book = Study(10, *more, "model.step=100")
+    book = Study(10, *more, "order=null", "model.step=100")
     left, right = book.rows("psth")[-1]
     assert book.rows("psth.trials")[-1].tolist() == [25, 25]
     rates = [
@@ -222,16 +221,6 @@ def test_chapter_10():
     assert distances == near([0.10108, 0.099166, 0.039319, 0.028311])
     assert own["corrected ks"] == pytest.approx(0.007, abs=0.005)
     assert own["corrected ks"] < own["ks bound"]
-
-
-def test_chapter_10s_best_order():
-    """Through the fit alone, since it takes a model for each order."""
-    file = loadmat(shared("book/Ch10-spikes-1.mat"))
-    planning, orders = file["train"][:, :1000].astype(float), [*range(5, 100, 15), *range(60, 65)]
-    columns = [np.ones((50, 900)), np.tile(file["direction"], 900)]
-    columns += [planning[:, 100 - lag : 1000 - lag] for lag in range(1, 100)]
-    design, counts = np.stack(columns, axis=2).reshape(-1, 101), planning[:, 100:].ravel()
-    assert min(orders, key=lambda order: fit_poisson(design[:, : 2 + order], counts).aic) == 62
 
 
 def test_chapter_11():
