@@ -6,6 +6,7 @@ import { ResultPanel, unitOf } from "./bases/result_panel.js";
 import { ResultMap } from "./result_map.js";
 
 const EMS_BETWEEN_BOXES = 4.5;
+const MOST_NAMES_IF_NARROW = 2;
 
 export class CurveSet extends ResultPanel {
   static kind = "curves";
@@ -25,6 +26,8 @@ export class CurveSet extends ResultPanel {
     const byName = this.#curvesByName();
     for (const { name, colour } of byName.flat()) plot.legend(name, colour);
     const boxes = isApart ? byName : [byName.flat()];
+    const isCrowded = boxes.length > 1 || byName.flat().length > MOST_NAMES_IF_NARROW;
+    plot.figure.classList.toggle("wide", isCrowded);
     const whole = plot.box;
     const gap = EMS_BETWEEN_BOXES * plot.em;
     const w = Math.round((whole.w + gap) / boxes.length - gap);

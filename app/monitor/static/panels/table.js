@@ -21,7 +21,7 @@ export class Table extends ResultPanel {
     if (!this.begin(this.layout.labels.join(" | "), { left: 0.8, right: 0.8 })) return;
     const { plot } = this;
     const cells = this.layout.axes.length ? this.#cellsAlongAxis() : this.#cellsByChannel();
-    const mostColumns = this.parts.lowerBound ? 1 : 2;
+    const mostColumns = this.parts.lowerBound || this.layout.labels.length ? 1 : 2;
     const lines = Math.ceil(cells.length / mostColumns);
     if (lines > USUAL_LINES) plot.figure.style.minHeight = `${LINE_EMS * lines + MARGIN_EMS}em`;
 
