@@ -5,25 +5,26 @@ from typing import ClassVar, Self
 from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt, model_validator
 
 from spectrode.dsp.multitaper.tapers import taper_settings
-from spectrode.engine import NodeSettings, SignalInfo, SpikesInfo
+from spectrode.engine import Hertz, NodeSettings, Seconds, SignalInfo, SpikesInfo
+from spectrode.engine.settings import SecondsNeeded
 
 
 class TaperSettings(NodeSettings):
     group: ClassVar[str] = "Window settings"
 
-    window: PositiveFloat = 0.3
+    window: SecondsNeeded[PositiveFloat] = 0.3
     """Seconds in a window. Any length will do."""
-    step: PositiveFloat = 0.05
+    step: Seconds[PositiveFloat] = 0.05
     """Seconds from one window to the next."""
-    half_bandwidth: PositiveFloat | None = None
+    half_bandwidth: Hertz[PositiveFloat | None] = None
     """W: the spectrum is smoothed over ±W Hz."""
     time_bandwidth: PositiveFloat | None = None
     """TW, instead of `half_bandwidth`. With neither, it is (tapers + 1) / 2, or else 3."""
     tapers: PositiveInt | None = None
     """The number of Slepian tapers; floor(2TW) - 1 if unset."""
-    fmin: NonNegativeFloat = 0.0
+    fmin: Hertz[NonNegativeFloat] = 0.0
     """The lowest frequency kept, in Hz."""
-    fmax: PositiveFloat | None = None
+    fmax: Hertz[PositiveFloat | None] = None
     """The highest frequency kept, in Hz; Nyquist if unset."""
     nfft: PositiveInt | None = None
     """Pad each window with zeros to this many samples."""

@@ -14,9 +14,11 @@ from spectrode.dsp.detection.peaks import PeakPicker, spacing
 from spectrode.engine import (
     Events,
     EventsInfo,
+    Hertz,
     Live,
     NodeSettings,
     Processor,
+    Seconds,
     Signal,
     SignalInfo,
     ports_of,
@@ -58,22 +60,22 @@ class Detector(Processor, MayWait):
         method: Literal["gaussian", "paper"] | None = None
         """`gaussian`, if unset, estimates the features' covariance, and tunes itself by
         cross-validation. `paper` is the recipe of Bokil et al. (2006)."""
-        lead: float | None = None
+        lead: Seconds[float | None] = None
         """The event falls this many seconds after the features' span ends; negative for an event
         already under way. 0 if unset."""
-        refractory: PositiveFloat | None = None
+        refractory: Seconds[PositiveFloat | None] = None
         """Seconds between detections, at least. If unset: tuned, or with `paper` the span."""
-        false_alarm_rate: NonNegativeFloat | None = None
+        false_alarm_rate: Hertz[NonNegativeFloat | None] = None
         """Set the thresholds for at most this many false alarms per second, not for the best F1."""
-        attempt_frequency: PositiveFloat | None = None
+        attempt_frequency: Hertz[PositiveFloat | None] = None
         """Or for at most this many detections per second, true and false."""
         threshold_offset: Live[float] = 0.0
         """Added to every trained threshold. Raise it for fewer detections."""
         labels: list[str] | None = None
         """The labels to detect; all, if unset. The others still compete for each detection."""
-        running_baseline: PositiveFloat | None = None
+        running_baseline: Seconds[PositiveFloat | None] = None
         """Follow drift, with this time constant in seconds. Detections are left out of it."""
-        stimulation_lasts: NonNegativeFloat = 1.0
+        stimulation_lasts: Seconds[NonNegativeFloat] = 1.0
         """Seconds after each event of the input `stimulation` that are left out of it too."""
 
         @model_validator(mode="after")

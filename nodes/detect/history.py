@@ -6,6 +6,7 @@ from pydantic import PositiveFloat, PositiveInt
 
 from spectrode.common.errors import SettingError
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.checks import need_regular
 
 
@@ -18,7 +19,7 @@ class History(Processor):
     """
 
     class Settings(NodeSettings):
-        span: PositiveFloat = 1.0
+        span: SecondsNeeded[PositiveFloat] = 1.0
         """Seconds of signal behind one feature vector, the input's own window included."""
         every: PositiveInt = 1
         """Keep only every so many rows of the span, counting back from the newest."""

@@ -12,7 +12,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.filters.blanking import Blanker
 from spectrode.dsp.multitaper.tapers import sample_count
-from spectrode.engine import Events, EventsInfo, NodeSettings, Signal, SignalInfo
+from spectrode.engine import Events, EventsInfo, NodeSettings, Seconds, Signal, SignalInfo
 from spectrode.engine.gating import WeighsEvidence
 from spectrode.engine.messages import Array, Message
 from spectrode.engine.response import LinearPhase
@@ -43,11 +43,11 @@ class Blank(WeighsEvidence):
         """Blank a channel where its size reaches this, in the signal's unit."""
         jump: Limit[PositiveFloat | None] = None
         """Blank a channel where it changes by this much from one sample to the next."""
-        flat: Limit[PositiveFloat | None] = None
+        flat: Limit[Seconds[PositiveFloat | None]] = None
         """Blank a channel once it has not changed for this many seconds."""
-        before: NonNegativeFloat = 0.0
+        before: Seconds[NonNegativeFloat] = 0.0
         """Seconds blanked before the cause. The signal is delayed by as much."""
-        after: NonNegativeFloat = 0.05
+        after: Seconds[NonNegativeFloat] = 0.05
         """Seconds blanked after it."""
         together: bool = False
         """Blank all channels when any one reaches the limit or jumps."""

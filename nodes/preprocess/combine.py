@@ -10,7 +10,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.detection.calibration import Calibration
 from spectrode.dsp.multitaper.tapers import sample_count
-from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine import NodeSettings, Processor, Seconds, Signal, SignalInfo
 from spectrode.nodes._shared.calibrating import CAUSES
 from spectrode.nodes._shared.channels import first_few
 from spectrode.nodes._shared.checks import need_samples
@@ -37,7 +37,7 @@ class Combine(Processor):
         """With `pca` the weights have unit length, and a positive sum."""
         group: PositiveInt | None = None
         """Consecutive channels in each group: 4 for tetrodes. All in one, if unset."""
-        calibration: PositiveFloat = 10.0
+        calibration: Seconds[PositiveFloat] = 10.0
         """`pca` only: the first seconds of signal, which set the weights and give no output."""
 
     settings: Settings

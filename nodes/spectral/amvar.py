@@ -12,10 +12,11 @@ from spectrode.dsp.multitaper.tapers import frequency_bins
 from spectrode.dsp.spectra.autoregression import LONG_TRIAL, ensemble, largest_root
 from spectrode.dsp.spectra.lattice import recursion
 from spectrode.dsp.spectra.levels import Fitted, fit_windows, without_trend
-from spectrode.engine import EventsInfo, SignalInfo
+from spectrode.engine import EventsInfo, Hertz, Seconds, SignalInfo
 from spectrode.engine.display import Display
 from spectrode.engine.messages import Array
 from spectrode.engine.response import Response
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate
@@ -51,9 +52,9 @@ class Amvar(Pooling):
     """
 
     class Settings(PoolSettings):
-        window: PositiveFloat = 0.3
+        window: SecondsNeeded[PositiveFloat] = 0.3
         """Seconds in a window."""
-        step: PositiveFloat = 0.05
+        step: Seconds[PositiveFloat] = 0.05
         """Seconds from one window to the next."""
         order: PositiveInt | None = None
         """Samples of the past in the model. If unset, AIC chooses it for each window."""
@@ -61,11 +62,11 @@ class Amvar(Pooling):
         """The most that AIC may choose."""
         pairs: Pairs | None = None
         """As for `coherence`; `[["*", "*"]]` is all of them."""
-        fmin: NonNegativeFloat = 0.0
+        fmin: Hertz[NonNegativeFloat] = 0.0
         """The lowest frequency kept, in Hz."""
-        fmax: PositiveFloat | None = None
+        fmax: Hertz[PositiveFloat | None] = None
         """The highest frequency kept, in Hz; Nyquist if unset."""
-        spacing: PositiveFloat = 1.0
+        spacing: Hertz[PositiveFloat] = 1.0
         """Hertz from one frequency to the next."""
         preprocess: bool = True
         """Trials only: divide each by its standard deviation, and take off the mean trial. Power

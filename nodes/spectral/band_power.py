@@ -10,7 +10,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.bands import BandIntegrator, band_weights, bin_range
-from spectrode.engine import Band, NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine import Band, NodeSettings, Processor, Seconds, Signal, SignalInfo
 from spectrode.nodes._shared.calibrating import StandardScores
 from spectrode.nodes._shared.facts import FilledBands, Spectra
 from spectrode.nodes._shared.filtered_band import warn_if_filtered_away
@@ -40,7 +40,7 @@ class BandPower(Processor):
         """`absolute`: unit². `relative`: the share of all power in the spectrogram's range,
         and in the bands. `log`: decibels. `zscore`: decibels, in standard deviations from the
         calibration's mean."""
-        calibration: PositiveFloat = 10.0
+        calibration: Seconds[PositiveFloat] = 10.0
         """`zscore` only: the first seconds of frames, which set the baseline and give no output."""
 
     settings: Settings

@@ -7,6 +7,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.cepstrum import SlidingCepstrum
 from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
 from spectrode.engine.response import Response
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.checks import need_regular
 
 
@@ -20,7 +21,7 @@ class Cepstrum(Processor):
     """
 
     class Settings(NodeSettings):
-        span: PositiveFloat = 1.0
+        span: SecondsNeeded[PositiveFloat] = 1.0
         """Seconds of signal behind one feature vector, the first window included."""
         n_phi: PositiveInt = 5
         """Coefficients kept along time."""

@@ -9,9 +9,10 @@ from pydantic import PositiveFloat, PositiveInt
 from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.lines import LineFinder, rebuilt
 from spectrode.dsp.spectra.lines import Lines as FoundLines
-from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine import EventsInfo, Hertz, Seconds, SignalInfo, SpikesInfo
 from spectrode.engine.display import MINOR, Display
 from spectrode.engine.messages import Array
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
@@ -44,12 +45,12 @@ class Lines(Tapered):
     """
 
     class Settings(TaperedSettings):
-        fundamental: PositiveFloat | None = None
+        fundamental: Hertz[PositiveFloat | None] = None
         """Test this frequency and its multiples, in place of a search. Failures count as 0."""
         count: PositiveInt = 3
         """The most lines to look for; or the number of harmonics, the fundamental included."""
-        window: PositiveFloat = 2.0
-        step: PositiveFloat = 0.5
+        window: SecondsNeeded[PositiveFloat] = 2.0
+        step: Seconds[PositiveFloat] = 0.5
 
     settings: Settings
 

@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import PositiveFloat
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import Band, Events, EventsInfo, Signal, SignalInfo
+from spectrode.engine import Band, Events, EventsInfo, Seconds, Signal, SignalInfo
 from spectrode.engine.messages import Array
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes.spectral.spectrum import Spectrum
 
 _LEAST_POWER = np.finfo(np.float32).tiny
@@ -25,8 +26,8 @@ class SecondSpectrum(Spectrum):
         """[low, high], in Hz."""
         derivative: bool = False
         """Take the log power's rate of change, which removes a 1/f² trend."""
-        window: PositiveFloat = 120.0
-        step: PositiveFloat = 5.0
+        window: SecondsNeeded[PositiveFloat] = 120.0
+        step: Seconds[PositiveFloat] = 5.0
 
     settings: Settings
 

@@ -9,7 +9,7 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.spike_counts import SpikeBinner
 from spectrode.dsp.multitaper.sliding import SlidingMultitaper
-from spectrode.engine import Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.engine import Hertz, Processor, Signal, SignalInfo, Spikes, SpikesInfo
 from spectrode.engine.settings import Alias
 from spectrode.nodes._shared.checks import need_samples
 from spectrode.nodes._shared.facts import Spectra
@@ -25,7 +25,7 @@ class Spectrogram(Processor):
     """
 
     class Settings(TaperSettings):
-        bin_rate: PositiveFloat = 1000.0
+        bin_rate: Hertz[PositiveFloat] = 1000.0
         """Spikes only: they are counted in this many bins per second."""
         normalize: bool = False
         """Spikes only: divide by the window's firing rate, weighted as the tapers weigh it. What

@@ -6,10 +6,11 @@ from pydantic import PositiveFloat, PositiveInt
 from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.spectra.modes import space_time_modes
-from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
+from spectrode.engine import NodeSettings, Processor, Seconds, Signal, SignalInfo
 from spectrode.engine.display import MINOR, Display
 from spectrode.engine.messages import Array
 from spectrode.engine.response import Response
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import EstimateBuffer
@@ -29,9 +30,9 @@ class Svd(Processor):
     class Settings(NodeSettings):
         modes: PositiveInt = 3
         """How many modes to keep."""
-        window: PositiveFloat = 1.0
+        window: SecondsNeeded[PositiveFloat] = 1.0
         """Seconds in a window. Each channel loses its mean over it."""
-        step: PositiveFloat = 0.25
+        step: Seconds[PositiveFloat] = 0.25
         """Seconds from one window to the next; at most a window."""
         thread: bool = True
 

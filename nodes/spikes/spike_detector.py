@@ -10,7 +10,16 @@ from spectrode.dsp.arrays import Array
 from spectrode.dsp.detection.calibration import Calibration, Fault
 from spectrode.dsp.detection.crossings import SpikeCrossings
 from spectrode.dsp.multitaper.tapers import sample_count
-from spectrode.engine import Live, NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.engine import (
+    Live,
+    NodeSettings,
+    Processor,
+    Seconds,
+    Signal,
+    SignalInfo,
+    Spikes,
+    SpikesInfo,
+)
 from spectrode.engine.messages import Unseen
 from spectrode.nodes._shared.calibrating import CalibrationReporter
 from spectrode.nodes._shared.checks import need_samples, need_unit
@@ -42,9 +51,9 @@ class SpikeDetector(Processor):
         """Take `level` in the signal's unit, and calibrate nothing."""
         polarity: Literal["negative", "positive", "both"] = "negative"
         """Which way spikes point."""
-        dead_time: PositiveFloat = 0.001
+        dead_time: Seconds[PositiveFloat] = 0.001
         """Seconds for which a channel must be back within the level before its next spike."""
-        calibration: PositiveFloat = 2.0
+        calibration: Seconds[PositiveFloat] = 2.0
         """The first seconds of signal, which set the noise and give no spikes. A channel that is
         flat, clipped or mostly NaN in them is calibrated again."""
 

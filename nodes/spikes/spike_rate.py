@@ -6,7 +6,16 @@ from pydantic import PositiveFloat
 from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.spike_counts import Smoothing, SpikeBinner, smoothing_weights
 from spectrode.dsp.multitaper.tapers import sample_count
-from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo, Spikes, SpikesInfo
+from spectrode.engine import (
+    NodeSettings,
+    Processor,
+    Seconds,
+    Signal,
+    SignalInfo,
+    Spikes,
+    SpikesInfo,
+)
+from spectrode.engine.settings import SecondsNeeded
 
 
 class SpikeRate(Processor):
@@ -17,9 +26,9 @@ class SpikeRate(Processor):
     """
 
     class Settings(NodeSettings):
-        window: PositiveFloat = 0.3
+        window: SecondsNeeded[PositiveFloat] = 0.3
         """Seconds of spikes behind each value, rounded to whole steps."""
-        step: PositiveFloat = 0.01
+        step: Seconds[PositiveFloat] = 0.01
         """Seconds from one value to the next."""
         kernel: Smoothing = "gaussian"
         """How spikes are weighted. The window holds six standard deviations of a `gaussian`, or

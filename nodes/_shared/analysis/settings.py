@@ -12,7 +12,8 @@ from pydantic import (
 )
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import NodeSettings
+from spectrode.engine import Hertz, NodeSettings, Seconds
+from spectrode.engine.settings import SecondsNeeded
 
 
 def _rising(span: tuple[float, float]) -> tuple[float, float]:
@@ -31,16 +32,16 @@ Alpha = Annotated[float, Field(gt=0, lt=1)]
 class TrialSettings(NodeSettings):
     group: ClassVar[str] = "Trial settings"
 
-    start: float = 0.0
+    start: SecondsNeeded[float] = 0.0
     """With the input `events`: where a trial begins, in seconds after its marker."""
-    stop: float | None = None
+    stop: SecondsNeeded[float | None] = None
     """Where it ends, exclusively."""
     labels: list[str] | None = Field(None, min_length=1)
     """The markers to use. Several are kept apart, in channels such as `C3:left`. If unset, all
     markers are used together."""
     reject: PositiveFloat | None = None
     """Leave out a trial in which any channel of a signal spans more than this, peak to peak."""
-    bin_rate: PositiveFloat = 1000.0
+    bin_rate: Hertz[PositiveFloat] = 1000.0
     """Spikes are counted in this many bins per second, unless a signal's samples are the bins."""
     thread: bool = True
     queue: PositiveInt = 32768
@@ -70,9 +71,9 @@ class PoolSettings(TrialSettings):
 class HorizonSettings(TrialSettings):
     group: ClassVar[str] = "Horizon settings"
 
-    horizon: PositiveFloat = 600.0
+    horizon: Seconds[PositiveFloat] = 600.0
     """Seconds of the latest data, or of each label's latest trials, that make one estimate."""
-    step: PositiveFloat = 5.0
+    step: Seconds[PositiveFloat] = 5.0
     """Seconds of new data from one estimate to the next. A last one comes at the end of the run."""
     min_new: float = Field(0.0, ge=0, le=1)
     """Also wait until this share of the data is new. That bounds the load of a costly estimate."""

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import NodeSettings
+from spectrode.engine import Hertz, NodeSettings, Seconds
 from spectrode.engine.settings import Alias
 from spectrode.formats.request import Kind, Request
 from spectrode.formats.triggers.options import TriggerOptions
@@ -45,19 +45,19 @@ class FileInSettings(NodeSettings):
     """What to read from it."""
     variable: str | None = None
     """The stream, array or column to read, where there is a choice."""
-    rate: PositiveFloat | None = None
+    rate: Hertz[PositiveFloat | None] = None
     """Samples per second, where the file does not say. With spikes: they are counts per bin."""
     time_axis: Literal[0, 1] | None = None
     """0 for arrays of time x channel, 1 for channel x time. Judged by the shape if unset."""
     clock: str | None = None
     """npz and MAT: the array with each sample's time in seconds, if it is not called `time`."""
-    clock_rate: PositiveFloat | None = None
+    clock_rate: Hertz[PositiveFloat | None] = None
     """Text, npy, npz and MAT: ticks per second of the file's times, such as the sampling rate
     where they count samples. They are seconds if unset."""
     trials: bool = False
     """npy, npz and MAT: the array is trial x time, or trial x channel x time, of samples or of
     spike counts. The trials follow each other, with a gap, and port `events` marks each."""
-    onset: NonNegativeFloat = 0.0
+    onset: Seconds[NonNegativeFloat] = 0.0
     """Trials: seconds from the start of each to its marker."""
     label_variable: Annotated[str | None, Alias("labels")] = None
     """Trials: the array with a label for each. Otherwise all are called `trial`."""
@@ -83,9 +83,9 @@ class FileInSettings(NodeSettings):
     """A signal's unit, after `gain`."""
     gain: float = 1.0
     """A factor for a signal's values, such as microvolts per count."""
-    start: float | None = None
+    start: Seconds[float | None] = None
     """Skip what comes before this time."""
-    stop: float | None = None
+    stop: Seconds[float | None] = None
     """End before this time. Spikes and events otherwise end with the last one."""
     chunk_samples: Annotated[PositiveInt | None, _CHUNK_OF_SAMPLES] = None
     """Signals and trials: samples per message. It never changes a result."""

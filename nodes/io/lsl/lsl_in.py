@@ -19,7 +19,7 @@ from pydantic import (
 )
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import NodeSettings, Output, SignalInfo, Source
+from spectrode.engine import Hertz, NodeSettings, Output, Seconds, SignalInfo, Source
 from spectrode.engine.metrics import State
 from spectrode.engine.settings import Alias
 from spectrode.engine.streams import KINDS, Info
@@ -90,16 +90,16 @@ class LslIn(Source, ReplaceableByFile):
         """Irregular spikes: the units' codes (`"3/1"` with two columns), or n for 0 to n - 1."""
         unit: str | None = None
         """A signal's unit, where the stream gives none or a wrong one. Values are not scaled."""
-        rate: PositiveFloat | None = None
+        rate: Hertz[PositiveFloat | None] = None
         """Samples per second, where the stream declares none or a wrong one."""
         restamp: bool = False
         """For a sender that stamps with Unix time or its own clock: find that clock's offset and
         drift from when the samples arrive, and move the stamps onto this computer's LSL clock."""
-        lateness: NonNegativeFloat = 0.05
+        lateness: Seconds[NonNegativeFloat] = 0.05
         """Seconds for which nodes that merge or count wait for a marker or spike to arrive."""
-        buffer: PositiveInt = 30
+        buffer: Seconds[PositiveInt] = 30
         """Seconds that may queue up while the graph is busy. Beyond that the oldest are lost."""
-        timeout: PositiveFloat | None = None
+        timeout: Seconds[PositiveFloat | None] = None
         """Fail if the stream has not appeared after this many seconds. Wait for ever if unset."""
         reconnect: bool = True
         """Wait for a lost stream to return. Otherwise this source ends with it."""

@@ -9,7 +9,7 @@ from typing import Literal
 import aiomqtt
 from pydantic import PositiveFloat, field_validator
 
-from spectrode.engine import Events, Signal, Sink, Spikes
+from spectrode.engine import Events, Seconds, Signal, Sink, Spikes
 from spectrode.engine.streams import Info, as_json
 from spectrode.nodes._shared.delivery import deadlines, report_unsent, why_withheld
 from spectrode.nodes.io.mqtt.broker_settings import BrokerSettings
@@ -31,7 +31,7 @@ class MqttOut(Sink):
         """MQTT's quality of service. At 1 a subscriber can get a message twice; `seq` tells."""
         format: Literal["json", "binary"] = "json"
         """For signals and spikes. Events are always JSON."""
-        max_age: PositiveFloat = 2.0
+        max_age: Seconds[PositiveFloat] = 2.0
         """Seconds that a message may wait for the broker. Then it is dropped and counted."""
 
         @field_validator("topic")
