@@ -6,5 +6,6 @@ nodes:
   cross:     {type: covariance, input: {x: e1, y: e2, events: e1.events}, max_lag: 0.2, shift_predictor: true}
   spectrum:  {type: spectrum, input: {signal: e1, events: e1.events}, window: 1, taper: rectangular, fmax: 50}
   coherence: {type: coherence, input: {x: e1, y: e2, events: e1.events}, window: 1, taper: rectangular,
-              fmax: 50, interval: jackknife, correction: frequencies}
+              fmax: 50, interval: jackknife, correction: frequencies,
+              cross_spectrum: true, transfer: true, phase_bins: 20}
   out:       {type: npz_out, input: coherence, path: coherence.npz}
