@@ -15,6 +15,7 @@ from spectrode.dsp.trials.zero_phase import Undoing, ZeroPhase
 from spectrode.engine import Band, EventsInfo, SignalInfo, SpikesInfo
 from spectrode.engine.display import Display, Part, interval_around
 from spectrode.engine.messages import Array
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
@@ -55,13 +56,13 @@ class SpikeField(Accumulating):
     """
 
     class Settings(HorizonSettings):
-        max_lag: PositiveFloat = 0.1
+        max_lag: SecondsNeeded[PositiveFloat] = 0.1
         """Seconds to each side of a spike."""
         pairs: Pairs | None = None
         """Each as [unit, channel], written as for `coherence`. All of them if unset."""
         band: Band | None = None
         """[low, high], in Hz."""
-        length: PositiveFloat | None = None
+        length: SecondsNeeded[PositiveFloat | None] = None
         """That filter's length in seconds. If unset, 3 periods of its low edge or bandwidth."""
         bin_width: float = Field(np.pi / 9, gt=0.01, le=np.pi)
         """Radians in a bin of phase."""

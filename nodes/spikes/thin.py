@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import NodeSettings, Processor, Spikes, SpikesInfo
+from spectrode.engine import Hertz, NodeSettings, Processor, Seconds, Spikes, SpikesInfo
 from spectrode.engine.messages import Array
 
 _LEAST_SEEN = 0.05
@@ -25,9 +25,9 @@ class Thin(Processor):
     class Settings(NodeSettings):
         keep: float | None = Field(None, gt=0, le=1)
         """The share of spikes to keep."""
-        rate: PositiveFloat | None = None
+        rate: Hertz[PositiveFloat | None] = None
         """Instead: the spikes per second to keep. A slower unit keeps all."""
-        calibration: PositiveFloat = 30.0
+        calibration: Seconds[PositiveFloat] = 30.0
         """Without `keep`: the first seconds, which measure the rates and give no output."""
         seed: NonNegativeInt = 0
         """The same seed deletes the same spikes."""

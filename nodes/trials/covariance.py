@@ -18,9 +18,10 @@ from spectrode.dsp.trials.covariance import (
     transform_size,
 )
 from spectrode.dsp.trials.flats import dead_blocks, moving_share
-from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine import EventsInfo, Seconds, SignalInfo, SpikesInfo
 from spectrode.engine.display import MINOR, Display, Part
 from spectrode.engine.messages import Array
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
@@ -59,11 +60,11 @@ class Covariance(Pooling):
     """
 
     class Settings(PoolSettings):
-        max_lag: PositiveFloat = 0.1
+        max_lag: SecondsNeeded[PositiveFloat] = 0.1
         """Seconds to each side."""
-        window: PositiveFloat = 1.0
+        window: SecondsNeeded[PositiveFloat] = 1.0
         """Seconds in a window, or in a trial without a `stop`. Each loses its mean."""
-        step: PositiveFloat | None = None
+        step: Seconds[PositiveFloat | None] = None
         """Seconds from one window to the next; a whole window if unset."""
         pairs: Pairs | None = None
         """As for `coherence`, but a channel may pair with itself. That is the default

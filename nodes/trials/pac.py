@@ -7,7 +7,7 @@ from pydantic import Field, NonNegativeFloat
 
 from spectrode.dsp.trials.coupling import PhaseBins, SplineFit
 from spectrode.dsp.trials.zero_phase import ZeroPhase
-from spectrode.engine import Band, EventsInfo, SignalInfo
+from spectrode.engine import Band, EventsInfo, Seconds, SignalInfo
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.coupling import ChannelBands, Coupling, CouplingSettings
 from spectrode.nodes._shared.analysis.estimates import Estimate
@@ -36,7 +36,7 @@ class Pac(Coupling):
         """The fast one. It must be at least twice as wide as the slow one's frequency."""
         knots: int = Field(8, ge=4, le=40)
         """Control points of the spline."""
-        cluster: NonNegativeFloat = 1.0
+        cluster: Seconds[NonNegativeFloat] = 1.0
         """For r's interval, stretches of this many seconds count as independent. At 0 it is the
         interval of Kramer and Eden, which is too narrow and never holds 0."""
         alpha: Alpha = 0.05

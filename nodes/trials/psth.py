@@ -8,7 +8,7 @@ from pydantic import PositiveFloat
 from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.dsp.trials.averages import Bootstrap, Mean
-from spectrode.engine import EventsInfo, SignalInfo, SpikesInfo
+from spectrode.engine import EventsInfo, Seconds, SignalInfo, SpikesInfo
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.averaging import AverageSettings, Averaging
 from spectrode.nodes._shared.analysis.base import signal_ports
@@ -30,7 +30,7 @@ class Psth(Averaging):
     """
 
     class Settings(AverageSettings):
-        bin_width: PositiveFloat = 0.02
+        bin_width: Seconds[PositiveFloat] = 0.02
         """Seconds in a bin. A rest at `stop` that is shorter than a bin is left out."""
 
     settings: Settings

@@ -12,7 +12,9 @@ import pytest
 
 import spectrode.nodes
 from spectrode.engine.config.registry import Registry, type_name
+from spectrode.engine.config.spelling import type_parts
 from spectrode.engine.node import Node
+from spectrode.engine.settings import IN_HERTZ, IN_SECONDS
 
 NAMES = spectrode.nodes.__all__
 
@@ -52,3 +54,20 @@ def test_a_nodes_state_is_declared_in_its_class(name):
     declared = {key for base in bases for key in (*inspect.get_annotations(base), *vars(base))}
     assigned = {key for base in bases for key in assigned_to_self(base)}
     assert assigned - declared == set()
+
+
+WITHOUT_A_UNIT = {
+    *("alpha", "keep", "min_confidence", "min_new", "sham_fraction", "time_bandwidth"),
+    *("floor", "gain", "prominence", "speed", "strength", "target", "threshold_offset"),
+    *("jump", "level", "limit", "mains", "min_amplitude", "ranges", "reject", "release"),
+    "bin_width",  # of phase or of position
+}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_every_time_and_frequency_may_be_written_with_its_unit(name):
+    fields = getattr(spectrode.nodes, name).Settings.model_fields
+    for key, field in fields.items():
+        parts = [*type_parts(field.annotation), *field.metadata]
+        if float in parts and key not in WITHOUT_A_UNIT:
+            assert IN_SECONDS in parts or IN_HERTZ in parts, key

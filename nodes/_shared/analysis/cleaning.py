@@ -11,8 +11,9 @@ from spectrode.common.errors import SettingError
 from spectrode.dsp.filters.design import need_order
 from spectrode.dsp.trials.distortion import distortion_of_bump
 from spectrode.dsp.trials.zero_phase import ZeroPhase
-from spectrode.engine import SignalInfo
+from spectrode.engine import Hertz, Seconds, SignalInfo
 from spectrode.engine.messages import Array
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.analysis.blocks import EDGE, Block
 from spectrode.nodes._shared.analysis.cutter import Cutter
 from spectrode.nodes._shared.analysis.settings import Span, TrialSettings
@@ -29,13 +30,13 @@ _VISIBLE_TROUGH = 0.2
 class EpochSettings(TrialSettings):
     group: ClassVar[str] = "Epoch settings"
 
-    baseline: Span | None = None
+    baseline: Seconds[Span | None] = None
     """[from, to], in seconds after the marker: each epoch loses its mean over these lags."""
-    low: PositiveFloat | None = None
+    low: Hertz[PositiveFloat | None] = None
     """Remove what is below this frequency from each finished epoch, with zero phase."""
-    high: PositiveFloat | None = None
+    high: Hertz[PositiveFloat | None] = None
     """Remove what is above this frequency, in the same way."""
-    length: PositiveFloat | None = None
+    length: SecondsNeeded[PositiveFloat | None] = None
     """That filter's length in seconds. If unset, 3 periods of the lowest edge or bandwidth."""
 
     @model_validator(mode="after")

@@ -8,9 +8,10 @@ from pydantic import Field, PositiveFloat
 
 from spectrode.dsp.trials.coupling import PhaseBins
 from spectrode.dsp.trials.zero_phase import ZeroPhase, runs_of
-from spectrode.engine import SignalInfo
+from spectrode.engine import Seconds, SignalInfo
 from spectrode.engine.messages import Array
 from spectrode.engine.response import Response
+from spectrode.engine.settings import SecondsNeeded
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
@@ -21,11 +22,11 @@ from spectrode.nodes._shared.analysis.stretches import channel_runs, repeated_ro
 class CouplingSettings(HorizonSettings, ResamplingSettings):
     group: ClassVar[str] = "Coupling settings"
 
-    length: PositiveFloat | None = None
+    length: SecondsNeeded[PositiveFloat | None] = None
     """The filters' length in seconds. If unset, 3 periods of each one's low edge or bandwidth."""
     bin_width: float = Field(np.pi / 9, gt=0.01, le=np.pi)
     """Radians in a bin of phase. A rest below π that is narrower than a bin is left out."""
-    horizon: PositiveFloat = 120.0
+    horizon: Seconds[PositiveFloat] = 120.0
     min_new: float = Field(0.1, ge=0, le=1)
 
 
