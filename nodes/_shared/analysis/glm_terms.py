@@ -50,7 +50,7 @@ class Term(BaseModel):
     input: str | None = None
     channel: Choice | None = None
     degree: int | None = Field(None, ge=1, le=6)
-    range: Span | None = None
+    range: Seconds[Span] | None = None
     count: PositiveInt | None = None
     band: Band | None = None
     length: Seconds[PositiveFloat] | None = None
