@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from spectrode.app.replay.command import Replay
 from spectrode.nodes import Detector, FileIn
@@ -49,3 +50,13 @@ def test_a_version_3_recording_with_late_streams_verifies(capsys):
     said = capsys.readouterr().out
     assert "Verified" in said
     assert "Its checksums hold" in said
+
+
+def test_filtered_samples_of_version_1_get_their_response_back():
+    """Both come from one chain: a 0.1 Hz high-pass, both decimations, a notch and a band-pass."""
+    old, new = (collect(FileIn(path=FOLDER / f"filtered-{version}.npz")) for version in (1, 2))
+    np.testing.assert_allclose(old.whole.data, new.whole.data)
+    assert old.info.delay == pytest.approx(new.info.delay) == 0.019
+    frequencies = [0.1, 2, 20, 49]
+    expected = new.info.response.at(frequencies)
+    np.testing.assert_allclose(old.info.response.at(frequencies), expected, atol=0.005)

@@ -47,7 +47,12 @@ def describe(stored: StoredSignal, names: Sequence[str] | None, unit: str | None
         unit=[short_unit(spelling) for spelling in units],
         axes={f"axis{axis}": range(size) for axis, size in enumerate(further_sizes, start=2)},
     )
-    return info.replace(**stored.description)
+    info = info.replace(**stored.description)
+    if info.made_with and "response" not in stored.description:
+        from spectrode.nodes.io.files.older_npz import with_response  # it loads the filters
+
+        return with_response(info)
+    return info
 
 
 def time_of_row(stored: StoredSignal, row: int) -> float:
