@@ -23,13 +23,15 @@ _EXACT_ULPS = 4
 _WHOLE_PERIODS = 0.05
 _YOUNG_WHOLE_PERIODS = 0.003
 """An exact stream's error is a whole number of periods, if it is that close to one."""
+_NEARLY_EXACT = 3
+"""For that, its jitter may be so many times what counts as exact."""
 OFF_PERIODS = 0.6
 """An error that is always tolerated. It is below one period, so that one lost sample shows."""
 OFF_JITTERS = 4
 _LEAST_ALLOWANCE = 0.005
 """Jittery stamps may be further off: by so many times their jitter, and by so many seconds."""
 _FIRST_ALLOWANCE = 0.06
-"""Seconds, divided by the blocks so far. It stands in for a jitter that is not known yet."""
+"""Seconds, over the square of the blocks so far. It stands in for a jitter not yet known."""
 _WANDER_ALLOWANCE = 0.05
 _WANDERING_UNREST = 0.2
 """Seconds, for stamps that wander for this share of the time. Their sender sleeps between its
@@ -56,6 +58,7 @@ _PATIENCE_BLOCKS = 2.5
 _LEAST_WINDOW = 4
 """Samples."""
 _BLOCKS_TO_SHOW_A_RATE = 3.2
+_BLOCK_VARIES = 1.1
 _LONGEST_WINDOW = 10.0
 """Seconds of samples, however little their stamps advance."""
 
@@ -159,18 +162,21 @@ def restart(line: Line, time: float) -> None:
 @helper
 def _is_whole(line: Line, error: float) -> bool:
     """Whether an exact stream is off by whole periods, as it is after a loss."""
-    share = _YOUNG_WHOLE_PERIODS if line.blocks < YOUNG_BLOCKS else _WHOLE_PERIODS
-    slack = share * line.period + (line.exact - _EXACT_PERIODS * line.period)
+    may_be_jitter = line.blocks < YOUNG_BLOCKS and line.period < _LEAST_ALLOWANCE
+    share = _YOUNG_WHOLE_PERIODS if may_be_jitter else _WHOLE_PERIODS
+    rounding = line.exact - _EXACT_PERIODS * line.period
+    slack = share * line.period + rounding + OFF_JITTERS * line.jitter
+    is_exact = line.jitter <= _NEARLY_EXACT * line.exact and not line.bunches
     rest = error - np.rint(error / line.period) * line.period
-    return bool(line.jitter <= line.exact and not line.block_length and abs(rest) <= slack)
+    return bool(is_exact and abs(rest) <= slack)
 
 
 @helper
 def _allowance(line: Line) -> float:
     blocks = max(line.blocks, 1.0)
-    by_jitter = OFF_JITTERS * line.jitter * (1 + 2 / blocks)
+    by_jitter = OFF_JITTERS * line.jitter * (1 + 1 / blocks)
     by_wandering = _WANDER_ALLOWANCE * min(1.0, line.unrest / _WANDERING_UNREST)
-    return float(max(by_jitter, by_wandering, _LEAST_ALLOWANCE, _FIRST_ALLOWANCE / blocks))
+    return float(max(by_jitter, by_wandering, _LEAST_ALLOWANCE, _FIRST_ALLOWANCE / blocks**2))
 
 
 def tolerance_of(line: Line) -> float:
@@ -186,9 +192,9 @@ def is_whole(line: Line, error: float) -> bool:
 def _is_on_line(line: Line, error: float) -> bool:
     """NaN is not."""
     beyond = abs(error) - OFF_PERIODS * line.period
-    if beyond <= 0:
+    if beyond <= 0 or (error < 0 and beyond <= _LEAST_ALLOWANCE):
         return True
-    return bool(beyond <= _allowance(line) and (error < 0 or not _is_whole(line, error)))
+    return bool(beyond <= _allowance(line) and not _is_whole(line, error))
 
 
 @helper
@@ -254,12 +260,13 @@ def _learn_from_end(line: Line, error: float) -> None:
 @helper
 def _end_block(line: Line) -> None:
     error = line.error
+    is_block = line.even_seconds <= _LONGEST_BLOCK and line.run * line.period <= 2 * _LONGEST_BLOCK
     if line.is_on_line:
         line.strays = 0
         _learn_from_end(line, error)
         # One long block may be a backlog. Two in a row are the sender's habit.
         length = min(line.run, line.last_run) * line.period
-        if line.jitter > line.exact or abs(line.step - line.period) > line.exact:
+        if is_block and (line.jitter > line.exact or abs(line.step - line.period) > line.exact):
             line.block_length = max(_BLOCK_DECAY * line.block_length, length)
     elif abs(error) < _LARGEST_JITTER and not _is_whole(line, error):
         line.strays += 1
@@ -268,21 +275,30 @@ def _end_block(line: Line) -> None:
             _learn_jitter(line, min(abs(error), _allowance(line)), line.run)
     line.end_error = error
     line.bunches = _is_bunched(line, line.step)
-    line.last_run = 0 if line.even_seconds > _LONGEST_BLOCK else line.run
+    line.last_run = line.run if is_block else 0
     line.run = 0
     line.even_seconds = 0
 
 
 @helper
-def _window_samples(line: Line, error: float) -> int:
+def _window_samples(line: Line, stamps: Doubles, first: int, error: float) -> int:
     patience = max(PATIENCE, _PATIENCE_BLOCKS * line.block_length)
     if abs(error) < 4 * _allowance(line) < line.block_length:  # a few late blocks, and none lost
         patience *= 2
-    block = max(line.run, line.last_run) * line.period
+    least = max(_LEAST_WINDOW, int(patience / line.period) + 1)
+
+    # In a young line, the first blocks may have shown a wrong rate. Then the next ends as soon.
+    block = int(max(line.run, line.last_run))
     longest = PATIENCE if _is_whole(line, error) else _LONGEST_BLOCK
-    if line.blocks < YOUNG_BLOCKS and abs(error) / _BLOCKS_TO_SHOW_A_RATE < block <= longest:
-        patience = max(patience, _BLOCKS_TO_SHOW_A_RATE * block)  # the rate may be wrong
-    return max(_LEAST_WINDOW, int(patience / line.period) + 1)
+    could_be_rate = abs(error) / _BLOCKS_TO_SHOW_A_RATE < block * line.period <= longest
+    if line.blocks >= YOUNG_BLOCKS or not could_be_rate:
+        return least
+    next_block = int(_BLOCK_VARIES * block) + 2
+    for row in range(first + 1, min(first + next_block, len(stamps))):
+        step = stamps[row] - stamps[row - 1]
+        if abs(step - line.spacing) > line.exact:
+            return max(least, int(_BLOCKS_TO_SHOW_A_RATE * block) + 1)
+    return max(least, next_block)
 
 
 @helper
@@ -297,14 +313,17 @@ def _may_only_cross(line: Line, step: float, error: float) -> bool:
 @helper
 def _look_ahead(line: Line, stamps: Doubles, first: int, error: float) -> int:
     """The next stamp that is on the line again. If none is, `first`, and `line.stop` says why."""
-    least = _window_samples(line, error)
+    least = _window_samples(line, stamps, first, error)
     most = least
     if error > 0:  # a sender that catches up gets through many samples in that time
         most += int(min(error, _LONGEST_WINDOW) / line.period)
     deadline = stamps[first] + (least - 1.5) * line.period
+    is_whole_step = _is_whole(line, error)
     for ahead in range(first + 1, len(stamps)):
         count = ahead - first + 1
-        if _is_on_line(line, stamps[ahead] - line.origin - line.level - count * line.period):
+        later_error = stamps[ahead] - line.origin - line.level - count * line.period
+        has_stayed = is_whole_step and abs(later_error - error) < OFF_PERIODS * line.period / 2
+        if _is_on_line(line, later_error) and not has_stayed:
             step = stamps[ahead] - stamps[ahead - 1]
             if not _may_only_cross(line, step, error):
                 return ahead
@@ -347,6 +366,8 @@ def _advance(line: Line, stamp: float, is_on_line: bool) -> None:
         line.unrest = 0
     elif not (abs(line.error) <= line.exact and line.jitter <= line.exact):
         return
+    elif not line.blocks and line.run > 1:
+        line.period += line.error / (line.run - 1)
     if not line.block_length and (line.steady or line.blocks >= YOUNG_BLOCKS):
         _learn_jitter(line, min(abs(line.error), line.exact), 1.0)
         _fit(line, 0.0, 1.0, _RATE_DOUBT)
@@ -376,6 +397,8 @@ def date_on_line(stamps: Doubles, times: Doubles, lines: Line, passed: int) -> i
 
         error = stamp - line.level - line.period
         is_on_line = _is_on_line(line, error)
+        if line.run and line.is_on_line and not is_on_line:  # a loss is abrupt, whole or not
+            is_on_line = abs(error) <= OFF_PERIODS * line.period + _allowance(line)
         if not is_on_line and row >= passed:
             passed = _look_ahead(line, stamps, row, error)
             if passed == row:

@@ -201,6 +201,7 @@ class SampleClock:
         step = self._steps.add(self._dated, jump.seconds, period=period, precision=jump.precision)
         lines.restart(line, former_time + jump.seconds)
         line.weight = jump.support
+        line.blocks += jump.support
         self._next_step = step
         self._passed = jump.passed + 1
         allowance = self._tolerance - lines.OFF_PERIODS * period

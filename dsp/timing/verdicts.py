@@ -84,6 +84,18 @@ class _Points(NamedTuple):
     errors: Doubles
 
 
+class _Course(NamedTuple):
+    """How the errors run through a window."""
+
+    ends: _Points
+    groups: _Points
+    level: float
+    """At its first sample."""
+    slope: float
+    scatter: float
+    tolerance: float
+
+
 def judge(line: Line, stamps: Doubles, *, was_delayed: bool, is_cut_short: bool) -> Verdict:
     """For `stamps` that follow the last sample on the `line`.
 
@@ -101,46 +113,67 @@ def judge(line: Line, stamps: Doubles, *, was_delayed: bool, is_cut_short: bool)
     tolerance = tolerance_of(line)
     groups = _grouped(ends)
     slope = _trend(line, groups, least=tolerance / 2 if was_delayed else tolerance)
-    scatter = _scatter(ends, slope)
     level = float(np.median(ends.errors - slope * ends.rows))
-    refit = Refit(level, slope, jitter=scatter, block=len(stamps) / len(ends.rows))
-    is_young = line.blocks < YOUNG_BLOCKS
-    to_former = line.level - line.former_level
-    if was_delayed:
-        is_creeping = not slope and abs(level) < _BARELY_OFF * tolerance
-    elif line.former_samples > 0 and -max(to_former / 2, _BARELY_OFF * tolerance) < level < 0:
-        is_creeping = True  # on their way to the former line
-    elif is_young and slope < 0 and -_FIRST_DELAY < level < 0:
-        is_creeping = True
-    elif slope:
-        last_end = _last_end(line)
-        jump = level + slope * last_end.rows[0] - last_end.errors[0]
-        is_creeping = abs(jump) <= tolerance + OFF_JITTERS * scatter * is_young
-        is_slight = abs(slope) < _SLIGHT * line.period
-        is_creeping &= is_young or is_slight or len(ends.rows) >= _LEAST_POINTS
-    elif is_young:
-        earliest = -_FIRST_DELAY if line.blocks <= _FIRST_BLOCKS else -_BARELY_OFF * tolerance
-        is_creeping = earliest < level < tolerance + OFF_JITTERS * scatter
-        is_creeping &= not is_whole(line, level) or scatter > line.exact
-    else:
-        jump = groups.errors[0] - _last_end(line).errors[0]
-        is_creeping = abs(level) < _BARELY_OFF * tolerance and -tolerance / 2 < jump < tolerance / 4
-    if is_creeping and line.period + slope > _FROZEN_PACE * line.period:
-        return refit
+    course = _Course(ends, groups, level, slope, _scatter(ends, slope), tolerance)
+    if _has_crept(line, course, was_delayed):
+        return _refit(line, course, len(stamps))
     if level > 0 and (slope < 0 or _sinks(groups, tolerance, was_delayed)):
         return Pass(len(stamps), is_delay=True)
-    jump_found = _jump(line, ends)
+
+    jump = _jump(line, ends)
     longest_delay = max(
         line.worst_delay + tolerance, _BARELY_OFF * tolerance, line.block_length / 2
     )
-    may_catch_up = was_delayed or 0 < jump_found.seconds <= longest_delay
-    if is_cut_short and may_catch_up and not is_whole(line, jump_found.seconds):
+    may_be_delay = 0 < jump.seconds <= longest_delay
+    if is_cut_short and (was_delayed or may_be_delay) and not is_whole(line, jump.seconds):
         return Pass(len(stamps), is_delay=True)
-    is_brief = np.mean(np.abs(samples.errors - jump_found.seconds) <= tolerance) < 0.5
-    is_brief &= jump_found.support <= len(ends.rows) / 2
-    if is_brief and 0 < jump_found.seconds <= longest_delay and line.jitter > line.exact:
-        return Pass(jump_found.passed + 1, is_guess=False)  # a delay, before something else
-    return jump_found
+    share_near = np.mean(np.abs(samples.errors - jump.seconds) <= tolerance)
+    is_brief = share_near < 0.5 and jump.support <= len(ends.rows) / 2
+    if is_brief and may_be_delay and line.jitter > line.exact:
+        return Pass(jump.passed + 1, is_guess=False)  # a delay, before something else
+    return jump
+
+
+def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
+    """Whether the errors have left the line without a jump."""
+    level = course.level
+    slope = course.slope
+    tolerance = course.tolerance
+    barely_off = _BARELY_OFF * tolerance
+    is_young = line.blocks < YOUNG_BLOCKS
+    last_end = _last_end(line)
+    if line.period + slope <= _FROZEN_PACE * line.period:
+        return False
+    if was_delayed:
+        return not slope and abs(level) < barely_off
+    if (
+        line.former_samples > 0
+        and -max((line.level - line.former_level) / 2, barely_off) < level < 0
+    ):
+        return True  # they are on their way to the former line
+    if is_young and slope < 0 and -_FIRST_DELAY < level < 0:
+        return True
+    if slope:
+        jump = level + slope * last_end.rows[0] - last_end.errors[0]
+        if is_young:
+            return bool(abs(jump) <= tolerance + OFF_JITTERS * course.scatter)
+        is_credible = abs(slope) < _SLIGHT * line.period or len(course.ends.rows) >= _LEAST_POINTS
+        return bool(is_credible and abs(jump) <= tolerance)
+    if is_young:  # its jitter is not known yet
+        earliest = -_FIRST_DELAY if line.blocks <= _FIRST_BLOCKS else -barely_off
+        latest = max(tolerance, OFF_PERIODS * line.period + OFF_JITTERS * course.scatter)
+        is_exact_step = is_whole(line, level) and course.scatter <= line.exact
+        return bool(earliest < level < latest and not is_exact_step)
+    jump = course.groups.errors[0] - last_end.errors[0]
+    return bool(abs(level) < barely_off and -tolerance / 2 < jump < tolerance / 4)
+
+
+def _refit(line: Line, course: _Course, samples: int) -> Refit:
+    """Since the errors have crept, even a slight slope is likely to be true."""
+    ends = course.ends
+    slope = course.slope or _trend(line, course.groups, least=0.0)
+    level = float(np.median(ends.errors - slope * ends.rows))
+    return Refit(level, slope, jitter=_scatter(ends, slope), block=samples / len(ends.rows))
 
 
 def _sinks(points: _Points, tolerance: float, was_delayed: bool) -> bool:
@@ -196,15 +229,18 @@ def _block_ends(line: Line, samples: _Points, stamps: Doubles) -> _Points:
 
 def _has_only_skipped(line: Line, samples: _Points, ends: _Points) -> bool:
     """Whether exact stamps have left out whole periods, other than a slower stream would."""
-    skips = np.diff(samples.errors, prepend=0.0)
+    skips = np.diff(samples.errors, prepend=line.error if line.run and line.is_on_line else 0.0)
     uneven = skips[np.abs(skips) > line.exact]
-    if not len(uneven) or not all(skip > 0 and is_whole(line, skip) for skip in np.unique(uneven)):
+    if not len(uneven) or uneven.min() <= OFF_PERIODS * line.period:
         return False
+    if not all(is_whole(line, skip) for skip in np.unique(uneven)):
+        return False
+    is_alike = np.ptp(uneven) <= OFF_PERIODS * line.period
     if len(uneven) == len(skips) > 2:
-        return bool(np.ptp(uneven) > line.exact)
+        return not is_alike
     if line.blocks >= YOUNG_BLOCKS or len(ends.rows) < 2:
         return True
-    is_regular = np.ptp(uneven) <= line.exact and not np.ptp(np.diff(ends.rows, prepend=-1))
+    is_regular = is_alike and not np.ptp(np.diff(ends.rows, prepend=-1))
     return not (is_regular and uneven.sum() > _LEAST_WRONG_RATE * len(skips) * line.period)
 
 
@@ -227,8 +263,8 @@ def _trend(line: Line, points: _Points, least: float) -> float:
     slope = float(np.median(slopes))
     change = abs(slope) * (points.rows[-1] + 1)
     if line.jitter <= line.exact and _scatter(points, slope) <= line.exact:
-        least = OFF_PERIODS * line.period
-    if change < max(least, OFF_JITTERS * _scatter(points, slope)):
+        least = min(least, OFF_PERIODS * line.period)
+    if change <= max(least, OFF_JITTERS * _scatter(points, slope)):
         return 0.0
     # A few further losses make a staircase, and no slope.
     typical = np.median(slopes[second == first + 1])

@@ -1,9 +1,11 @@
 """What a source says when its samples do not come at the rate that it was given."""
 
+import math
+
 _LEAST_MISMATCH = 0.01
 """The share by which a rate must be off. A healthy amplifier's is within a tenth of that."""
-_WHOLE_RATE = 0.002
-"""A measured rate within this share of a whole number is named as that number."""
+_ROUND_RATE = 0.0025
+"""A measured rate within this share of a round number is named as that number."""
 
 
 def is_wrong(measured: float, declared: float) -> bool:
@@ -11,8 +13,10 @@ def is_wrong(measured: float, declared: float) -> bool:
 
 
 def rounded_rate(measured: float) -> float:
-    whole = round(measured)
-    return float(whole if abs(whole / measured - 1) < _WHOLE_RATE else f"{measured:.4g}")
+    for rate in (2.0 ** round(math.log2(measured)), float(f"{measured:.2g}"), round(measured)):
+        if abs(rate / measured - 1) < _ROUND_RATE:
+            return rate
+    return float(f"{measured:.4g}")
 
 
 def wrong_rate_warning(measured: float, declared: float) -> str:

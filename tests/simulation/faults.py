@@ -16,6 +16,8 @@ class Kind(StrEnum):
     """The same, but no connection is closed."""
     FOREIGN_STAMPS = "foreign stamps"
     FUTURE_STAMPS = "future stamps"
+    STEPPED_STAMPS = "stepped stamps"
+    """A signal's are wrong by a few periods or up to a second, either way."""
     FLAT_CALIBRATION = "flat calibration"
     NOISY_CALIBRATION = "artefacts in the calibration"
     SLOW = "slow node"
@@ -29,8 +31,8 @@ class Kind(StrEnum):
     FULL = "full disk"
 
 
-WRONG_STAMPS = (Kind.FOREIGN_STAMPS, Kind.FUTURE_STAMPS)
-OF_SENDERS = (Kind.STALL, Kind.CLOSE, Kind.POWER_CUT, *WRONG_STAMPS)
+WRONG_STAMPS = (Kind.FOREIGN_STAMPS, Kind.FUTURE_STAMPS, Kind.STEPPED_STAMPS)
+OF_SENDERS = (Kind.STALL, Kind.CLOSE, Kind.POWER_CUT, Kind.FOREIGN_STAMPS, Kind.FUTURE_STAMPS)
 OF_SAMPLES = (Kind.NAN, Kind.LOSS)
 OF_CALIBRATIONS = (Kind.FLAT_CALIBRATION, Kind.NOISY_CALIBRATION)
 OF_PORTS = (Kind.UNPLUGGED, Kind.STOPPED)

@@ -13,6 +13,7 @@ BURST = 0.03
 """Seconds for which a burst or an artefact lasts."""
 _TROUBLE = 2.5
 """Seconds within which all faults begin."""
+_SHARE_WITH_STEPS = 0.3
 _AMID_A_FAULT = 3
 _GOOD_BURSTS = 2
 _GOOD_SPACING = 0.36
@@ -53,6 +54,7 @@ def draw_scenario(seed: int) -> Scenario:
     random = Random(f"scenario {seed}")
     pipeline = draw_pipeline(random)
     drawn_faults = _draw_faults(random, pipeline)
+    drawn_faults += _draw_steps(Random(f"steps {seed}"), pipeline)
     last_fault = max(_TROUBLE, faults.latest_stop(drawn_faults))
     calibrating = 2 * CALIBRATION if pipeline.calibrates else 0.0
     onsets = _draw_onsets(random, calibrating + 0.3, last_fault)
@@ -149,6 +151,17 @@ def _draw_faults(random: Random, pipeline: Pipeline) -> Faults:
     if pipeline.calibrates and random.random() < 0.6:
         drawn.append(Fault(random.choice(faults.OF_CALIBRATIONS), "lfp", 0.0, 0.9 * CALIBRATION))
     return drawn
+
+
+def _draw_steps(random: Random, pipeline: Pipeline) -> Faults:
+    """From a generator of their own, so that a seed without one draws what it would anyway."""
+    if not pipeline.signal_streams or random.random() >= _SHARE_WITH_STEPS:
+        return Faults()
+    start = random.uniform(0.3, _TROUBLE - 0.8)
+    stop = min(start + random.choice([0.05, 0.3, 0.8]) * random.uniform(0.5, 1.5), _TROUBLE)
+    seconds = random.choice([0.02, 0.05, 0.085, 0.2, 0.4, -0.02, -0.05, -0.125, -0.5, -0.9])
+    part = random.choice(pipeline.signal_streams)
+    return Faults([Fault(Kind.STEPPED_STAMPS, part, start, stop, seconds)])
 
 
 def _draw_size(random: Random, kind: Kind) -> float:

@@ -21,6 +21,8 @@ from spectrode.engine import ConfigError, Graph
 _HIGH = 100.0
 """Microvolts of a burst, an artefact or a veto. The noise stays within 1."""
 _ARTEFACT_IN_CALIBRATION = 3000.0
+_HEAD_START = 1e-9
+"""Seconds from a stimulus to its artefact, so that rounding cannot put the artefact first."""
 _LINGER = 2.0
 """Seconds for which the senders go on after the stop."""
 
@@ -84,7 +86,7 @@ class World:
             self._plan_chunks(stream)
         for onset in scenario.artefacts:
             # Stamped with the onset itself: the world's turn may come a microsecond after it.
-            at(onset, partial(self.senders["stimuli"].push, [onset], ["stimulus"]))
+            at(onset, partial(self.senders["stimuli"].push, [onset - _HEAD_START], ["stimulus"]))
         if scenario.pipeline.veto in (Veto.MARKERS, Veto.MQTT):
             for veto in scenario.vetoes:
                 at(veto.start, partial(self._say, "veto", "moving"))

@@ -16,6 +16,8 @@ class Sender:
     style: str
     seed: int
     jitter: float
+    worst_delay: float
+    """Of a block, without any stall."""
     true: np.ndarray
     """When each sample that is sent was taken."""
     pushed: np.ndarray
@@ -29,7 +31,7 @@ class Sender:
         true = start + np.arange(count) / (true_rate or rate)
         delays = np.random.default_rng(seed).exponential(jitter, count // block)
         pushed = np.repeat(np.maximum.accumulate(true[block - 1 :: block] + delays), block)
-        return cls(rate, block, style, seed, jitter, true, pushed, np.zeros(count))
+        return cls(rate, block, style, seed, jitter, delays.max(), true, pushed, np.zeros(count))
 
     def row_at(self, seconds):
         """The first of a block."""
@@ -72,6 +74,5 @@ class Sender:
         """Seconds to within which its times can be asked for."""
         if self.style == "exact":
             return 1e-6
-        piled_up = 2 * self.jitter * np.log1p(self.jitter * self.rate / self.block)
-        jitter = _TICK if self.style == "quantised" else 4 * self.jitter + piled_up
+        jitter = {"quantised": _TICK, "jittery": 4 * self.jitter}.get(self.style, self.worst_delay)
         return jitter + 0.02 / self.rate

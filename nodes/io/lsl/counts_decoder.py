@@ -1,7 +1,6 @@
 """The decoder for spikes that come as counts per bin, at a regular rate."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -25,30 +24,29 @@ class CountsDecoder(SignalDecoder):
         self.info = SpikesInfo(units=channel_names(header.count, header.labels))
         self._owes_gap = False
 
-    def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
-        messages = []
-        for signal in super().decode(rows, stamps, now, final):
-            assert isinstance(signal, Signal)
-            if signal.since == math.inf:  # its time stands still until the bins can be dated
-                self._reporter.metrics.dropped += int(np.count_nonzero(signal.data))
-                self._owes_gap = True
-                continue
-            gap = signal.gap or self._owes_gap
-            self._owes_gap = False
-            bins, units = np.nonzero(signal.data)
-            counts = signal.data[bins, units]
-            usable = np.isin(counts, _SPIKE_COUNTS)
-            unknown = []
-            if not usable.all():
-                self._leave_out(counts[~usable])
-                bad_times = signal.times[bins[~usable]].tolist()
-                unusable = zip(units[~usable].tolist(), bad_times, strict=True)
-                unknown = [Unseen(unit, start=time, stop=time) for unit, time in unusable]
-            repeats = np.where(usable, counts, 0).astype(np.int64)
-            times = np.repeat(signal.times[bins], repeats)
-            units = np.repeat(units, repeats)
-            messages.append(Spikes(times, units, until=signal.until, gap=gap, unknown=unknown))
-        return messages
+    def _add(self, signal: Signal, messages: list[Message], guessed: bool) -> None:
+        if signal.since == math.inf and not guessed:  # time stands still until bins can be dated
+            self._reporter.metrics.dropped += int(np.count_nonzero(signal.data))
+            self._owes_gap = True
+            return
+        gap = signal.gap or self._owes_gap
+        self._owes_gap = False
+        bins, units = np.nonzero(signal.data)
+        counts = signal.data[bins, units]
+        usable = np.isin(counts, _SPIKE_COUNTS)
+        unknown = []
+        if not usable.all():
+            self._leave_out(counts[~usable])
+            bad_times = signal.times[bins[~usable]].tolist()
+            unusable = zip(units[~usable].tolist(), bad_times, strict=True)
+            unknown = [Unseen(unit, start=time, stop=time) for unit, time in unusable]
+        if guessed:
+            start = float(signal.times[0])
+            unknown = [Unseen(unit, start, signal.until) for unit in range(signal.data.shape[1])]
+        repeats = np.where(usable, counts, 0).astype(np.int64)
+        times = np.repeat(signal.times[bins], repeats)
+        units = np.repeat(units, repeats)
+        messages.append(Spikes(times, units, until=signal.until, gap=gap, unknown=unknown))
 
     def _leave_out(self, values: Array) -> None:
         self._reporter.metrics.dropped += len(values)

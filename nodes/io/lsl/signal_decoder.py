@@ -88,7 +88,7 @@ class SignalDecoder(Decoder):
             self._owes_gap = True
             before = offset.value
         if self._owes_gap and (squeezed := self._squeezed(rows, stamps + before)):
-            messages.append(squeezed)
+            self._add(squeezed, messages, guessed=False)
             if len(squeezed) == len(stamps):
                 return
             stamps = stamps[len(squeezed) :]
@@ -107,6 +107,10 @@ class SignalDecoder(Decoder):
         self._owes_gap = False
         if not is_trusted:
             signal.since = math.inf
+        self._add(signal, messages, stretch.guessed)
+
+    def _add(self, signal: Signal, messages: list[Message], guessed: bool) -> None:
+        """If `guessed`, its times are in doubt only since a loss may hide in them."""
         messages.append(signal)
 
     def _cross(self, stretch: Stretch, age: float) -> None:

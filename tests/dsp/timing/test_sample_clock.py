@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spectrode.dsp.timing.sample_clock import SampleClock
+from spectrode.formats.parsing.xdf_index import indexed_streams
 from support import shared
+from support.senders import STYLES, Sender
 
 TRUE = 5000 + np.arange(60_000) / 1000
 
@@ -85,5 +87,24 @@ def test_chunking_never_shows(chunk, seed):
     stamps = np.delete(on_arrival(TRUE[:3000], 10, seed=seed), range(1000, 1100))
     whole_times, whole_breaks = follow(stamps, chunk=3000)
     cut_times, cut_breaks = follow(stamps, chunk=chunk)
+    np.testing.assert_array_equal(cut_times, whole_times)
+    assert cut_breaks == whole_breaks != []
+
+
+def test_a_real_sender_that_sleeps_between_its_samples():
+    """It declares 100 Hz, its stamps wander, and it pauses once."""
+    stamps = indexed_streams(shared("xdf/clock_resets.xdf"))["BioSemi"].times()[:]
+    times, breaks = follow(stamps, rate=100, chunk=1000)
+    assert [row for row, _ in breaks] == [np.diff(stamps).argmax() + 1]
+    assert np.abs(times - stamps).max() < 0.05
+
+
+@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize("chunk", [1, 7, 260])
+def test_chunking_never_shows_in_a_verdict(style, chunk):
+    sender = Sender.of(250, 5, style, seconds=9, true_rate=256).stalling(2, 0.5, speed=2)
+    sender = sender.misstamping(4, -0.4, lasts=1).misstamping(6, np.nan, 0.4).losing(7.5, 4)
+    whole_times, whole_breaks = follow(sender.stamps, 250, chunk=10_000)
+    cut_times, cut_breaks = follow(sender.stamps, 250, chunk)
     np.testing.assert_array_equal(cut_times, whole_times)
     assert cut_breaks == whole_breaks != []
