@@ -162,8 +162,7 @@ def restart(line: Line, time: float) -> None:
 @helper
 def _is_whole(line: Line, error: float) -> bool:
     """Whether an exact stream is off by whole periods, as it is after a loss."""
-    may_be_jitter = line.blocks < YOUNG_BLOCKS and line.period < _LEAST_ALLOWANCE
-    share = _YOUNG_WHOLE_PERIODS if may_be_jitter else _WHOLE_PERIODS
+    share = _YOUNG_WHOLE_PERIODS if line.blocks < YOUNG_BLOCKS else _WHOLE_PERIODS
     rounding = line.exact - _EXACT_PERIODS * line.period
     slack = share * line.period + rounding + OFF_JITTERS * line.jitter
     is_exact = line.jitter <= _NEARLY_EXACT * line.exact and not line.bunches
@@ -368,6 +367,7 @@ def _advance(line: Line, stamp: float, is_on_line: bool) -> None:
         return
     elif not line.blocks and line.run > 1:
         line.period += line.error / (line.run - 1)
+        line.jitter += (abs(line.error) - line.jitter) / (line.run - 1)
     if not line.block_length and (line.steady or line.blocks >= YOUNG_BLOCKS):
         _learn_jitter(line, min(abs(line.error), line.exact), 1.0)
         _fit(line, 0.0, 1.0, _RATE_DOUBT)
