@@ -73,7 +73,7 @@ def unknown_veto_counts_as_off(patch: Patch) -> None:
     patch.setattr(Evidence, "verdict", trusting)
 
 
-@caught_by(1, "vetoed")
+@caught_by(20, "vetoed")
 def veto_waits_for_lateness(patch: Patch) -> None:
     verdict = Evidence.verdict
 

@@ -121,9 +121,10 @@ class StepJudge:
             self._move(case, to=self._offset.to_measured)
         elif is_ahead and (trusts_step_ahead or not self._is_too_young(age)):
             self._count_loss(case)
-            if self._probation is None:
-                self._open_case = case
-            return
+            if not self._offset.is_corrected:  # or else the loss may hide the end of a step
+                if self._probation is None:
+                    self._open_case = case
+                return
         else:
             self._reporter.log.warning(
                 "the sender's clock was reset by %+.3f s; carrying on after a gap", -case.count_on

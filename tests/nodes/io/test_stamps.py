@@ -168,6 +168,15 @@ def test_arrivals_tell_a_loss_from_the_end_of_a_step(step_at, loss_at, blocks):
     assert_right(dated, sender, since=6)
 
 
+@pytest.mark.parametrize("by", [0.05, -0.05])
+def test_a_correction_is_taken_back_though_a_loss_hides_the_return(by):
+    sender = Sender.of(500, 10, "exact", seconds=7).misstamping(at=2, by=by, lasts=1)
+    sender = sender.losing(at=3, blocks=40)
+    dated = live(sender)
+    assert dated.lost == 400
+    assert_right(dated, sender, since=4.8)
+
+
 def test_a_loss_that_a_backlog_has_feigned_is_taken_back():
     sender = Sender.of(500, 10, "exact", seconds=7).misstamping(at=2, by=0.3)
     sender = sender.stalling(at=2, seconds=1, speed=2)
