@@ -269,7 +269,8 @@ def _end_block(line: Line) -> None:
             line.block_length = max(_BLOCK_DECAY * line.block_length, length)
     elif abs(error) < _LARGEST_JITTER and not _is_whole(line, error):
         line.strays += 1
-        if line.strays <= _STRAYS_AS_JITTER:
+        is_glitch = line.jitter <= line.exact and abs(error) > _FIRST_ALLOWANCE
+        if line.strays <= _STRAYS_AS_JITTER and not is_glitch:
             line.worst_delay = max(line.worst_delay, error)
             _learn_jitter(line, min(abs(error), _allowance(line)), line.run)
     line.end_error = error

@@ -121,6 +121,8 @@ def judge(line: Line, stamps: Doubles, *, was_delayed: bool, is_cut_short: bool)
         return Pass(len(stamps), is_delay=True)
 
     jump = _jump(line, ends)
+    if jump.seconds > 0 > samples.errors[0]:  # early stamps belong before the loss
+        return Pass(int(samples.rows[np.argmax(samples.errors > 0)]))
     longest_delay = max(
         line.worst_delay + tolerance, _BARELY_OFF * tolerance, line.block_length / 2
     )
