@@ -213,7 +213,9 @@ class PageWriter:
         self._write_offset(stream, float(stamps[-1]), offset)
 
     def _write_offset(self, stream: int, stamp: float, offset: float) -> None:
-        """Write it if one is due."""
+        """Write it if one is due. It is NaN while the source has not found it yet."""
+        if math.isnan(offset):
+            return
         written = self._written_offsets.get(stream)
         if (
             written is None
