@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    Field,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
@@ -16,10 +15,11 @@ from pydantic import (
 )
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import Hertz, NodeSettings, Seconds
+from spectrode.engine import Hertz, Seconds
 from spectrode.engine.settings import Alias
 from spectrode.formats.request import Kind, Request
 from spectrode.formats.triggers.options import TriggerOptions
+from spectrode.nodes._shared.trigger_settings import TriggerChannelSettings
 
 _FLAG = TypeAdapter(bool)
 
@@ -38,7 +38,7 @@ _CHUNK_OF_SAMPLES = Alias("chunk", applies=_reads_samples)
 _CHUNK_OF_TIME = Alias("chunk", applies=lambda values: not _reads_samples(values))
 
 
-class FileInSettings(NodeSettings):
+class FileInSettings(TriggerChannelSettings):
     path: Path
     """The file, or the folder of an acquisition system or a spike sorter."""
     kind: Kind = "signal"
@@ -61,16 +61,6 @@ class FileInSettings(NodeSettings):
     """Trials: seconds from the start of each to its marker."""
     label_variable: Annotated[str | None, Alias("labels")] = None
     """Trials: the array with a label for each. Otherwise all are called `trial`."""
-    trigger_channel: int | str | None = None
-    """Events at a regular rate: the channel with the codes, by its name or its index from 0.
-    If unset, the one that is called `Trigger`, `Status`, `Marker` or the like."""
-    trigger_mask: PositiveInt | None = Field(None, lt=2**63)
-    """The bits of that channel that count, such as `0xFF`."""
-    trigger_rest: int | None = None
-    """Its level between codes. It is found from the samples if unset."""
-    trigger_sampled: bool | None = None
-    """Whether that channel is sampled all the time, or is sent one code per event although it
-    declares a rate. It is found from the samples if unset."""
     dtype: str | None = None
     """Raw binary: the type of its numbers, such as `int16`."""
     channel_count: PositiveInt | None = None

@@ -10,7 +10,6 @@ from typing import Annotated, Any, Self
 import numpy as np
 import pylsl
 from pydantic import (
-    Field,
     NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
@@ -19,12 +18,13 @@ from pydantic import (
 )
 
 from spectrode.common.errors import SettingError
-from spectrode.engine import Hertz, NodeSettings, Output, Seconds, SignalInfo, Source
+from spectrode.engine import Hertz, Output, Seconds, SignalInfo, Source
 from spectrode.engine.metrics import State
 from spectrode.engine.settings import Alias
 from spectrode.engine.streams import KINDS, Info
 from spectrode.formats.request import Kind
 from spectrode.formats.triggers.options import TRIGGER_SETTINGS, TriggerOptions
+from spectrode.nodes._shared.trigger_settings import TriggerChannelSettings
 from spectrode.nodes._shared.units import short_unit
 from spectrode.nodes.io.lsl.clock_offset import ClockOffset
 from spectrode.nodes.io.lsl.connecting import Connector, StreamQuery
@@ -62,7 +62,7 @@ class LslIn(Source, ReplaceableByFile):
     with another clock.
     """
 
-    class Settings(NodeSettings):
+    class Settings(TriggerChannelSettings):
         name: str | None = None
         """The stream's name."""
         stream_type: str | None = None
@@ -74,16 +74,6 @@ class LslIn(Source, ReplaceableByFile):
         kind: Kind | None = None
         """If unset, regular numbers are a signal and all else is events. Spikes at a regular rate
         are counts per bin. Events at a regular rate are the codes on a trigger channel."""
-        trigger_channel: int | str | None = None
-        """Events at a regular rate: the channel with the codes, by its name or its index from 0.
-        If unset, the one that is called `Trigger`, `Status`, `Marker` or the like."""
-        trigger_mask: PositiveInt | None = Field(None, lt=2**63)
-        """The bits of that channel that count, such as `0xFF`."""
-        trigger_rest: int | None = None
-        """Its level between codes. It is found from the samples if unset."""
-        trigger_sampled: bool | None = None
-        """Whether that channel is sampled all the time, or is sent one code per event although it
-        declares a rate. It is found from the samples if unset."""
         unit_column: NonNegativeInt | list[NonNegativeInt] = 0
         """Irregular spikes: the channel that holds the unit, or several (electrode, unit)."""
         spike_units: Annotated[PositiveInt | list[str] | None, Alias("units")] = None
@@ -132,11 +122,13 @@ class LslIn(Source, ReplaceableByFile):
     @classmethod
     def wanted_stream(cls, config: Mapping[str, Any]) -> WantedStream:
         triggers = {key: config[key] for key in TRIGGER_SETTINGS if config.get(key) is not None}
+        kind = config.get("kind") or ("events" if triggers else None)
+        has_rate = kind in (None, "signal") and config.get("rate") is not None
         return WantedStream(
             name=config.get("name"),
-            kind=config.get("kind") or ("events" if triggers else None),
+            kind=kind,
             unit=config.get("unit"),
-            reading=triggers,
+            reading={"rate": config["rate"]} if has_rate else triggers,
         )
 
     async def open(self) -> Info:

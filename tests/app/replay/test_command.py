@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -38,3 +39,15 @@ def test_another_programs_recording_through_a_live_config():
         assert len(file["data"]) in (30, 31)
     with pytest.raises(ConfigError, match="holds no config"):
         Replay(path).run()
+
+
+def test_the_rate_that_a_live_config_sets_holds_for_a_file_too():
+    np.savez("slow.npz", data=np.zeros((500, 1)), time=np.arange(500) / 125, rate=250)
+    Path("rig.yaml").write_text(
+        "nodes:\n"
+        "  eeg: {type: lsl_in, name: EEG, rate: 125 Hz}\n"
+        "  out: {type: npz_out, input: eeg, path: out.npz}\n"
+    )
+    Replay(Path("slow.npz"), "rig.yaml").run()
+    with np.load("out.npz") as file:
+        assert json.loads(str(file["description"]))["rate"] == 125
