@@ -14,6 +14,7 @@ from spectrode.engine import Band, Events, SignalInfo
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, GIGABYTE, MOST_BYTES, Analysis
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate, EstimateBuffer
+from spectrode.nodes._shared.analysis.overlap import without_overlap
 from spectrode.nodes._shared.analysis.recent import copied
 from spectrode.nodes._shared.analysis.settings import HorizonSettings
 from spectrode.nodes._shared.analysis.windows import Windows
@@ -22,7 +23,7 @@ from spectrode.nodes._shared.analysis.windows import Windows
 class Accumulating(Analysis):
     """`estimate` gets the trials, or the stretches between gaps. A gap loses nothing before it.
 
-    `prepare` calls `connect`, then `describe`.
+    Trials of a group that overlap come joined into one block. `prepare` calls `connect`, then `describe`.
     """
 
     settings: HorizonSettings
@@ -43,6 +44,7 @@ class Accumulating(Analysis):
     """The groups that have kept a block since the latest estimate."""
     _fresh_rows: int
     """How many have arrived since the latest estimate."""
+    _has_told_of_overlap = False
 
     def estimate(self, blocks: list[Block]) -> Estimate:
         """From one group's blocks, oldest first."""
@@ -119,7 +121,7 @@ class Accumulating(Analysis):
         blocks = self._within_horizon([*self._kept[0], block])
         self._fresh_rows += self._step_rows
         if self._is_due(blocks):
-            self._emit(block.time, {0: blocks})
+            self._emit(block.time, [blocks], changed=[0])
 
     def _close_stretch(self, cutter: Windows) -> None:
         stretch = cutter.rest()
@@ -149,15 +151,24 @@ class Accumulating(Analysis):
         return self._fresh_rows >= max(self._step_rows, self.settings.min_new * held)
 
     def _emit_changed(self) -> None:
-        self._emit(self._newest, {group: self._kept[group] for group in sorted(self._changed)})
+        groups = self._kept
+        if self.on_trials:
+            groups = [without_overlap(trials) for trials in groups]
+            self._tell_of_overlap(groups)
+        self._emit(self._newest, groups, changed=sorted(self._changed))
 
-    def _emit(self, time: float, groups: Mapping[int, list[Block]]) -> None:
+    def _tell_of_overlap(self, groups: Sequence[list[Block]]) -> None:
+        if not self._has_told_of_overlap and any(one.parts for blocks in groups for one in blocks):
+            self._has_told_of_overlap = True
+            self.log.info("trials that overlap are joined, so that their shared time counts once")
+
+    def _emit(self, time: float, groups: Sequence[list[Block]], changed: Sequence[int]) -> None:
         self.made += 1
         self.time = time
         self._fresh_rows = 0
         self._changed = set()
-        across = self.estimate_across(self._kept)
-        by_group = {group: {**self.estimate(blocks), **across} for group, blocks in groups.items()}
+        across = self.estimate_across(groups)
+        by_group = {group: {**self.estimate(groups[group]), **across} for group in changed}
         self.estimates.add(time, by_group)
 
     def why_nothing(self) -> str | None:

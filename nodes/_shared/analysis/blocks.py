@@ -1,6 +1,6 @@
 """A stretch of one or more streams, on one grid of times."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,6 +56,13 @@ class Block:
     """That marker's label."""
     interpolator: Interpolator | None = None
     """Only where another signal has nearly the rate of the lead."""
+    parts: Sequence["Block"] = ()
+    """The trials that it was joined from, if they overlap."""
+
+    @property
+    def trials(self) -> Sequence["Block"]:
+        """Its `parts`, or else itself."""
+        return self.parts or [self]
 
     @property
     def duration(self) -> float:

@@ -8,13 +8,15 @@ from spectrode.dsp.trials.two_rates import Difference, Pieces
 from spectrode.engine import SignalInfo
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.blocks import Block
-from spectrode.nodes._shared.analysis.trains import trains_of
+from spectrode.nodes._shared.analysis.trains import Train, trains_of
 
 COMPARISON_PORTS = ("difference", "bootstrap")
 
 _STATISTICS = ("first rate", "second rate", "difference", "low", "high", "p")
 _CURVES = ("by chance", "observed")
 _SHARES = np.linspace(0, 1, 101)
+_SAME_TIME = 1e-6
+"""Seconds. A spike so close below the edge of a piece is on it, also at Unix times."""
 
 
 def describe_comparison(units: Sequence[str]) -> dict[str, SignalInfo]:
@@ -31,12 +33,24 @@ def no_comparison() -> dict[str, Array]:
 
 
 def trial_pieces(blocks: list[Block], role: str, unit: int) -> Pieces:
-    """One for each trial in which the unit was seen."""
-    trials = [trains for block in blocks if (trains := trains_of(block, role, unit))]
-    return Pieces(
-        spikes=np.array([sum(len(one.times) for one in trains) for trains in trials], np.float64),
-        seconds=np.array([sum(one.duration for one in trains) for trains in trials]),
-    )
+    """One for each trial in which the unit was seen. Joined trials give as many as fit apart."""
+    parts = [Pieces(spikes=np.empty(0), seconds=np.empty(0))]
+    for block in blocks:
+        if trains := trains_of(block, role, unit):
+            parts.append(equal_pieces(trains, len(block.times) // len(block.trials[0].times)))
+    return Pieces(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def equal_pieces(trains: Sequence[Train], count: int) -> Pieces:
+    """The trains end to end, in `count` pieces of the same length. No train gives none."""
+    if not trains:
+        return Pieces(spikes=np.empty(0), seconds=np.empty(0))
+    starts = np.cumsum([0.0, *(train.duration for train in trains)])
+    times = np.concatenate([one.times + start for one, start in zip(trains, starts, strict=False)])
+    seconds = starts[-1] / count
+    pieces = np.clip((times + _SAME_TIME) // seconds, 0, count - 1).astype(np.int64)
+    spikes = np.bincount(pieces, minlength=count).astype(np.float64)
+    return Pieces(spikes=spikes, seconds=np.full(count, seconds))
 
 
 def interval_pieces(blocks: list[Block], role: str, unit: int) -> Pieces:
