@@ -21,6 +21,7 @@ from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
 from spectrode.nodes._shared.analysis.glm_choice import CHOICE_PORTS, Choice, choice_displays
+from spectrode.nodes._shared.analysis.glm_columns import Phase
 from spectrode.nodes._shared.analysis.glm_curves import CURVE_PORTS, Curves, curve_displays
 from spectrode.nodes._shared.analysis.glm_design import Layout, Observations
 from spectrode.nodes._shared.analysis.glm_terms import Term
@@ -41,6 +42,8 @@ _RESIDUAL_SHARES = np.linspace(0, 1, 201)[1:]
 """The shares of the data after which the residual is given."""
 _COPIES_OF_THE_DESIGN = 5
 """About how many a fit holds at once."""
+_FEWEST_BINS_IN_A_CYCLE = 6
+"""With so many, a phase term comes out 5% too weak."""
 _MOST_NAMED = 5
 """Of the columns that a separated fit leaves unknown."""
 
@@ -151,6 +154,7 @@ class Glm(Accumulating):
 
     def estimate(self, blocks: list[Block]) -> Estimate:
         self._warn_of_choices()
+        self._warn_of_wide_bins(blocks[-1])
         skip = round(self.settings.skip * self.rate)
         by_unit = self._layout.observations(blocks, len(self._units), skip)
         each = [self._estimate_unit(observed) for observed in by_unit]
@@ -163,6 +167,17 @@ class Glm(Accumulating):
                     f"each p-value and interval of '{name}'",
                     "its size is chosen on the same data, which makes them optimistic",
                     "To test it, set the size that port `best` gives, and fit other data.",
+                )
+
+    def _warn_of_wide_bins(self, block: Block) -> None:
+        for name, columns in self._layout.columns.items():
+            frequency = columns.frequency(block) if isinstance(columns, Phase) else 0.0
+            if self.rate < _FEWEST_BINS_IN_A_CYCLE * frequency:
+                self._range_warnings.warn(
+                    f"the depth of '{name}'",
+                    f"a cycle of {frequency:.3g} Hz has only {self.rate / frequency:.2g} bins, "
+                    "which blur its phase and make the locking look weaker",
+                    f"Set `bin_rate` to at least {2 * _FEWEST_BINS_IN_A_CYCLE * frequency:.0f}.",
                 )
 
     def _estimate_unit(self, observed: Observations) -> Estimate:

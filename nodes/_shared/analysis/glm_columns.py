@@ -22,6 +22,8 @@ from spectrode.nodes._shared.channels import find_channels
 
 _USUAL_BUMPS = 8
 _LEAST_BUMPS = 2
+_LONGEST_PAUSE = 1.0
+"""Seconds for which a signal keeps its direction between two steps, as from pixel to pixel."""
 _SAME_TICK = 0.01
 """In bins."""
 _ROUNDING = 1e-9
@@ -60,7 +62,7 @@ def columns_of(name: str, term: Term, cutter: Cutter, on_trials: bool) -> Column
         return _Bumps(term, info)
     if term.basis == "direction":
         return _Direction(term, info)
-    return _Phase(term, info, cutter)
+    return Phase(term, info, cutter)
 
 
 def smaller_terms(term: Term, rate: float) -> dict[float, Term]:
@@ -175,16 +177,23 @@ class _Bumps(Tuning):
 class _Direction(_OfSignal):
     def __init__(self, term: Term, info: SignalInfo) -> None:
         super().__init__(term, info, [""])
+        self._longest_pause = _LONGEST_PAUSE * info.rate
+        """In rows."""
 
     def __call__(self, block: Block, unit: int = 0) -> Array:
         values = self._values(block)
-        has_risen = np.heaviside(np.diff(values, prepend=values[:1]), 0)
+        steps = np.diff(values, prepend=values[:1])
+        rows = np.arange(len(steps))
+        last_moved = np.maximum.accumulate(np.where(steps != 0, rows, 0))
+        is_moving = rows - last_moved <= self._longest_pause
+        has_risen = np.heaviside(np.where(is_moving, steps[last_moved], 0), 0)
         return block.on_grid(self._role, has_risen)[:, None]
 
 
-class _Phase(Tuning):
+class Phase(Tuning):
     def __init__(self, term: Term, info: SignalInfo, cutter: Cutter) -> None:
         super().__init__(term, info, [" cos", " sin"])
+        self._rate = info.rate
         self._filter: ZeroPhase | None = None
         """None if the signal is a phase already."""
         if term.band:
@@ -205,6 +214,13 @@ class _Phase(Tuning):
         moments = np.arange(len(block.times)) / block.rate + _moment_of_spikes(block)
         turns = np.mean(self.term.band) * (moments - nearest_times)
         return np.asarray(nearest_phases + 2 * np.pi * turns)
+
+    def frequency(self, block: Block) -> float:
+        """The centre of the band, or else how fast the phase turns. 0 if that is unknown."""
+        if self.term.band:
+            return float(np.mean(self.term.band))
+        turn = np.angle(np.nansum(np.exp(1j * np.diff(self._values(block)))))
+        return float(abs(turn) * self._rate / (2 * np.pi))
 
     @property
     def range(self) -> tuple[float, float]:
@@ -231,16 +247,21 @@ class _Indicator(Columns):
 
     def __call__(self, block: Block, unit: int = 0) -> Array:
         term = self.term
+        lags = np.array(term.range or (-np.inf, np.inf))
         if term.input is None:
-            events = [(block.marker, block.label)]
+            labels = [trial.label for trial in block.trials]
+            periods = [
+                np.clip(trial.marker + lags, trial.times[0], trial.times[0] + trial.duration)
+                for trial in block.trials
+            ]
         else:
             stream = block.streams[term.input]
-            events = list(zip(stream.times, stream.labels, strict=True))
-        lags = np.array(term.range or (-np.inf, np.inf))
+            labels = stream.labels
+            periods = [time + lags for time in stream.times]
         column = np.zeros((len(block.times), 1))
-        for time, label in events:
+        for period, label in zip(periods, labels, strict=True):
             if term.label in (None, str(label)):
-                start, stop = block.times.searchsorted(time + lags - block.edge)
+                start, stop = block.times.searchsorted(period - block.edge)
                 column[start:stop] = 1
         return column
 
