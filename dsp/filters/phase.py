@@ -30,6 +30,13 @@ _LEAST_ROWS_PER_WEIGHT = 10
 _RIDGE = 1e-6
 """The share by which the diagonal of the normal equations is raised, to keep them solvable."""
 
+# How the confidence is held against the calibration.
+_RIGHT_WITHIN = np.pi / 4
+_PARTS = 5
+_SUREST_SHARE = 0.25
+_CHANCE_SHORTFALL = 0.1
+"""The share of right forecasts may fall this far below their confidence by chance."""
+
 
 class Fit(NamedTuple):
     """One channel's filters."""
@@ -38,6 +45,8 @@ class Fit(NamedTuple):
     """(Horizon, real or imaginary) x tap, oldest tap first."""
     squared_errors: Doubles
     """The mean for each horizon."""
+    ceilings: Doubles
+    """The most confidence that each horizon has earned."""
     deviation: float
     """Of the band-passed signal."""
 
@@ -113,17 +122,42 @@ def fit_filters(
     if len(inputs) < _LEAST_ROWS_PER_WEIGHT * weight_count or not inputs.any():
         return None
 
-    # No BLAS: its threads could change the last bits.
-    scatter = np.einsum("ni,nj->ij", inputs, inputs)
-    ridge = _RIDGE * np.diag(np.diag(scatter))
-    weights = np.linalg.solve(scatter + ridge, np.einsum("ni,nh->ih", inputs, targets))
+    weights = _least_squares(inputs, targets)
     errors = (np.abs(np.einsum("ni,ih->nh", inputs, weights) - targets) ** 2).mean(axis=0)
     taps = np.einsum("ih,il->hl", weights, basis)[:, ::-1]
     return Fit(
         taps=np.stack([taps.real, taps.imag], axis=1).reshape(-1, tap_count),
         squared_errors=errors,
+        ceilings=_ceilings(inputs, targets, errors),
         deviation=float(targets[:, 0].real.std()),
     )
+
+
+def _least_squares(inputs: Doubles, targets: Array) -> Array:
+    """The weights, filter x horizon."""
+    # No BLAS: its threads could change the last bits.
+    scatter = np.einsum("ni,nj->ij", inputs, inputs)
+    ridge = _RIDGE * np.diag(np.diag(scatter))
+    return np.asarray(np.linalg.solve(scatter + ridge, np.einsum("ni,nh->ih", inputs, targets)))
+
+
+def _ceilings(inputs: Doubles, targets: Array, squared_errors: Doubles) -> Doubles:
+    """For each horizon, how often the surest forecasts can be right, if that belies `confidence`.
+
+    Its formula takes a large forecast for a sure one. For a rhythm of steady size whose frequency
+    wanders, that is false of a far forecast. Each part of the rows is judged by a fit to the rest.
+    """
+    forecasts = np.empty(targets.shape, complex)
+    for part in np.array_split(np.arange(len(inputs)), _PARTS):
+        weights = _least_squares(np.delete(inputs, part, 0), np.delete(targets, part, 0))
+        forecasts[part] = np.einsum("ni,ih->nh", inputs[part], weights)
+    sizes = np.abs(forecasts)
+    is_sure = sizes >= np.quantile(sizes, 1 - _SUREST_SHARE, axis=0)
+    is_right = np.abs(np.angle(forecasts * targets.conj())) < _RIGHT_WITHIN
+    observed = is_right.mean(axis=0, where=is_sure)
+    claimed = confidence(sizes, squared_errors).mean(axis=0, where=is_sure)
+    earned = observed + _CHANCE_SHORTFALL
+    return np.where(earned < claimed, earned, 1.0)
 
 
 def _examples(

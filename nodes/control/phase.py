@@ -88,6 +88,8 @@ class Phase(Processor):
     """Channel x filter x tap: the real and imaginary part for now, then those for ahead."""
     _squared_errors: Doubles
     """Channel x (now, ahead): the mean squared error of each fit. NaN until there is one."""
+    _ceilings: Doubles
+    """Channel x (now, ahead): the most confidence that each fit has earned."""
     _deviations: Doubles
     """Of each channel's band during the calibration."""
     _warn_at: float | None
@@ -118,6 +120,7 @@ class Phase(Processor):
         self._reporter = CalibrationReporter(self.log, signal.channels, rows, signal.rate)
         self._taps = np.full((channels, _FILTERS, filter_reach + 1), np.nan)
         self._squared_errors = np.full((channels, 2), np.nan)
+        self._ceilings = np.ones((channels, 2))
         self._deviations = np.full(channels, np.nan)
         self._warn_at = None
         self._stretches = [[]]
@@ -185,11 +188,15 @@ class Phase(Processor):
         results: dict[str, Signal | Events] = {
             "phase": phase,
             "amplitude": phase.with_data(amplitude),
-            "confidence": phase.with_data(confidence(amplitude, self._squared_errors[:, _NOW])),
+            "confidence": phase.with_data(self._confidence(amplitude, _NOW)),
         }
         if self.settings.target is not None and len(phase):
             results["events"] = self._events(phase.times, real_ahead[:, 0], imaginary_ahead[:, 0])
         return results
+
+    def _confidence(self, amplitude: Doubles, horizon: int) -> Doubles:
+        chance = confidence(amplitude, self._squared_errors[:, horizon])
+        return np.asarray(np.minimum(chance, self._ceilings[:, horizon]))
 
     def _calibrate(self, samples: Array) -> None:
         """Take no more than the calibration is missing. At its end, fit the channels that pass."""
@@ -227,6 +234,7 @@ class Phase(Processor):
             return
         self._taps[channel] = fit.taps
         self._squared_errors[channel] = fit.squared_errors
+        self._ceilings[channel] = fit.ceilings
         self._deviations[channel] = fit.deviation
 
     def _events(self, times: Doubles, real: Doubles, imaginary: Doubles) -> Events:
@@ -239,7 +247,7 @@ class Phase(Processor):
         rows = self._crossing_rows(previous, offsets)
 
         amplitude = np.hypot(real[rows], imaginary[rows])
-        chance = confidence(amplitude, self._squared_errors[0, _AHEAD])
+        chance = self._confidence(amplitude, _AHEAD)
         samples_since_crossing = offsets[rows] / (offsets[rows] - previous[rows])
         seconds_ahead = (self._samples_ahead - samples_since_crossing) / self._input.rate
         lands = times[rows] + seconds_ahead - self._input.delay
@@ -266,9 +274,11 @@ class Phase(Processor):
         if times[-1] > self._warn_at:
             self._warn_at = math.inf
             self.log.warning(
-                "no event for %g s: the rhythm is absent or weak, or the calibration was poor.\n"
+                "no event for %g s: the rhythm is absent or weak, the calibration was poor, or "
+                "a forecast of %.0f ms, with the filters' lag, is too far for it.\n"
                 "See port `confidence`; lower min_confidence or min_amplitude, or restart.",
                 patience,
+                1000 * (self._samples_ahead + self._truth.lag) / self._input.rate,
             )
 
     def _crossing_rows(self, previous: Doubles, offsets: Doubles) -> list[int]:
