@@ -8,7 +8,7 @@ import numpy as np
 from spectrode.engine.messages import Message, Signal
 from spectrode.engine.node import Processor
 from spectrode.engine.settings import NEEDED, marked
-from spectrode.engine.streams import Info, SignalInfo
+from spectrode.engine.streams import EventsInfo, Info, SignalInfo
 
 _PATIENCE = 10.0
 """Seconds of live input after which a long wait for the first result is pointed out."""
@@ -26,10 +26,10 @@ class Silence:
         self._empty_roles = set(inputs)
         self._nan_roles = {role for role, info in inputs.items() if isinstance(info, SignalInfo)}
         """The signals that have had no finite number."""
-        self._first_time = math.inf
-        """Of the stretch since the last gap."""
-        self._longest = 0.0
-        """Seconds in the longest stretch without a gap."""
+        self._first_times: dict[str, float] = {}
+        """By role, of the stretch since the last gap."""
+        self._stretches: dict[str, float] = {}
+        """By role, the seconds in the longest stretch without a gap."""
         self._gaps = 0
         self._has_told_of_wait = False
 
@@ -37,19 +37,35 @@ class Silence:
         """Take one call's inputs by role, and what the default port gave for them."""
         if _has_content(result):
             return True
-        if result.gap and self._first_time < math.inf:
+        if result.gap and self._first_times:
             self._gaps += 1
-            self._first_time = math.inf
+            self._first_times.clear()
         for role, message in inputs.items():
             if len(message.times):
                 self._empty_roles.discard(role)
-                self._first_time = min(self._first_time, float(message.times[0]))
-                self._longest = max(self._longest, float(message.times[-1]) - self._first_time)
+                first = self._first_times.setdefault(role, float(message.times[0]))
+                seconds = float(message.times[-1]) - first
+                self._stretches[role] = max(seconds, self._stretches.get(role, 0.0))
                 if role in self._nan_roles and _has_content(message):
                     self._nan_roles.discard(role)
-        if self._longest > _PATIENCE and not self._has_told_of_wait:
-            self._tell_of_wait()
+                if seconds > _PATIENCE and not self._has_told_of_wait:
+                    self._tell_of_wait()
         return False
+
+    @property
+    def _limiting_role(self) -> str:
+        """The signal that was shortest. Without one, the spikes or events that reached furthest."""
+        signals = [role for role in self._stretches if isinstance(self._inputs[role], SignalInfo)]
+        if signals:
+            return min(signals, key=self._stretches.__getitem__)
+        return max(self._stretches, key=self._stretches.__getitem__)
+
+    @property
+    def _longest(self) -> float:
+        return self._stretches[self._limiting_role]
+
+    def _named(self, role: str) -> str:
+        return f"its input `{role}`" if len(self._inputs) > 1 else "its input"
 
     def _tell_of_wait(self) -> None:
         """In real time, the end of the run would be too late."""
@@ -82,8 +98,7 @@ class Silence:
             return reason
         if self._nan_roles - self._empty_roles:
             role = min(self._nan_roles - self._empty_roles)
-            which = f" `{role}`" if len(self._inputs) > 1 else ""
-            return f"its input{which} was all NaN.\nCheck the electrodes, and any blanking."
+            return f"{self._named(role)} was all NaN.\nCheck the electrodes, and any blanking."
         if own_reason:
             return own_reason
         if self._node.ready_since == math.inf:
@@ -91,6 +106,8 @@ class Silence:
         if self._node.metrics.rows:
             return "no window had numbers that it could use.\nLook for NaN or a flat input."
         if isinstance(self._output, SignalInfo):
+            if any(isinstance(info, EventsInfo) for info in self._inputs.values()):
+                return "it could use none of the markers.\nSee its earlier warnings."
             return f"{self._extent()}, too little for a result.\nGive it more, or ask for less."
         return f"it found no {self._output.kind}, and {self._extent()}.\nCheck its settings."
 
@@ -125,10 +142,11 @@ class Silence:
         return max(needs.items(), key=lambda need: abs(need[1]), default=("", 0.0))
 
     def _extent(self) -> str:
+        named = self._named(self._limiting_role)
         if self._gaps:
-            gaps = "gap" if self._gaps == 1 else f"{self._gaps} gaps"
-            return f"its input's {gaps} left at most {self._longest:.4g} s in one piece"
-        return f"its input lasted {self._longest:.4g} s"
+            gaps = "a gap" if self._gaps == 1 else f"{self._gaps} gaps"
+            return f"{gaps} left at most {self._longest:.4g} s of {named} in one piece"
+        return f"{named} lasted {self._longest:.4g} s"
 
 
 def _has_content(message: Message) -> bool:

@@ -17,6 +17,15 @@ def warn_if_filtered_away(
 ) -> None:
     """`signal` is the node's input: samples, or their spectra."""
     low, high = band
+    if not signal.axes and signal.span * high > 1:
+        log.warning(
+            "each of its input's rows is a mean over %.3g s, which is longer than a cycle in %s, "
+            "%g to %g Hz. That weakens a rhythm, and can invert it.\nShorten that window.",
+            signal.span,
+            name,
+            low,
+            high,
+        )
     share = float(np.mean(np.abs(signal.response.at(np.linspace(low, high, _POINTS))) ** 2))
     if share < _LEAST_POWER:
         log.warning(

@@ -29,7 +29,8 @@ class PhaseCheck(Processor):
     It takes a `signal` of one channel, and the triggers as `events`. It gives each event again a
     few cycles later, with `lands` (the stimulus's time), `phase` (radians, 0 at the peak) and
     `amplitude` (in the signal's unit). The phase is the one that the signal had before any
-    filters. It is NaN where a gap or NaN is too near. A stimulation artefact will bias it.
+    filters. It is NaN where a gap or NaN lies within 4 / bandwidth seconds, or 3 periods of the low
+    edge. A stimulation artefact will bias it.
     """
 
     class Settings(NodeSettings):
@@ -53,6 +54,8 @@ class PhaseCheck(Processor):
     _resultant: complex
     """The sum of a unit vector for each phase that was hit."""
     _hits: int
+    _unmeasured: int
+    """The events whose phase was NaN."""
 
     def prepare(self, signal: SignalInfo, events: EventsInfo) -> EventsInfo:
         truth = truth_in_band(self.settings.band, signal, self.log)
@@ -68,6 +71,13 @@ class PhaseCheck(Processor):
         self._waiting = EventsInfo().empty()
         self._resultant = 0j
         self._hits = 0
+        self._unmeasured = 0
+        are_candidates = "due" in events.values and "expires" not in events.values
+        if are_candidates and not self.settings.output_delay:
+            self.log.warning(
+                "its events come ahead of their stimuli, so it measures an earlier phase.\n"
+                "Take them from the trigger."
+            )
         return EventsInfo(values=["lands", "phase", "amplitude"])
 
     def process(self, signal: Signal, events: Events) -> Events | None:
@@ -104,6 +114,7 @@ class PhaseCheck(Processor):
 
     def _count_hits(self, analytic: Array) -> None:
         has_phase = np.isfinite(analytic) & (analytic != 0)
+        self._unmeasured += int(np.count_nonzero(~has_phase))
         for value in analytic[has_phase]:
             self._resultant += value / abs(value)
             self._hits += 1
@@ -111,7 +122,24 @@ class PhaseCheck(Processor):
     def reset(self) -> None:
         self._recent = self._input.empty()
 
+    def why_nothing(self) -> str:
+        if not len(self._waiting):
+            return ""
+        wait = self.settings.output_delay + self._lag + self._reach / self._input.rate
+        return (
+            f"the signal ended within {wait:.3g} s of every event.\n"
+            "Give it more signal; and note that `output_delay` is in seconds."
+        )
+
     def finish(self) -> None:
+        if self._unmeasured > self._hits:
+            self.log.warning(
+                "%d of %d events have no phase: NaN or a gap lay within %.2g s of them.\n"
+                "Take the signal from before `blank`, or give that `fill: hold`.",
+                self._unmeasured,
+                self._unmeasured + self._hits,
+                self._reach / self._input.rate,
+            )
         if self._hits:
             mean = self._resultant / self._hits
             self.log.info(

@@ -56,6 +56,7 @@ class Filter(LinearFilter):
         need_samples(signal)
         edges, kind = band_edges(settings.low, settings.high)
         need_below_nyquist("high" if settings.high else "low", edges[-1], signal)
+        self._warn_of_unused_settings()
         if settings.design == "iir":
             size = settings.order
             sections = butter(size, np.squeeze(edges), kind, fs=rate, output="sos")
@@ -70,6 +71,12 @@ class Filter(LinearFilter):
         return described.noting(
             "filter", low=settings.low, high=settings.high, design=settings.design, size=size
         )
+
+    def _warn_of_unused_settings(self) -> None:
+        design = self.settings.design
+        unused = "length" if design == "iir" else "order"
+        if getattr(self.settings, unused) != self.Settings.model_fields[unused].default:
+            self.log.warning("%s has no effect with `design: %s`.\nRemove one.", unused, design)
 
     def _warn_if_too_short(self, designed: Recursive | LinearPhase, edges: list[float]) -> None:
         """A windowed sinc that is long enough has half of its gain at each edge."""

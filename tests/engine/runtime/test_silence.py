@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from spectrode.engine import Events, EventsInfo, Feed, Signal, SignalInfo
-from spectrode.nodes import Envelope, Erp, Filter, Phase, Spectrum, Threshold
+from spectrode.nodes import Coherence, Envelope, Erp, Filter, Phase, Spectrum, Threshold
 
 INFO = SignalInfo(rate=100, channels=["a"], unit="uV")
 NOISE = np.random.default_rng(0).normal(size=2001)
@@ -32,7 +32,7 @@ def test_gaps_that_leave_no_whole_window(caplog):
     for second in range(4):
         feed.push(Signal(second + np.arange(51) / 100, np.ones((51, 1)), gap=second > 0))
     feed.finish()
-    assert "window is 1 s, but its input's 3 gaps left at most 0.5 s in one piece" in caplog.text
+    assert "window is 1 s, but 3 gaps left at most 0.5 s of its input in one piece" in caplog.text
 
 
 def test_no_markers(caplog):
@@ -55,3 +55,8 @@ def test_a_live_run_does_not_wait_for_its_end_to_say_so(caplog):
 def test_there_is_no_warning_after(samples, caplog):
     Feed(Envelope(window=1), INFO).finish(samples)
     assert not caplog.text
+
+
+def test_the_input_that_ended_early_is_named(caplog):
+    Feed(Coherence(window=1, step=1, pool=10), x=INFO, y=INFO).finish(x=NOISE, y=NOISE[:501])
+    assert "each row takes 10 s of input, but its input `y` lasted 5 s" in caplog.text

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import butter, hilbert, sosfiltfilt
 
 from spectrode.engine import Events, EventsInfo, Feed, Signal, SignalInfo
-from spectrode.nodes import Filter, Phase, PhaseCheck
+from spectrode.nodes import Envelope, Filter, Phase, PhaseCheck
 from support import shared
 from support.spans import unknown_spans
 
@@ -106,3 +106,36 @@ def test_a_band_that_filters_have_removed_is_named(caplog):
     before = Feed(Filter(low=30), SignalInfo(rate=1000, channels=["a"]))
     Feed(Phase(band=[5, 11]), before.info)
     assert "leave only 0.64% of the power in the band, 5 to 11 Hz" in caplog.text
+
+
+@pytest.mark.parametrize("ahead", [0.1, 0.2, 0.3])
+def test_a_far_forecast_of_a_wandering_rhythm_is_not_taken_for_sure(ahead):
+    times = np.arange(25_000) / 250
+    smooth = butter(2, 0.5, fs=250, output="sos")
+    right = []
+    for seed in range(100, 104):
+        random = np.random.default_rng(seed)
+        wander = sosfiltfilt(smooth, random.normal(size=27_000))[1000:-1000]
+        truth = 2 * np.pi * np.cumsum(8 + 0.6 * wander / wander.std()) / 250
+        node = Phase(band=[6, 10], target=0, output_delay=ahead)
+        feed = Feed(node, SignalInfo(rate=250, channels=["a"]))
+        feed.push(np.cos(truth) + 0.5 * random.normal(size=len(times)))
+        hit = np.interp(feed.latest["events"].values["lands"], times[:-500], truth[:-500], 0, 0)
+        right += list(np.cos(hit[hit > 0]) > np.cos(np.pi / 4))
+    assert sum(right) >= 0.8 * len(right)  # the least confidence of an event
+    assert len(right) > 1000 or ahead > 0.1
+
+
+def test_a_rhythm_that_an_envelope_has_averaged_away_is_named(caplog):
+    before = Feed(Envelope(window=0.18), SignalInfo(rate=1000, channels=["a"]))
+    Feed(Phase(band=[6, 10]), before.info)
+    assert "a mean over 0.18 s, which is longer than a cycle" in caplog.text
+
+
+def test_the_check_says_why_it_has_no_phases(caplog):
+    wave = np.cos(2 * np.pi * 8 * np.arange(2000) / 200)
+    wave[::200] = np.nan
+    info = SignalInfo(rate=200, channels=["a"])
+    check = Feed(PhaseCheck(band=[6, 10]), signal=info, events=EventsInfo())
+    check.finish(signal=wave, events=Events([3.5, 5.5], ["x"] * 2))
+    assert "2 of 2 events have no phase: NaN or a gap lay within 1 s" in caplog.text
