@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spectrode.engine.config.wiring import assign_roles, check_kind
-from spectrode.engine.messages import Message, Signal
+from spectrode.engine.messages import Array, Message, Signal, Spikes
 from spectrode.engine.node import Processor
 from spectrode.engine.runtime.driver import Driver, Result
 from spectrode.engine.runtime.port_checks import PortCheck
+from spectrode.engine.spike_origin import ENOUGH_SPIKES, begins_implausibly_late, is_far_from_zero
 from spectrode.engine.streams import EventsInfo, Info, SignalInfo
 
 _OTHER_ORIGIN = 1e6
@@ -20,6 +21,8 @@ _OTHER_ORIGIN = 1e6
 def _beginning(info: Info, first: Message, until: float) -> float:
     """Of a stream whose `first` message does not say: 0, unless that shows another beginning."""
     time = float(first.times[0]) if len(first) else until
+    if isinstance(first, Spikes) and is_far_from_zero(first.times, until):
+        return time
     latest = _OTHER_ORIGIN
     if isinstance(info, SignalInfo):
         if not len(first):
@@ -45,6 +48,9 @@ class Feed:
         self._checks = {role: PortCheck(described) for role, described in self._inputs.items()}
         self._rows_pushed = dict.fromkeys(self._inputs, 0)
         self._since = dict.fromkeys(self._inputs, -math.inf)
+        self._first_spikes: dict[str, Array] = {}
+        """For each input that is taken to begin at 0, while they are too few to confirm that."""
+        self._log = node.log
         self.infos = self._driver.infos
         """The description of each port."""
         self.info: Any = next(iter(self.infos.values()))
@@ -97,10 +103,30 @@ class Feed:
         until = piece.until
         if until == -math.inf and len(piece):
             until = piece.times[-1]
-        if self._since[role] == -math.inf:
+        is_first = self._since[role] == -math.inf
+        if is_first:
             self._since[role] = _beginning(self._inputs[role], piece, until)
+            if isinstance(piece, Spikes) and self._since[role] == 0:
+                self._first_spikes[role] = np.empty(0)
+        if role in self._first_spikes:
+            self._judge_lead_in(role, piece.times, until, is_first)
         view = self._checks[role](piece.take(slice(None)))  # the caller's arrays stay writable
         return view.stamped(self._since[role], until, piece.gap, self._clock.now())
+
+    def _judge_lead_in(self, role: str, times: Array, until: float, is_first: bool) -> None:
+        """Only the first message can still be given another beginning."""
+        times = np.r_[self._first_spikes.pop(role), times]
+        if len(times) < ENOUGH_SPIKES:
+            self._first_spikes[role] = times
+        elif begins_implausibly_late(times, until):
+            if is_first:
+                self._since[role] = float(times[0])
+            self._log.warning(
+                "the first spike, at %.3f s, comes far later than the others make likely. They "
+                "are taken to be recorded from %.3f s on.\nGive the first message its `since`.",
+                times[0],
+                self._since[role],
+            )
 
     def _as_signal(self, role: str, rows: Any) -> Signal:
         info = self._inputs[role]

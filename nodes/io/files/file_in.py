@@ -102,11 +102,16 @@ class FileIn(Source):
     def _open_irregular(self, stored: StoredSpikes | StoredEvents) -> Info:
         settings = self.settings
         if settings.start is None:
-            self.start_time = file_irregular.recording_start(stored)
+            self.start_time = file_irregular.recording_start(stored, self.log)
         else:
             self.start_time = settings.start
         if settings.stop is None:
             self.stop_time = file_irregular.recording_end(stored)
+            if isinstance(stored, StoredSpikes) and stored.end is None:
+                self.log.info(
+                    "the spikes are taken to end with the last, at %.3f s; `stop` sets that",
+                    self.stop_time,
+                )
         else:
             self.stop_time = math.nextafter(settings.stop, -math.inf)
         if isinstance(stored, StoredSpikes):

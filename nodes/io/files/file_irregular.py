@@ -1,5 +1,6 @@
 """How `file_in` sends spikes and events: in ticks of equal length, whether or not they hold any."""
 
+import logging
 import math
 from collections.abc import Iterator
 
@@ -7,12 +8,8 @@ import numpy as np
 
 from spectrode.engine import Events, Spikes
 from spectrode.engine.messages import Message
+from spectrode.engine.spike_origin import begins_implausibly_late, is_far_from_zero
 from spectrode.formats.stored import StoredEvents, StoredSpikes
-
-# A file whose first event comes later than so many seconds, plus so many mean intervals, is on a
-# clock that does not start with it.
-_LATE_SECONDS = 600.0
-_LATE_INTERVALS = 10
 
 
 def recording_end(stored: StoredSpikes | StoredEvents) -> float:
@@ -22,13 +19,23 @@ def recording_end(stored: StoredSpikes | StoredEvents) -> float:
     return float(stored.times[-1]) if len(stored.times) else 0.0
 
 
-def recording_start(stored: StoredSpikes | StoredEvents) -> float:
+def recording_start(stored: StoredSpikes | StoredEvents, log: logging.Logger) -> float:
     """0, unless the first spike or event shows that the file's clock has another origin."""
-    if not len(stored.times):
-        return 0.0
-    first = float(stored.times[0])
-    late = _LATE_SECONDS + _LATE_INTERVALS * (recording_end(stored) - first) / len(stored.times)
-    return first if first < 0 or first > late else 0.0
+    end = recording_end(stored)
+    if not isinstance(stored, StoredSpikes):
+        return float(stored.times[0]) if is_far_from_zero(stored.times, end) else 0.0
+    start = 0.0
+    if is_far_from_zero(stored.times, end):
+        start = float(stored.times[0])
+    elif begins_implausibly_late(stored.times, end):
+        log.warning(
+            "the recording is taken to begin with its first spike, at %.3f s, since no later "
+            "silence is nearly as long.\nSet `start` to when it began: 0 if the units were silent.",
+            stored.times[0],
+        )
+        return float(stored.times[0])
+    log.info("the spikes are taken to be recorded from %.3f s on; `start` sets that", start)
+    return start
 
 
 def tick_messages(

@@ -1,6 +1,9 @@
 from pathlib import Path
 
-from spectrode.nodes import FileIn
+import numpy as np
+import pytest
+
+from spectrode.nodes import FileIn, SpikeStats
 from support import collect
 
 
@@ -12,3 +15,14 @@ def test_an_empty_signal_does_not_loop():
     )
     source = FileIn(path="a.vhdr", loop=True)
     assert collect(source).rows == 0
+
+
+@pytest.mark.parametrize(
+    ("origin", "start", "rate", "warns"),
+    [(0.5, None, 20, False), (7, None, 20.5, True), (500, None, 20.5, True), (20.5, 0, 10, False)],
+)
+def test_an_implausible_lead_in_is_no_silence(caplog, origin, start, rate, warns):
+    np.savez("a.npz", time=origin + np.linspace(0, 20, 410), unit=np.zeros(410, int))
+    summary = collect(FileIn(path="a.npz", kind="spikes", start=start), SpikeStats(step=600))
+    assert summary.whole.data[-1, 0, 1] == pytest.approx(rate, rel=0.015)
+    assert ("Set `start`" in caplog.text) == warns
