@@ -59,7 +59,7 @@ class Health:
         streams = self._tap.streams
         return {
             "nodes": [self._on_node(node) for node in self._nodes_in_order()],
-            "stalled": [name for name, check in checks.items() if check.is_stalled()],
+            "stalled": self._tap.stalled(),
             "channels": {name: check.faults for name, check in checks.items()},
             "levels": {name: _finite(stream.display.levels) for name, stream in streams.items()},
         }

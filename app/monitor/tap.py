@@ -16,6 +16,7 @@ from spectrode.engine import EventsInfo, SignalInfo, Sink, Source, SpikesInfo
 from spectrode.engine.config.wiring import Port
 from spectrode.engine.display import Part
 from spectrode.engine.messages import Message
+from spectrode.engine.metrics import State
 from spectrode.engine.run_access import WatchesRun
 from spectrode.engine.streams import Info
 
@@ -57,6 +58,7 @@ class MonitorTap(Sink, WatchesRun):
         super().__init__()
         self.streams = {}
         self.checks = {}
+        self._checked_sources: dict[str, Source] = {}
         self._inbox = deque(maxlen=_MOST_MESSAGES)
         self._event_log = EventLog()
 
@@ -104,8 +106,17 @@ class MonitorTap(Sink, WatchesRun):
             if stream.result_reductions:
                 stream.kept[Part.VALUE] = self._keep(port, info)
             if isinstance(node, Source) and ChannelCheck.suits(info):
+                self._checked_sources[name] = node
                 self.checks = self.checks | {name: ChannelCheck(info)}
         return stream
+
+    def stalled(self) -> list[str]:
+        """The sources' signals that have fallen silent. One that has ended is not among them."""
+        return [
+            name
+            for name, check in self.checks.items()
+            if check.is_stalled() and self._checked_sources[name].metrics.state != State.DONE
+        ]
 
     def _forward(self, port: Port, name: str) -> None:
         def put_in_inbox(message: Message | None) -> None:

@@ -64,3 +64,14 @@ def test_a_journal_is_not_listed_again_whichever_source_brings_it(values, listed
     graph = Graph()
     graph.add("replayed", Scripted(EventsInfo(values=values), [note]))
     assert len(tapped(graph).take().events) == listed
+
+
+def test_a_source_that_has_ended_is_not_stalled(monkeypatch):
+    overrides = ["lfp.speed=null", "ripple.calibration=1", "triggers=null", "log=null"]
+    graph = open_config("ripple_disruption", overrides)
+    tap = tapped(graph, duration=0.2)
+    (check,) = tap.checks.values()
+    monkeypatch.setattr(check, "is_stalled", lambda: True)
+    assert Health(graph, tap).report()["stalled"] == []
+    graph.nodes["lfp"].metrics.state = "running"
+    assert Health(graph, tap).report()["stalled"] == list(tap.checks)

@@ -71,6 +71,11 @@ export class Plot {
     context.fillRect(0, 0, width, height);
   }
 
+  /** How long the heading is so far. */
+  get headingEms() {
+    return this.#legendEnd / this.em;
+  }
+
   /** Add words to the heading. */
   legend(words, colour) {
     this.text(words, this.#legendEnd, this.em, { colour });

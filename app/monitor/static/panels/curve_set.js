@@ -7,6 +7,7 @@ import { ResultMap } from "./result_map.js";
 
 const EMS_BETWEEN_BOXES = 4.5;
 const MOST_NAMES_IF_NARROW = 2;
+const MOST_EMS_IF_NARROW = 26;
 
 export class CurveSet extends ResultPanel {
   static kind = "curves";
@@ -27,7 +28,7 @@ export class CurveSet extends ResultPanel {
     for (const { name, colour } of byName.flat()) plot.legend(name, colour);
     const boxes = isApart ? byName : [byName.flat()];
     const isCrowded = boxes.length > 1 || byName.flat().length > MOST_NAMES_IF_NARROW;
-    plot.figure.classList.toggle("wide", isCrowded);
+    plot.figure.classList.toggle("wide", isCrowded || plot.headingEms > MOST_EMS_IF_NARROW);
     const whole = plot.box;
     const gap = EMS_BETWEEN_BOXES * plot.em;
     const w = Math.round((whole.w + gap) / boxes.length - gap);

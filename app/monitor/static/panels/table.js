@@ -58,7 +58,10 @@ export class Table extends ResultPanel {
     const { value, lowerBound, upperBound } = this.parts;
     const text = asText(value[label][i]);
     if (!lowerBound || !upperBound) return text;
-    return `${text}  [${short(lowerBound[label][i])}, ${short(upperBound[label][i])}]`;
+    const bounds = [lowerBound[label][i], upperBound[label][i]];
+    if (!bounds.some(Number.isFinite)) return text;
+    const [low, high] = bounds.map(bound => (Number.isFinite(bound) ? short(bound) : "–"));
+    return `${text}  [${low}, ${high}]`;
   }
 }
 
