@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import null_space
+from scipy.optimize import minimize
 from scipy.special import chdtrc, gammainc, gammaincinv, ndtr, ndtri
 
 from spectrode.dsp.arrays import Array, Doubles
@@ -16,6 +18,10 @@ _LEAST_SHIFT = 0.06
 _MOST_INFLATION = 0.3
 _BEYOND_DOUBT = 1e-4
 """A p-value that no correction could raise above this is left as it is."""
+_MANY_COLUMNS = 20
+"""From so many on, a search that starts at the full fit is quicker than a new fit."""
+_FLAT_SLOPE = 1e-4
+"""Of the log-likelihood, per standard error."""
 _SILENT_SHARE = 1e-7
 """A bin with less than this share of the mean rate is one that a separated fit has silenced."""
 _LEAST_EIGENVALUE = 1e-12
@@ -96,12 +102,17 @@ def likelihood_ratio_p(fit: PoissonFit, design: Doubles, counts: Doubles, tested
 
     NaN if those are about as many as the spikes, since they could then fit any.
     """
+    if fit.rank == len(tested) >= _MANY_COLUMNS and not fit.problem:
+        dof = int(tested.sum())
+        gain = _clear_gain(fit, design, counts, tested)
+        if dof < counts.sum() - 1 and _is_beyond_doubt(gain, dof):
+            return float(chdtrc(dof, gain))
     without = fit_poisson(design[:, ~tested], counts)
     dof = fit.rank - without.rank
     if not (without.rank and 0 < dof < counts.sum() - 1):
         return np.nan
     gain = max(0.0, 2 * (fit.log_likelihood - without.log_likelihood))
-    if chdtrc(dof + 1, gain / (1 + _MOST_INFLATION)) < _BEYOND_DOUBT:
+    if _is_beyond_doubt(gain, dof):
         return float(chdtrc(dof, gain))
     inflation = _inflation(without, design, counts, tested, dof)
     if not inflation:
@@ -109,6 +120,34 @@ def likelihood_ratio_p(fit: PoissonFit, design: Doubles, counts: Doubles, tested
     # A count of 0 has the chance exp(-gain / 2), which is the tail for one more degree of freedom.
     is_separated = bool(fit.runaway[tested].any())
     return float(chdtrc(dof + is_separated, gain / (1 + min(inflation, _MOST_INFLATION))))
+
+
+def _is_beyond_doubt(gain: float, dof: int) -> bool:
+    return bool(chdtrc(dof + 1, gain / (1 + _MOST_INFLATION)) < _BEYOND_DOUBT)
+
+
+def _clear_gain(fit: PoissonFit, design: Doubles, counts: Doubles, tested: Array) -> float:
+    """Twice the log-likelihood that the tested columns add. NaN unless Wald's test promises much.
+
+    In units of the fit's errors the curvature is nearly 1, so the search need not work it out.
+    """
+    shift = np.linalg.lstsq(fit.spread[tested], fit.reached[tested], rcond=None)[0]
+    directions = fit.spread @ null_space(fit.spread[tested])
+    dof = int(tested.sum())
+    if directions.shape[1] != fit.rank - dof or not _is_beyond_doubt(shift @ shift, dof):
+        return np.nan
+    start = -fit.spread @ shift
+
+    def loss(place: Doubles) -> tuple[float, Doubles]:
+        change = design @ (start + directions @ place)
+        added = fit.expected * np.expm1(change)
+        slope = (fit.expected + added - counts) @ design @ directions
+        return float(added.sum() - counts @ change), slope
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        origin = np.zeros(directions.shape[1])
+        best = minimize(loss, origin, jac=True, method="BFGS", options={"gtol": _FLAT_SLOPE})
+    return 2 * float(best.fun) if best.success else np.nan
 
 
 def _inflation(

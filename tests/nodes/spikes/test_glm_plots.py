@@ -223,3 +223,31 @@ def test_a_fit_without_bins_says_why(rng, caplog, settings, words):
     inputs = {"x": np.full(300, np.nan), "events": markers(np.arange(2.0))}
     analyse(Glm(stop=1, bin_rate=100, **settings), 100, spikes=poisson(rng, 50, 3), **inputs)
     assert words in caplog.text
+
+
+def test_a_direction_lasts_from_pixel_to_pixel_but_not_through_a_rest(rng):
+    steps = np.tile(np.repeat([0.25, 0, -0.25], [400, 300, 400]), 8)
+    is_rising = np.tile(np.repeat([1, 0], [500, 600]), 8)
+    counts = rng.poisson(np.where(is_rising, 0.6, 0.2))
+    terms = {"up": {"basis": "direction", "input": "x"}}
+    found = fitted(terms, counts, x=np.floor(np.cumsum(steps)))
+    expected = reference(counts, is_rising).params
+    np.testing.assert_allclose(found.coefficients[-1, 0], expected, atol=0.03)
+
+
+@pytest.mark.parametrize("band", [[6, 10], None])
+@pytest.mark.parametrize("bin_rate", [20, 50])
+def test_bins_that_blur_a_phase_are_told_of(rng, caplog, band, bin_rate):
+    phase = 2 * np.pi * 8 * np.arange(1000) / 200
+    node = Glm(terms={"x": {"basis": "phase", "input": "x", "band": band}}, bin_rate=bin_rate)
+    analyse(node, 200, spikes=poisson(rng, 30, 5), x=np.cos(phase) if band else phase % (2 * np.pi))
+    assert ("Set `bin_rate` to at least 96" in caplog.text) == (bin_rate == 20)
+
+
+def test_the_tests_of_a_model_with_many_columns(rng):
+    x = rng.normal(size=3000)
+    counts = rng.poisson(0.5 * np.exp(0.3 * x))
+    found = fitted({**LINE, "past": {"basis": "history", "span": 0.2}}, counts, x=x)
+    past = lagged(counts, 20)[20:]
+    gain = 2 * (reference(counts[20:], x[20:], past).llf - reference(counts[20:], past).llf)
+    assert named(found, "tests")["x"] == pytest.approx(stats.chi2.sf(gain, 1), rel=1e-5, abs=0)
