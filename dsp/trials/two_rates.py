@@ -7,7 +7,12 @@ from scipy.special import stdtr, stdtrit
 
 from spectrode.dsp.arrays import Array, Doubles
 
-_MOST_BATCHES = 50
+MOST_BATCHES = 50
+_LONG_BATCHES = 3
+"""In each group, if its rate drifts."""
+_FEWEST_TO_SEE_DRIFT = 10
+_DRIFT_SCORE = 2.0
+"""Standard errors by which the correlation of neighbours must exceed 0."""
 _FEW_SPIKES = 10
 """Fewer than these cannot show their own scatter, so it counts as at least a Poisson count's."""
 _NUMBERS_AT_ONCE = 2**20
@@ -18,7 +23,7 @@ _MOST_UNEQUAL = 1.5
 
 
 class Pieces(NamedTuple):
-    """What is redrawn: trials; or intervals, which have one spike each."""
+    """What is redrawn: trials or pieces of time; or intervals, which have one spike each."""
 
     spikes: Doubles
     seconds: Doubles
@@ -26,10 +31,12 @@ class Pieces(NamedTuple):
     def take(self, indices: Array) -> "Pieces":
         return Pieces(spikes=self.spikes[indices], seconds=self.seconds[indices])
 
-    def in_batches(self) -> "Pieces":
+    def in_batches(self, most: int = MOST_BATCHES) -> "Pieces":
         """Neighbours are summed, so that redrawing keeps their correlation."""
         count = len(self.spikes)
-        starts = np.unique(np.arange(_MOST_BATCHES) * count // _MOST_BATCHES)
+        if count <= most:
+            return self
+        starts = np.unique(np.arange(most) * count // most)
         return Pieces(*(np.add.reduceat(numbers, starts) for numbers in self))
 
     @property
@@ -37,11 +44,15 @@ class Pieces(NamedTuple):
         return np.asarray(self.spikes.sum(axis=-1) / self.seconds.sum(axis=-1))
 
     @property
+    def residuals(self) -> Doubles:
+        """The spikes beyond those of a steady rate."""
+        return np.asarray(self.spikes - self.rate[..., None] * self.seconds)
+
+    @property
     def variance(self) -> Doubles:
         """Of the rate."""
         count = self.spikes.shape[-1]
-        residuals = self.spikes - self.rate[..., None] * self.seconds
-        scatter = (residuals**2).sum(axis=-1) * count / (count - 1)
+        scatter = (self.residuals**2).sum(axis=-1) * count / (count - 1)
         spikes = self.spikes.sum(axis=-1)
         least = np.where(spikes < _FEW_SPIKES, spikes + 1, 0)
         return np.asarray(np.maximum(scatter, least) / self.seconds.sum(axis=-1) ** 2)
@@ -91,6 +102,32 @@ def studentised_difference(
         p=min(1.0, max(both_sides, one_side, 2 * stdtr(dof, -distance))),
         by_chance=error * draws,
     )
+
+
+def allowing_for_drift(
+    difference: Difference, first: Pieces, second: Pieces, alpha: float
+) -> Difference:
+    """If neighbours correlate, it is no surer than Student's t on a few long batches makes it."""
+    if not _neighbours_correlate([first, second]):
+        return difference
+    groups = [first.in_batches(_LONG_BATCHES), second.in_batches(_LONG_BATCHES)]
+    dof = min(len(group.spikes) for group in groups) - 1
+    error = np.sqrt(groups[0].variance + groups[1].variance)
+    margin = error * stdtrit(dof, 1 - alpha / 2)
+    return difference._replace(
+        low=np.minimum(difference.low, difference.value - margin),
+        high=np.maximum(difference.high, difference.value + margin),
+        p=np.maximum(difference.p, 2 * stdtr(dof, -abs(difference.value) / error)),
+    )
+
+
+def _neighbours_correlate(groups: list[Pieces]) -> bool:
+    """By the correlation of each piece with the next two."""
+    runs = [group.residuals for group in groups if len(group.spikes) >= _FEWEST_TO_SEE_DRIFT]
+    runs = [run / run.std() for run in runs if run.any()]
+    # Taking the rate off makes the products of independent pieces sum to -1 at each lag.
+    excess = sum(run[lag:] @ run[:-lag] + 1 for run in runs for lag in (1, 2))
+    return bool(excess > _DRIFT_SCORE * np.sqrt(sum(2 * len(run) - 3 for run in runs)))
 
 
 def with_pooled_test(

@@ -1,7 +1,7 @@
 """The `spike_stats` node."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import PositiveFloat, PositiveInt
@@ -18,6 +18,7 @@ from spectrode.nodes._shared.analysis import rate_comparison
 from spectrode.nodes._shared.analysis.accumulating import Accumulating
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.drift import warn_of_drift
 from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
 from spectrode.nodes._shared.analysis.ks_plots import (
     KS_DISPLAYS,
@@ -37,6 +38,10 @@ _STATISTICS = ("spikes", "rate", *_FANO, *_EXPONENTIAL_FIT, *_INVERSE_GAUSSIAN_F
 _LAWS = ("exponential", "inverse gaussian")
 _SERIAL_PORTS = ("serial", "serial_low", "serial_high")
 _OWN_PORTS = ("summary", "intervals", *_SERIAL_PORTS, *KS_PORTS)
+_DRIFT_CHECK_EVERY = 20
+"""Estimates from one look for drift to the next. A last look comes at the end."""
+_MOST_LEFT_OUT = 0.1
+"""The share of the time that may lie before the first spike and after the last."""
 
 
 class SpikeStats(Accumulating):
@@ -66,15 +71,21 @@ class SpikeStats(Accumulating):
         """The chance behind all ranges, bounds and intervals."""
         test: Literal["studentised", "pooled"] = "studentised"
         """For two rates. `pooled` is the bootstrap of Kramer and Eden, for groups of like size."""
+        rates_from: Literal["counts", "intervals"] = "counts"
+        """For `versus` without trials. With `intervals`, a rate is one over the mean interval, as
+        in Kramer and Eden. That leaves out silence before the first spike and after the last."""
 
     settings: Settings
     ports = signal_ports(*_OWN_PORTS, *COMPARISON_PORTS)
 
     _units: int
+    _names: Sequence[str]
     _histogram_bins: int
     _versus_units = 0
     """How many units the input `versus` has."""
     _compares_labels = False
+    _exposed_to_drift: list[list[Pieces]]
+    """Each unit's two sides in the latest comparison, if that is still to be checked for drift."""
     _range_warnings: RangeWarnings
 
     def port_displays(self) -> dict[str, Display]:
@@ -94,6 +105,8 @@ class SpikeStats(Accumulating):
         self.connect(events, spikes=spikes, versus=versus)
         self._range_warnings = RangeWarnings(self.log)
         self._units = len(spikes.units)
+        self._names = spikes.units
+        self._exposed_to_drift = []
         self._versus_units = len(versus.units) if versus else 0
         self._compares_labels = versus is None and len(self.groups) == 2
         if self._versus_units not in (0, 1, self._units):
@@ -131,18 +144,64 @@ class SpikeStats(Accumulating):
         return stacked([rate_comparison.no_comparison()] * self._units, COMPARISON_PORTS)
 
     def _compare(self, first: list[Block], second: list[Block], second_role: str) -> Estimate:
-        pieces = rate_comparison.trial_pieces if self.on_trials else rate_comparison.interval_pieces
+        pairs = [self._pieces(unit, first, second, second_role) for unit in range(self._units)]
+        in_blocks = self._compares_labels and rate_comparison.come_in_blocks(first, second)
+        self._exposed_to_drift = pairs if in_blocks or self._versus_units else []
+        if self.made % _DRIFT_CHECK_EVERY == 0:
+            self._check_drift()
         each = [
-            self._compare_unit(
-                unit,
-                first=pieces(first, "spikes", unit),
-                second=pieces(second, second_role, 0 if self._versus_units == 1 else unit),
-            )
-            for unit in range(self._units)
+            self._compare_unit(unit, one, other, in_blocks)
+            for unit, (one, other) in enumerate(pairs)
         ]
         return stacked(each, COMPARISON_PORTS)
 
-    def _compare_unit(self, unit: int, first: Pieces, second: Pieces) -> Estimate:
+    def _pieces(
+        self, unit: int, first: list[Block], second: list[Block], second_role: str
+    ) -> list[Pieces]:
+        """What the bootstrap redraws, for each side."""
+        second_unit = 0 if self._versus_units == 1 else unit
+        sides = [(first, "spikes", unit), (second, second_role, second_unit)]
+        if self.on_trials:
+            return [rate_comparison.trial_pieces(*side) for side in sides]
+        both = [
+            [train for block in blocks for train in trains_of(block, role, index)]
+            for blocks, role, index in sides
+        ]
+        if self.settings.rates_from == "counts":
+            return rate_comparison.time_pieces(both)
+        return [self._intervals_in(trains) for trains in both]
+
+    def _intervals_in(self, trains: list[Train]) -> Pieces:
+        pieces = rate_comparison.interval_pieces(trains)
+        seconds = sum(train.duration for train in trains)
+        left_out = seconds - pieces.seconds.sum()
+        if left_out > max(_MOST_LEFT_OUT * seconds, 2 * pieces.seconds.max(initial=0)):
+            self._range_warnings.warn(
+                "a rate from intervals",
+                f"it leaves out {left_out:.3g} s of silence, of {seconds:.3g} s",
+                "Use `rates_from: counts`.",
+            )
+        return pieces
+
+    def _check_drift(self) -> None:
+        pairs = self._exposed_to_drift
+        self._exposed_to_drift = []
+        if not pairs:
+            return
+        if not self.on_trials:
+            pairs = [[pieces.in_batches() for pieces in pair] for pair in pairs]
+        groups = [rate_comparison.rates_in_order(side) for side in zip(*pairs, strict=True)]
+        advice = "Let the conditions take turns, in trials with two `labels`."
+        if not self.on_trials:
+            advice = f"Without markers, pieces of time stand for trials. {advice}"
+        warn_of_drift(self._range_warnings, "the test of two rates", groups, self._names, advice)
+
+    def finish(self) -> Any:
+        results = super().finish()
+        self._check_drift()
+        return results
+
+    def _compare_unit(self, unit: int, first: Pieces, second: Pieces, in_blocks: bool) -> Estimate:
         settings = self.settings
         sizes = [len(first.spikes), len(second.spikes)]
         if min(sizes) < 2:
@@ -153,12 +212,14 @@ class SpikeStats(Accumulating):
         if settings.test == "pooled":
             found = two_rates.with_pooled_test(found, first, second, resamples, random)
             if not two_rates.suits_pooling(first, second):
-                pieces = "trials" if self.on_trials else "intervals"
+                pieces = "trials" if self.on_trials else "pieces"
                 self._range_warnings.warn(
                     "the pooled test",
                     f"its groups, of {sizes[0]} and {sizes[1]} {pieces}, are too small or unequal",
                     "Use `test: studentised`.",
                 )
+        if in_blocks:
+            found = two_rates.allowing_for_drift(found, first, second, settings.alpha)
         return rate_comparison.comparison(first, second, found)
 
     def _random(self, unit: int) -> np.random.Generator:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 from benchmarks.error_rates.measuring import Condition
 from spectrode.engine import Events, EventsInfo, Feed, SignalInfo, Spikes, SpikesInfo
@@ -226,6 +227,37 @@ def two_labels(
     return outcome
 
 
+def overlapping(random: Random, *, kind: str, markers_at: str) -> Outcome:
+    """Poisson units for 40 s, which know nothing of the trials or of a covariate."""
+    times = {
+        "each second": np.arange(38.0),
+        "random": np.sort(random.uniform(0, 37, 100)),
+        "twice": np.repeat(np.arange(0, 37, 2.5), 2) + np.tile([0, 0.002], 15),
+    }[markers_at]
+    labels = np.where(times < 18, "a", "b").tolist()
+    inputs = {"spikes": renewal(random, "exponential", 15, 40), "events": Events(times, labels)}
+    if kind == "glm":
+        terms = {
+            "x": {"basis": "polynomial", "input": "x"},
+            "cue": {"basis": "period", "range": [0, 0.2]},
+        }
+        model = Glm(terms=terms, stop=2, bin_rate=20, step=1000)
+        outcome = run(model, 20, x=random.normal(size=800), **inputs)
+        outcome.truth = {"coefficients": [0, 0]}
+        return outcome
+    compared = ["a", "b"] if kind == "two rates" else None
+    return run(SpikeStats(stop=2, step=1000, serial_lags=5, labels=compared), **inputs)
+
+
+def drifting(random: Random, *, interleaved: bool) -> Outcome:
+    """60 trials of 1 s. Each unit's rate drifts by 30% about 20 spikes/s."""
+    drift = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], random.normal(size=(110, UNITS)), axis=0)
+    counts = random.poisson(20 * np.exp(0.3 * drift[50:]))
+    labels = ["a", "b"] * 30 if interleaved else ["a"] * 30 + ["b"] * 30
+    node = SpikeStats(step=600, stop=1, labels=["a", "b"], serial_lags=1)
+    return run(node, spikes=spikes_of(counts, 1, random), events=markers(60, 1, labels))
+
+
 def outside(values: Any, low: Array, high: Array) -> Array:
     """Only where there are bounds."""
     return np.asarray((values < low) | (values > high))[np.isfinite(low)]
@@ -343,6 +375,15 @@ CONDITIONS = [
     *of_glm(RATIO, "20 lags of 10 spikes each, no effect", remembering, 10,
             rate=7, bin_rate=100, lags=20),
     *of_glm(RATIO, "a history's span chosen by AIC, no effect", chosen, 1),
+    *of_glm(f"{KS}; {INTERVAL}; {RATIO}", "trials of 2 s, one each second", overlapping, 8,
+            kind="glm", markers_at="each second"),
+    *of_glm(RATIO, "markers sent twice", overlapping, 8, kind="glm", markers_at="twice"),
+    *of_stats(f"{FANO}; {EXPONENTIAL}; {SERIAL}", "100 trials of 2 s in 40 s", overlapping, 15,
+              kind="stats", markers_at="random"),
+    *of_stats(TWO_P, "100 trials of 2 s in 40 s", overlapping, 8,
+              kind="two rates", markers_at="random"),
+    *of_stats(TWO_P, "a drift, two blocks of 30 trials", drifting, 2, interleaved=False),
+    *of_stats(TWO_P, "a drift, 60 trials in turn", drifting, 2, interleaved=True),
     *of_stats(FANO, "6 spikes in 30 s", described, 10, quick=True, rate=0.2, seconds=30),
     *of_stats(f"{FANO}; {SERIAL}", "2 spikes/s for 30 s", described, rate=2, seconds=30),
     *of_stats(f"{FANO}; {EXPONENTIAL}; {SERIAL}", "20 spikes/s for 30 s", described,
@@ -359,7 +400,7 @@ CONDITIONS = [
     *of_stats(EXPONENTIAL, "50 spikes/s, at most one in each whole ms", described, 3,
               law="geometric", rate=50, seconds=100, tick=0.001),
     *of_stats(SERIAL, "30 bursty spikes", described, 10, law="bursty", rate=3, seconds=10),
-    *of_stats(TWO_P, "30 intervals each", two_trains, rates=(2, 2), seconds=15),
+    *of_stats(TWO_P, "30 spikes each", two_trains, rates=(2, 2), seconds=15),
     *of_stats(TWO_P, "bursty against regular", two_trains, 15,
               laws=("bursty", "regular"), rates=(4, 4), seconds=10),
     *of_stats(TWO, "20 against 40 spikes/s", two_trains, 15, rates=(20, 40), seconds=20),

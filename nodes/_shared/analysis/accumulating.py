@@ -23,7 +23,8 @@ from spectrode.nodes._shared.analysis.windows import Windows
 class Accumulating(Analysis):
     """`estimate` gets the trials, or the stretches between gaps. A gap loses nothing before it.
 
-    Trials of a group that overlap come joined into one block. `prepare` calls `connect`, then `describe`.
+    Trials of a group that overlap come joined into one block.
+    `prepare` calls `connect`, then `describe`.
     """
 
     settings: HorizonSettings

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spectrode.dsp.trials.two_rates import Difference, Pieces
+from spectrode.dsp.trials.two_rates import MOST_BATCHES, Difference, Pieces
 from spectrode.engine import SignalInfo
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.blocks import Block
@@ -15,6 +15,11 @@ COMPARISON_PORTS = ("difference", "bootstrap")
 _STATISTICS = ("first rate", "second rate", "difference", "low", "high", "p")
 _CURVES = ("by chance", "observed")
 _SHARES = np.linspace(0, 1, 101)
+_SPIKES_IN_A_PIECE = 5
+_FEWEST_PIECES = 10
+_FEW_TURNS = 4
+_SHARE_OF_TURNS = 0.7
+"""Of those that a random order has."""
 _SAME_TIME = 1e-6
 """Seconds. A spike so close below the edge of a piece is on it, also at Unix times."""
 
@@ -53,11 +58,34 @@ def equal_pieces(trains: Sequence[Train], count: int) -> Pieces:
     return Pieces(spikes=spikes, seconds=np.full(count, seconds))
 
 
-def interval_pieces(blocks: list[Block], role: str, unit: int) -> Pieces:
+def time_pieces(both: Sequence[list[Train]]) -> list[Pieces]:
+    """As many for each, and long enough to hold a burst of the one with fewer spikes."""
+    fewest = min(sum(len(train.times) for train in trains) for trains in both)
+    count = int(np.clip(fewest // _SPIKES_IN_A_PIECE, _FEWEST_PIECES, MOST_BATCHES))
+    return [equal_pieces(trains, count) for trains in both]
+
+
+def interval_pieces(trains: list[Train]) -> Pieces:
     """One for each interval."""
-    runs = [np.diff(train.times) for block in blocks for train in trains_of(block, role, unit)]
-    intervals = np.concatenate([np.empty(0), *runs])
+    intervals = np.concatenate([np.empty(0), *(np.diff(train.times) for train in trains)])
     return Pieces(spikes=np.ones(len(intervals)), seconds=intervals)
+
+
+def come_in_blocks(first: list[Block], second: list[Block]) -> bool:
+    """Whether two labels seldom take turns, so that a drift can pass for a difference."""
+    starts = [block.times[0] for block in (*first, *second)]
+    is_first = np.argsort(starts, kind="stable") < len(first)
+    turns = np.count_nonzero(np.diff(is_first))
+    by_chance = 2 * len(first) * len(second) / len(starts)
+    return bool(turns < max(_FEW_TURNS, _SHARE_OF_TURNS * by_chance))
+
+
+def rates_in_order(by_unit: Sequence[Pieces]) -> Array:
+    """Piece x unit x 1. NaN where a unit has fewer pieces than another."""
+    rates = np.full((max(len(pieces.spikes) for pieces in by_unit), len(by_unit), 1), np.nan)
+    for unit, pieces in enumerate(by_unit):
+        rates[: len(pieces.spikes), unit, 0] = pieces.spikes / pieces.seconds
+    return rates
 
 
 def comparison(first: Pieces, second: Pieces, found: Difference) -> dict[str, Array]:

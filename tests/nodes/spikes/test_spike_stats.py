@@ -105,7 +105,7 @@ def test_two_rates_of_two_inputs(rng, caplog):
     inputs = {"spikes": poisson(rng, 30, 40), "versus": poisson(rng, 20, 40)}
     found = analyse(SpikeStats(step=100), **inputs)
     difference = named(found, "difference")
-    first, second = (1 / np.diff(spikes.times).mean() for spikes in inputs.values())
+    first, second = (len(spikes) / 40 for spikes in inputs.values())
     assert difference["difference"] == pytest.approx(first - second)
     margin = 1.96 * np.sqrt((30 + 20) / 40)
     assert difference["high"] - difference["low"] == pytest.approx(2 * margin, rel=0.25)
@@ -115,7 +115,7 @@ def test_two_rates_of_two_inputs(rng, caplog):
     assert (observed == difference["difference"]).all()
     assert not caplog.text
     inputs["versus"] = poisson(rng, 5, 40)
-    analyse(SpikeStats(step=100, test="pooled", resamples=19), **inputs)
+    analyse(SpikeStats(step=100, test="pooled", rates_from="intervals", resamples=19), **inputs)
     assert "the pooled test is outside" in caplog.text
     with pytest.raises(ValueError, match="versus has 2 units"):
         analyse(SpikeStats(), spikes=inputs["spikes"], versus=poisson(rng, 5, 1, units=2))
@@ -143,3 +143,24 @@ def test_unseen_time_is_no_silence_and_makes_no_interval():
         SpikeStats(step=100), spikes=one_unit(times[:0], 10, unknown=[Unseen(0, 0, 10)])
     )
     assert np.isnan(never.summary).all()
+
+
+@pytest.mark.parametrize("times", [np.arange(0, 10, 0.05), np.r_[30, 30.004, 30.009], np.empty(0)])
+def test_silence_at_either_end_is_a_difference(rng, caplog, times):
+    inputs = {"spikes": one_unit(times, 60), "versus": poisson(rng, 20, 60)}
+    difference = named(analyse(SpikeStats(step=100), **inputs), "difference")
+    assert difference["first rate"] == pytest.approx(len(times) / 60)
+    assert difference["high"] < -10
+    assert difference["p"] < 0.01
+    analyse(SpikeStats(step=100, rates_from="intervals"), **inputs)
+    assert "s of silence, of 60 s" in caplog.text
+
+
+@pytest.mark.parametrize("in_blocks", [True, False])
+def test_a_drift_does_not_pass_for_a_difference(rng, caplog, in_blocks):
+    rates = 30 + 18 * np.sin(np.arange(60_000) / 6000)
+    events = markers(np.arange(60.0), ["a"] * 30 + ["b"] * 30 if in_blocks else ["a", "b"] * 30)
+    node = SpikeStats(stop=1, labels=["a", "b"], step=600)
+    found = analyse(node, spikes=poisson(rng, np.roll(rates, 8000), 60), events=events)
+    assert named(found, "difference")["p"] > 0.05
+    assert ("drift" in caplog.text) == in_blocks
