@@ -9,6 +9,7 @@ from scipy.special import chdtri, stdtrit
 
 from spectrode.dsp.arrays import Array
 
+_FEWEST_BINS = 4
 _ITERATIONS = 40
 _LEAST_POWER = 1e-100
 """Keeps the weights of a flat channel finite. It can still be squared in double precision."""
@@ -52,21 +53,39 @@ def jackknife_interval(
     return spectrum / factor, spectrum * factor
 
 
+def clump_sizes(moments: Array) -> Array:
+    """How many spikes come together, at least 1. From channel x item x 2: a variance and a mean."""
+    variance, mean = moments.sum(axis=1).T
+    return np.asarray(np.fmax(1, variance / mean))
+
+
+def count_moments(windows: Array, rows: int) -> Array:
+    """The variance and the mean of the counts in bins of about so many `rows`, on a last axis.
+
+    `windows` are channel x window x time.
+    """
+    bins = max(_FEWEST_BINS, windows.shape[2] // rows)
+    length = windows.shape[2] // bins
+    counts = windows[..., : bins * length].reshape(*windows.shape[:2], bins, length).sum(axis=3)
+    return np.stack([counts.var(axis=2, ddof=1), counts.mean(axis=2)], axis=2)
+
+
 def widened_for_spikes(
     spectrum: Array,
     limits: tuple[Array, Array],
     spikes: Array,
-    one_spike: float,
+    one_spike: Array,
     alpha: float,
     seen: float = 0.0,
 ) -> tuple[Array, Array]:
     """All tapers see the same spikes, so the chance in their number is not in the `limits` yet.
 
     Its margins are those of a Poisson count: Jeffreys's, which near Garwood's for very few spikes.
-    `spikes` is each channel's effective number, and `one_spike` what one adds to the spectrum.
-    `seen` is the share of their variance that the limits do hold.
+    `spikes` is each channel's effective number, and `one_spike` what one adds to the spectrum; a
+    burst counts as one. `seen` is the share of their variance that the limits do hold.
     """
     spikes = spikes[:, None]
+    one_spike = one_spike[:, None]
     silent = spectrum == 0
     below = np.log(np.where(silent, 1, spectrum / limits[0]))
     above = np.log(np.where(silent, 1, limits[1] / spectrum))

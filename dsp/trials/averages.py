@@ -12,8 +12,12 @@ from spectrode.dsp.arrays import Array, Doubles
 
 _MEANS_AT_ONCE = 100_000
 """About so many resampled means are held at a time, or else one channel's."""
+_CLUMP_DECIMALS = 9
+"""Equal counts come out equal, whatever rounding made of them."""
 _MOST_SKEW = 2
 """Skew adds at most so many of Student's margins to a high limit."""
+_MOST_GROWTH = 2
+"""A mean that is further below another is not so by skew alone."""
 _FEWEST_FOR_WELCH = 5
 """With fewer trials in the smaller of two unequal groups, Welch's interval is too narrow."""
 
@@ -29,11 +33,24 @@ class Mean(NamedTuple):
 
     @classmethod
     def of(cls, trials: Array) -> "Mean":
-        known = np.isfinite(trials)
-        count = known.sum(axis=0)
-        mean = trials.sum(axis=0, where=known) / count
-        squares = ((trials - mean) ** 2).sum(axis=0, where=known)
+        total = trials.sum(axis=0)
+        count = np.full(np.shape(total), len(trials))
+        known: Array | bool = True
+        if not np.isfinite(total).all():
+            known = np.isfinite(trials)
+            count = np.sum(known, axis=0)
+            total = trials.sum(axis=0, where=known)
+        mean = total / count
+        departures = trials - mean
+        squares = np.square(departures, out=departures).sum(axis=0, where=known)
         return cls(value=mean, variance=squares / (count - 1) / count, dof=count - 1)
+
+    def of_repeats(self, repeats: float) -> "Mean":
+        """If so many trials are worth one, as they share their data."""
+        if repeats == 1:
+            return self
+        dof = np.maximum((self.dof + 1) / repeats - 1, np.minimum(self.dof, 1))
+        return Mean(value=self.value, variance=self.variance * self.dof / dof, dof=dof)
 
     def difference_interval(self, other: "Mean", alpha: float) -> tuple[Doubles, Doubles]:
         """Welch's interval; or Banerjee's, which is wider, if one group is small."""
@@ -62,6 +79,15 @@ class Mean(NamedTuple):
         quantiles = stdtrit(distinct, 1 - alpha / 2)[where].reshape(self.dof.shape)
         return np.asarray(quantiles * np.sqrt(self.variance))
 
+    def excess_at(self, rate: Doubles, one_spike: float) -> Doubles:
+        """For a mean of counts: what its variance would gain if it were as high as `rate`.
+
+        The part beyond Poisson's, from a rate that varies between trials, grows with the square.
+        """
+        varying = np.fmax(0, self.variance - one_spike * self.value / (self.dof + 1))
+        growth = np.clip(rate / self.value, 1, _MOST_GROWTH)
+        return np.asarray(np.nan_to_num(varying * (growth**2 - 1)))
+
     def count_interval(self, alpha: float, one_spike: float) -> tuple[Doubles, Doubles]:
         """For a mean of counts, each of which adds `one_spike` to a trial's value.
 
@@ -73,9 +99,9 @@ class Mean(NamedTuple):
         known = self.dof > 0
         pooled = variances.sum(axis=1, where=known) / self.value.sum(axis=1, where=known)
         clump = np.fmax(np.fmax(variances / self.value, pooled[:, None]), one_spike)
-        clumps = self.value * trials / clump
-        low = np.nan_to_num(gammaincinv(clumps, alpha / 2)) * clump / trials
-        high = gammaincinv(clumps + 1, 1 - alpha / 2) * clump / trials
+        clumps = np.round(self.value * trials / clump, _CLUMP_DECIMALS)
+        low = np.nan_to_num(_gamma_quantile(clumps, alpha / 2)) * clump / trials
+        high = _gamma_quantile(clumps + 1, 1 - alpha / 2) * clump / trials
 
         # A rate that varies between trials is skewed, and looks steadiest when it comes out low.
         margin = self.margin(alpha)
@@ -85,14 +111,10 @@ class Mean(NamedTuple):
         return low, np.maximum(high, self.value + margin + np.minimum(skew, _MOST_SKEW * margin))
 
 
-def serial_correlation(trials: Array) -> tuple[float, float]:
-    """How alike successive trials' departures from the mean are, and the standard error of that."""
-    departures = trials - Mean.of(trials).value
-    scaled = departures / np.sqrt(Mean.of(departures**2).value)
-    products = (scaled[1:] * scaled[:-1]).reshape(len(trials) - 1, -1)
-    correlation = Mean.of(Mean.of(products.T).value)
-    # Taking the mean off makes independent trials a little unlike each other.
-    return float(correlation.value + 1 / len(trials)), float(np.sqrt(correlation.variance))
+def _gamma_quantile(shapes: Doubles, share: float) -> Doubles:
+    """It is slow, and many bins have the same number of spikes."""
+    distinct, where = np.unique(shapes, return_inverse=True)
+    return np.asarray(gammaincinv(distinct, share)[where].reshape(shapes.shape))
 
 
 class Bootstrap:

@@ -14,8 +14,11 @@ from spectrode.dsp.trials.averages import Mean
 
 _CHANCE = 3e-4
 """Of finding in sound trials what is not there, for each way of looking."""
+_CHANCE_OF_DRIFT = 2e-3
+"""The same for one channel's drift, of which a few dozen trials give little evidence."""
 _FEWEST_TO_SEE_DRIFT = 10
-_TRIALS_PER_SLOW_WAVE = 10
+_FEWEST_TO_SEE_SKEW = 4
+_TRIALS_PER_SLOW_WAVE = 7
 _SLOW_WAVES = (2, 8)
 """The fewest and the most cosines over the trials that stand for a drift."""
 _MOST_COLUMNS = 1024
@@ -44,13 +47,9 @@ def drift(groups: Sequence[Array]) -> Finding | None:
         return None
     levels = [_standard_scores(each.mean(axis=2, keepdims=True)) for each in scores]
     sizes = _Powers.of(scores).inflation
+    alone = _largest(sizes, is_real=_Powers.of(levels).p < _CHANCE_OF_DRIFT / len(sizes))
     if _follow_each_other(scores) or _follow_each_other(levels):
-        typical = Mean.of(sizes).value
-    else:
-        typical = np.array(np.nan)
-    alone = _largest(sizes, is_real=_Powers.of(levels).p < _CHANCE / len(sizes))
-    if np.isfinite(typical) and (alone is None or typical > alone.size):
-        return Finding(channel=int(np.nanargmax(sizes)), size=float(typical))
+        return _larger(alone, sizes, typical=float(Mean.of(sizes).value))
     return alone
 
 
@@ -148,6 +147,8 @@ def separate(starts: Doubles, span: float) -> Indices:
 
 def skew(trials: Array) -> Finding | None:
     """The size is that of the skewness over trials, as a mean over lags."""
+    if len(trials) < _FEWEST_TO_SEE_SKEW:
+        return None
     scores = _standard_scores(trials)
     varying = (scores != 0).any(axis=0).sum(axis=1)
     # The second term sums to 0 over trials, and takes off the scatter that the mean explains.
@@ -158,9 +159,7 @@ def skew(trials: Array) -> Finding | None:
     together = Mean.of(parts.T).value
     typical = together.mean()
     is_common = _chance_of_mean(together * np.sign(typical)) < _CHANCE
-    if is_common and (alone is None or abs(typical) > alone.size):
-        return Finding(channel=int(np.nanargmax(np.abs(sizes))), size=float(abs(typical)))
-    return alone
+    return _larger(alone, np.abs(sizes), float(abs(typical))) if is_common else alone
 
 
 def _standard_scores(trials: Array) -> Doubles:
@@ -176,6 +175,13 @@ def _chance_of_mean(values: Doubles) -> Doubles:
     """That of one so far above 0, along the first axis, by Student's t."""
     mean = Mean.of(values)
     return np.asarray(stdtr(mean.dof, -mean.value / np.sqrt(mean.variance)))
+
+
+def _larger(alone: Finding | None, sizes: Doubles, typical: float) -> Finding:
+    """Of what one channel shows `alone`, and what all show together."""
+    if alone is not None and alone.size >= typical:
+        return alone
+    return Finding(channel=int(np.nanargmax(sizes)), size=typical)
 
 
 def _largest(sizes: Doubles, is_real: Array) -> Finding | None:

@@ -11,11 +11,14 @@ _LEAST_VARIANCE = 0.25
 """A group's variance counts as at least this share of that of both together."""
 
 
-def studentised_test(a: Array, b: Array, resamples: int, seed: list[int]) -> Doubles:
+def studentised_test(
+    a: Array, b: Array, inflation: Doubles, resamples: int, seed: list[int]
+) -> Doubles:
     """Each channel's p-value for its largest t over lags. Groups are trial x channel x lag.
 
     It is the larger of two. Permuting labels is exact if the groups have one distribution, of any
     shape. Rotating contrasts is exact if they are normal, whatever their sizes and variances.
+    `inflation`, channel x lag, is by what factor the trials understate the difference's variance.
     """
     draws: dict[tuple[int, int], _Draws] = {}
     p_values = np.full(a.shape[1], np.nan)
@@ -26,7 +29,7 @@ def studentised_test(a: Array, b: Array, resamples: int, seed: list[int]) -> Dou
         sizes = (len(small), len(large))
         if sizes not in draws:
             draws[sizes] = _Draws(*sizes, resamples, np.random.default_rng(seed))
-        p_values[channel] = draws[sizes].p_value(small, large)
+        p_values[channel] = draws[sizes].p_value(small, large, inflation[channel])
     return p_values
 
 
@@ -48,13 +51,17 @@ class _Draws:
         directions = np.vstack([np.ones(small), random.standard_normal((resamples, small))])
         self._directions = directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
-    def p_value(self, small: Doubles, large: Doubles) -> float:
+    def p_value(self, small: Doubles, large: Doubles, inflation: Doubles) -> float:
         """Both are trial x lag, and have together a mean of 0."""
-        tests = (self._permuted(small, large), self._rotated(small, large))
+        permuted = self._permuted(small, large)
+        permuted[0] /= inflation
+        rotated = self._rotated(small, large)
+        rotated[0] /= inflation + (1 - inflation) * rotated[0]  # which divides its t² by that
+        tests = (permuted.max(axis=1), rotated.max(axis=1))
         return max(float(np.mean(largest >= _TIE * largest[0])) for largest in tests)
 
     def _permuted(self, small: Doubles, large: Doubles) -> Doubles:
-        """The largest square of Welch's t in each draw, apart from a constant factor."""
+        """The square of Welch's t, draw x lag, apart from a constant factor."""
         both = _unit_columns(np.concatenate([small, large]))
         sums_squared = (self._members @ both) ** 2  # the large group's are the same
         squares = self._members @ both**2
@@ -63,17 +70,17 @@ class _Draws:
             np.maximum((own - sums_squared / size) / (size - 1), least) / size
             for own, size in ((squares, len(small)), (1 - squares, len(large)))
         )
-        return np.asarray((sums_squared / variance).max(axis=1))
+        return np.asarray(sums_squared / variance)
 
     def _rotated(self, small: Doubles, large: Doubles) -> Doubles:
         """Scheffé's contrasts are independent and alike, with the difference as their mean.
 
-        Their t grows with the cosine between them and a constant. This is its largest size.
+        Their t grows with the cosine between them and a constant. This is its square, draw x lag.
         """
         partners = large[np.arange(len(small)) * len(large) // len(small)]
         spread = np.sqrt(len(small) / len(large)) * (partners - partners.mean(axis=0))
         contrasts = small - large.mean(axis=0) - spread
-        return np.asarray(np.abs(self._directions @ _unit_columns(contrasts)).max(axis=1))
+        return np.asarray((self._directions @ _unit_columns(contrasts)) ** 2)
 
 
 def _unit_columns(values: Doubles) -> Doubles:

@@ -5,7 +5,7 @@ import numpy as np
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.trials.zero_phase import runs_of
 
-_RESTLESS = 0.5
+RESTLESS = 0.5
 """A field changes at more than this share of its samples, and never rests unless it is dead."""
 
 
@@ -15,21 +15,17 @@ def moving_share(samples: Array) -> Doubles:
     return np.asarray((steps > 0).sum(axis=0) / np.isfinite(steps).sum(axis=0))
 
 
-def dead_blocks(moving: Doubles) -> Array:
-    """Where a channel was flat that is restless in its other blocks. Both are block x channel."""
-    restless = (moving > _RESTLESS).sum(axis=0)
-    calm = (moving > 0).sum(axis=0) - restless
-    return np.asarray((moving == 0) & (restless > calm))
-
-
 def without_flats(runs: list[Array], rows: int) -> list[Doubles]:
     """Copies of one channel's stretches, with NaN where it was dead, and in place of infinity.
 
-    That is where a restless channel is flat for so many `rows`, or for a whole stretch.
+    That is where a restless channel is flat for so many `rows`, or for a whole stretch. A rate or a
+    power that rests at 0 is not dead.
     """
     copies = [np.where(np.isfinite(run), run.astype(np.float64), np.nan) for run in runs]
     marked = [_with_nan_for_flats(run, min(rows, len(run))) for run in copies]
-    return marked if moving_share(np.concatenate(marked)) > _RESTLESS else copies
+    if not any((run < 0).any() for run in copies):
+        marked = [np.where(run == 0, 0.0, each) for run, each in zip(copies, marked, strict=True)]
+    return marked if moving_share(np.concatenate(marked)) > RESTLESS else copies
 
 
 def _with_nan_for_flats(run: Doubles, rows: int) -> Doubles:

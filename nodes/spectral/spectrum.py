@@ -7,6 +7,8 @@ import numpy as np
 from spectrode.dsp.spectra.intervals import (
     adaptive_weights,
     chi_square_interval,
+    clump_sizes,
+    count_moments,
     jackknife_interval,
     widened_for_spikes,
 )
@@ -29,6 +31,8 @@ _SHARE_DECIMALS = 3
 """Rounding leaves few distinct degrees of freedom, each of which costs a slow quantile."""
 _MOST_SEEN_BY_JACKKNIFE = 1 / 3
 """Leaving out one of K tapers shows about 1 / K of a spike count's variance, but unreliably."""
+_BURST_SECONDS = 0.1
+"""Bins of this length hold most bursts whole."""
 
 
 class _Powers(NamedTuple):
@@ -38,6 +42,8 @@ class _Powers(NamedTuple):
     """Channel x taper x window x frequency."""
     means: Array
     """Spikes only: their number in a bin, as the tapers weigh them. Channel x window."""
+    moments: Array
+    """Spikes only: the variance and the mean of their counts. Channel x window x 2."""
     variances: Array
     """For `adaptive` only: of the samples, channel x window."""
 
@@ -52,7 +58,7 @@ class Spectrum(Tapered):
 
     class Settings(TaperedSettings):
         interval: Literal["chi2", "jackknife"] = "chi2"
-        """`chi2` assumes Gaussian or Poisson data. `jackknife` goes by the tapers' scatter."""
+        """`chi2` assumes a Gaussian field, or spikes. `jackknife` goes by the tapers' scatter."""
         adaptive: bool = False
         """Use Thomson's adaptive weights, which leak less where the spectrum is steep."""
 
@@ -85,9 +91,13 @@ class Spectrum(Tapered):
         samples = block.samples("signal")
         windows = self.transform.windows(samples, self.step)
         unused = np.zeros(windows.shape[:2])
+        moments = np.zeros((*unused.shape, 2))
+        if self._of_spikes:
+            moments = count_moments(windows, rows=max(1, round(_BURST_SECONDS * self.rate)))
         return _Powers(
             tapered=np.abs(self.transforms(block, samples)).astype(np.float64) ** 2,
             means=self.transform.means(samples, self.step) if self._of_spikes else unused,
+            moments=moments,
             variances=windows.var(axis=2) if self.settings.adaptive else unused,
         )
 
@@ -98,19 +108,23 @@ class Spectrum(Tapered):
         powers, good = self.pooled_window([item.tapered for item in items], window)
         means = np.stack([item.means[:, window] for item in items], axis=1)
         variances = np.stack([item.variances[:, window] for item in items], axis=1)
+        moments = np.zeros((*means.shape, 2))
+        if self._of_spikes:
+            moments = np.stack([item.moments[:, window] for item in items], axis=1)
         found = np.full((len(self.ports), len(powers), len(self._density)), np.nan, np.float32)
         for used, channels in alike_columns(good):
             chosen = np.s_[:] if good.all() else np.ix_(channels, used)
             found[:, channels] = self._density * self._with_limits(
                 powers[chosen],
                 mean=means[chosen].mean(axis=1),
+                clump=clump_sizes(moments[chosen]),
                 variance=variances[chosen].mean(axis=1),
                 independent=float(self.independent_each(starts, good[:, channels[:1]])[0]),
             )
         return dict(zip(self.ports, found, strict=True))
 
     def _with_limits(
-        self, powers: Array, mean: Array, variance: Array, independent: float
+        self, powers: Array, mean: Array, clump: Array, variance: Array, independent: float
     ) -> Array:
         """From channel x item x taper x frequency: the mean power and its two limits, stacked."""
         settings = self.settings
@@ -137,7 +151,7 @@ class Spectrum(Tapered):
             if not self._of_spikes:  # whose upper limit is raised below
                 high *= np.exp(0.5 / worth)  # the logarithm of a mean of few powers is too low
         if self._of_spikes:
-            one_spike = float(self.transform.one_spike(independent))
+            one_spike = clump * float(self.transform.one_spike(independent))
             seen = 0.0 if settings.interval == "chi2" else min(1 / tapers, _MOST_SEEN_BY_JACKKNIFE)
             low, high = widened_for_spikes(
                 spectrum, (low, high), mean / one_spike, one_spike, settings.alpha, seen

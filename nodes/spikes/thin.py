@@ -13,13 +13,15 @@ from spectrode.engine.messages import Array
 
 _LEAST_SEEN = 0.05
 """The share of the calibration for which a unit must have been seen, to have a rate."""
+_FEWEST_SPIKES = 10
+"""Fewer tell too little of a unit's rate for all others to be brought down to it."""
 
 
 class Thin(Processor):
     """Deletes spikes at random, so that units or conditions can be compared at equal rates.
 
     It takes spikes, and gives those that it keeps. With neither `keep` nor `rate`, every unit is
-    brought down to the slowest one that fires.
+    brought down to the slowest one that has 10 spikes or more in the `calibration`.
     """
 
     class Settings(NodeSettings):
@@ -111,13 +113,30 @@ class Thin(Processor):
         seen = calibration - np.array(unseen)
         return np.asarray(self._counts / np.where(seen > _LEAST_SEEN * calibration, seen, np.nan))
 
+    def _slowest(self, rates: Array) -> float:
+        """Among the units with enough spikes; if there is none, among those with any."""
+        firing = rates > 0
+        measured = firing & (self._counts >= _FEWEST_SPIKES)
+        if firing.any() and not measured.any():
+            self.log.warning(
+                "no unit has %d spikes in the calibration, so the rates will be far from equal.\n"
+                "Lengthen `calibration`.",
+                _FEWEST_SPIKES,
+            )
+        return float(rates[measured if measured.any() else firing].min(initial=math.inf))
+
     def _choose_shares(self) -> None:
         rates = self._rates()
-        aim = self.settings.rate or rates[rates > 0].min(initial=math.inf)
+        aim = self.settings.rate or self._slowest(rates)
         np.divide(aim, rates, out=self._shares, where=rates > aim)
         slower = [name for name, rate in zip(self._units, rates, strict=True) if rate < aim]
         if slower:
-            self.log.warning("these fire at less than %.3g spikes/s: %s", aim, ", ".join(slower))
+            self.log.warning(
+                "these fire at less than %.3g spikes/s, and keep all spikes: %s.\n"
+                "Leave them out, set a lower `rate`, or lengthen `calibration`.",
+                aim,
+                ", ".join(slower),
+            )
         unknown = [name for name, rate in zip(self._units, rates, strict=True) if np.isnan(rate)]
         if unknown:
             self.log.warning(

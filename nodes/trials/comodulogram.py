@@ -29,7 +29,7 @@ class Comodulogram(Coupling):
         phase_bands: list[Band] = Field(_USUAL_PHASE_BANDS, min_length=1)
         """The slow rhythms, each [low, high] in Hz."""
         amplitude_bands: list[Band] = Field(_USUAL_AMPLITUDE_BANDS, min_length=1)
-        """The fast ones."""
+        """The fast ones, each at least twice as wide as the highest slow frequency."""
         resamples: int = Field(200, ge=19, le=100_000)
 
     settings: Settings
@@ -46,6 +46,7 @@ class Comodulogram(Coupling):
         self._phase_bins = PhaseBins(settings.bin_width)
         self._slow_filters = band_passes(self, signal, settings.phase_bands, settings.length)
         self._fast_filters = band_passes(self, signal, settings.amplitude_bands, settings.length)
+        self.warn_of_narrow_bands(settings.phase_bands, settings.amplitude_bands)
         axes = {
             "phase frequency": np.mean(settings.phase_bands, axis=1),
             "amplitude frequency": np.mean(settings.amplitude_bands, axis=1),

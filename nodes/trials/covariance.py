@@ -17,7 +17,6 @@ from spectrode.dsp.trials.covariance import (
     lagged_covariance,
     transform_size,
 )
-from spectrode.dsp.trials.flats import dead_blocks, moving_share
 from spectrode.engine import EventsInfo, Seconds, SignalInfo, SpikesInfo
 from spectrode.engine.display import MINOR, Display, Part
 from spectrode.engine.messages import Array
@@ -26,6 +25,7 @@ from spectrode.engine.streams import names_of
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate
+from spectrode.nodes._shared.analysis.flat_channels import FlatChannels
 from spectrode.nodes._shared.analysis.pooling import Pooling, alike_columns
 from spectrode.nodes._shared.analysis.settings import Alpha, PoolSettings
 from spectrode.nodes._shared.pairs import Pairs, choose_pairs
@@ -42,8 +42,6 @@ class _Moments(NamedTuple):
     """Of each channel. Not finite if any of its samples is not."""
     variance: Array
     """Of each channel."""
-    moving: Array
-    """For each channel, the share of samples at which it changed."""
     shifted: Array | None
     """The covariance with the trial before, if it is wanted and there was one."""
 
@@ -88,6 +86,8 @@ class Covariance(Pooling):
     """What takes the filters' phases off the cross-spectrum, if they differ."""
     _previous_trials: dict[str, Array]
     """For each label, its latest trial's second channels: time x pair."""
+    _flat_channels: dict[str, FlatChannels]
+    """For each input that is a signal."""
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
@@ -124,6 +124,11 @@ class Covariance(Pooling):
         self._scales = np.where(self._is_spikes, self.rate, 1.0)
         self._turns = None if y is None else self._turns_between_inputs()
         self._previous_trials = {}
+        self._flat_channels = {
+            role: FlatChannels(self.log, info.channels)
+            for role, info in self.cutter.infos.items()
+            if isinstance(info, SignalInfo)
+        }
 
         lags = np.arange(-self._max_lag_rows, self._max_lag_rows + 1) / self.rate
         info = SignalInfo(rate=0, channels=names, unit=self._pair_units(inputs), axes={"lag": lags})
@@ -165,8 +170,10 @@ class Covariance(Pooling):
         ]
 
     def reduce(self, block: Block) -> _Moments:
-        samples = np.hstack([block.samples(role) for role in block.infos]) * self._scales
-        moving = moving_share(samples)
+        by_role = {role: block.samples(role) for role in block.infos}
+        for role, flat_channels in self._flat_channels.items():
+            flat_channels.note(by_role[role])
+        samples = np.hstack(list(by_role.values())) * self._scales
         mean = samples.mean(axis=0)
         samples -= mean
         x = samples[:, self._pairs[:, 0]]
@@ -183,14 +190,12 @@ class Covariance(Pooling):
             chance_variances=chance_variances(samples, self._pairs),
             mean=mean,
             variance=samples.var(axis=0),
-            moving=moving,
             shifted=shifted,
         )
 
     def estimate(self, items: list[_Moments], starts: Array) -> Estimate:
         means = np.stack([item.mean for item in items])
-        dead = dead_blocks(np.stack([item.moving for item in items])) & ~self._is_spikes
-        usable = self.usable(np.isfinite(means) & ~dead)
+        usable = self.usable(np.isfinite(means))
         good = usable[:, self._pairs[:, 0]] & usable[:, self._pairs[:, 1]]
 
         covariance = _mean_where(good, [item.covariance for item in items])

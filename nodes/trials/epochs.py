@@ -47,7 +47,7 @@ class Epochs(Analysis):
         return {**self.estimates.infos, "events": EventsInfo(values=["event_time", "reason"])}
 
     def take(self, block: Block, group: int) -> None:
-        self.estimates.add(block.time, {0: {"out": self._clean(block)}})
+        self.estimates.add(block.time, {0: {"out": self._clean(block.samples("signal"))}})
         self._add_event(block, reason="")
 
     def on_rejection(self, block: Block, reason: str) -> None:

@@ -58,6 +58,7 @@ class Pac(Coupling):
         self._cluster_rows = max(1, round(settings.cluster * self.rate))
         bands = [settings.phase_band, settings.amplitude_band]
         self._slow_filter, self._fast_filter = band_passes(self, signal, bands, settings.length)
+        self.warn_of_narrow_bands([settings.phase_band], [settings.amplitude_band])
         if self._cluster_rows == 1:
             RangeWarnings(self.log).warn(
                 "the interval of r",

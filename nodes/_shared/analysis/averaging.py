@@ -1,18 +1,20 @@
 """The base of the nodes that average trials, and compare two labels."""
 
 import math
-from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from spectrode.dsp.trials.averages import Bootstrap, Mean, largest_difference
+from spectrode.dsp.trials.departures import overlap_inflation, separate
 from spectrode.dsp.trials.difference_test import studentised_test
 from spectrode.engine import SignalInfo
 from spectrode.engine.display import Display, Part, interval_around
 from spectrode.engine.messages import Array
 from spectrode.nodes._shared.analysis.base import BYTES_PER_NUMBER, signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
+from spectrode.nodes._shared.analysis.drift import MOST_INFLATION, warn_of_drift
 from spectrode.nodes._shared.analysis.estimates import Estimate
 from spectrode.nodes._shared.analysis.pooling import Pooling
 from spectrode.nodes._shared.analysis.settings import Alpha, PoolSettings, ResamplingSettings
@@ -24,6 +26,8 @@ _FEWEST_FOR_PERCENTILES = 50
 _MOST_UNEQUAL = 1.05
 """The pooled test needs the larger group to have at most this many times the other's trials."""
 _FEWEST_FOR_POOLED_TEST = 10
+_ROW_SLACK = 0.5
+"""Trials that seem to overlap by less than this share of a row only touch."""
 _CHECK_EVERY = 100
 """Trials from one look at whether the claims hold to the next. A last look comes at the end."""
 
@@ -41,13 +45,30 @@ class AverageSettings(PoolSettings, ResamplingSettings):
     """The chance that an interval misses."""
 
 
+class Average(NamedTuple):
+    """Of one label's trials."""
+
+    mean: Mean
+    low: Array
+    high: Array
+    repeats: float
+    """So many of the trials are worth one."""
+
+
 class Averaging(Pooling):
     """It averages arrays of channel x lag. `prepare` calls `describe_means`, and not `describe`."""
 
     settings: AverageSettings
     takes_nan = True
 
+    drift_advice: ClassVar[str]
+    allowed_overlap = 0.0
+    """`repeats` allows for trials that begin less than so many seconds apart."""
+
     range_warnings: RangeWarnings
+    channels: Sequence[str]
+    _averages: dict[int, Average]
+    """For each group that has had no trial since it was averaged."""
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
@@ -74,13 +95,15 @@ class Averaging(Pooling):
         elif self.settings.test:
             self.log.warning("test has nothing to compare.\nName two `labels`.")
         self.range_warnings = RangeWarnings(self.log)
+        self.channels = info.channels
+        self._averages = {}
         self.length = round(info.span * self.rate)
         item_bytes = BYTES_PER_NUMBER * math.prod(info.shape)
         return self.describe(item_bytes, infos, common=[*_DIFFERENCE_PORTS, "test", *common])
 
-    def trials_of(self, items: list[Any]) -> Array:
-        """Trial x channel x lag, with NaN for what is missing."""
-        return np.stack(items)
+    def repeats(self, starts: Array) -> float:
+        """How many of the trials that begin at these times are known to be worth one."""
+        return 1.0
 
     def limits(self, trials: Array, mean: Mean, bootstrap: Bootstrap) -> tuple[Array, Array]:
         """Of the mean."""
@@ -90,13 +113,17 @@ class Averaging(Pooling):
         return low, high
 
     def difference_limits(
-        self, first: Array, second: Array, means: list[Mean], bootstrap: Bootstrap
+        self, first: Average, second: Average, bootstrap: Bootstrap
     ) -> tuple[Array, Array]:
         """Of the first group's mean less the second's."""
         if self.settings.interval == "t":
-            return means[0].difference_interval(means[1], self.settings.alpha)
-        low, high = bootstrap.interval(self.settings.alpha, first, less=second)
+            return first.mean.difference_interval(second.mean, self.settings.alpha)
+        low, high = bootstrap.interval(self.settings.alpha, self._trials(0), less=self._trials(1))
         return low, high
+
+    def test_inflation(self, first: Average, second: Average) -> Array:
+        """By what factor the trials understate the variance of the difference: channel x lag."""
+        return np.ones_like(first.low)
 
     def check_trials(self, trials: Array) -> None:
         """Warn if a label's intervals do not hold for these trials, of which there are several."""
@@ -118,16 +145,20 @@ class Averaging(Pooling):
                 )
 
     def take(self, block: Block, group: int) -> None:
+        self._averages.pop(group, None)
         super().take(block, group)
         if self.accepted % _CHECK_EVERY == 0 or self.accepted == self.pool * len(self.pools):
             self._check_claims(is_last=False)
 
-    def estimate(self, items: list[Any], starts: Array) -> Estimate:
-        trials = self.trials_of(items)
+    def estimate_group(self, group: int) -> Estimate:
         bootstrap = Bootstrap(self.settings.resamples, np.random.default_rng(self._seed))
-        mean = Mean.of(trials)
-        low, high = self.limits(trials, mean, bootstrap)
-        found: Estimate = {"mean": mean.value, "low": low, "high": high, "trials": len(trials)}
+        mean, low, high, _ = self._average(group, bootstrap)
+        found: Estimate = {
+            "mean": mean.value,
+            "low": low,
+            "high": high,
+            "trials": len(self.pools[group]),
+        }
         if len(self.pools) != 2:
             return found
         if not all(self.pools):
@@ -138,44 +169,84 @@ class Averaging(Pooling):
     def _seed(self) -> list[int]:
         return [self.settings.seed, self.accepted]
 
-    def _groups(self) -> list[Array]:
-        """The trials of each label that has any."""
-        return [self.trials_of([pooled.item for pooled in pool]) for pool in self.pools if pool]
+    def _trials(self, group: int) -> Array:
+        """Trial x channel x lag, with NaN for what is missing."""
+        return np.array([pooled.item for pooled in self.pools[group]])
+
+    def _average(self, group: int, bootstrap: Bootstrap) -> Average:
+        if group not in self._averages:
+            trials = self._trials(group)
+            repeats = self.repeats(self.starts(group))
+            mean = Mean.of(trials).of_repeats(repeats)
+            low, high = self.limits(trials, mean, bootstrap)
+            self._averages[group] = Average(mean=mean, low=low, high=high, repeats=repeats)
+        return self._averages[group]
 
     def _difference(self, bootstrap: Bootstrap) -> Estimate:
         """The first label's mean less the second's."""
-        first, second = self._groups()
-        means = [Mean.of(first), Mean.of(second)]
-        low, high = self.difference_limits(first, second, means, bootstrap)
+        first = self._average(0, bootstrap)
+        second = self._average(1, bootstrap)
+        low, high = self.difference_limits(first, second, bootstrap)
         found = {
-            "difference": means[0].value - means[1].value,
+            "difference": first.mean.value - second.mean.value,
             "difference_low": low,
             "difference_high": high,
         }
-        if self.settings.test == "pooled":
-            found["test"] = np.column_stack(bootstrap.test(first, second))
-        elif "test" in self.ports:
-            largest = largest_difference(means[0].value, means[1].value)
-            p_values = studentised_test(first, second, self.settings.resamples, self._seed)
-            found["test"] = np.column_stack([largest, p_values])
+        if "test" in self.ports:
+            found["test"] = np.column_stack(self._test(first, second, bootstrap))
         return found
+
+    def _test(self, first: Average, second: Average, bootstrap: Bootstrap) -> tuple[Array, Array]:
+        """Each channel's largest difference, and its p-value."""
+        a = self._trials(0)
+        b = self._trials(1)
+        if self.settings.test == "pooled":
+            return bootstrap.test(a, b)
+        inflation = self.test_inflation(first, second)
+        p_values = studentised_test(a, b, inflation, self.settings.resamples, self._seed)
+        return largest_difference(first.mean.value, second.mean.value), p_values
 
     def _check_claims(self, is_last: bool) -> None:
         """Before the end, a label that may yet get enough trials is left alone."""
-        groups = self._groups()
         enough = 2 if is_last else max(2, min(self.pool, _FEWEST_FOR_PERCENTILES))
-        for trials in groups:
-            if len(trials) >= enough:
+        span = (self.length - _ROW_SLACK) / self.rate
+        apart = []
+        for group, pool in enumerate(self.pools):
+            if len(pool) >= enough:
+                trials = self._trials(group)
+                starts = self.starts(group)
                 self.check_trials(trials)
-        if self.settings.test == "pooled" and len(groups) == len(self.pools) == 2:
-            small, large = sorted(map(len, groups))
-            if small < _FEWEST_FOR_POOLED_TEST or large > _MOST_UNEQUAL * small:
-                self.range_warnings.warn(
-                    "the pooled test",
-                    f"it needs equal groups of at least {_FEWEST_FOR_POOLED_TEST} trials, "
-                    f"and has {small} and {large}",
-                    "Use `test: studentised`.",
-                )
+                self._check_overlap(trials, starts, span)
+                apart.append(trials[separate(starts, span)])
+        warn_of_drift(self.range_warnings, self._claims, apart, self.channels, self.drift_advice)
+        if self.settings.test == "pooled" and len(self.pools) == 2 and all(self.pools):
+            self._check_pooled_test()
+
+    @property
+    def _claims(self) -> str:
+        return "each interval and test" if "test" in self.ports else "the interval of the mean"
+
+    def _check_overlap(self, trials: Array, starts: Array, span: float) -> None:
+        excess = overlap_inflation(trials, starts, self.allowed_overlap, span) - 1
+        if 1 + excess / self.repeats(starts) > MOST_INFLATION:
+            self.range_warnings.warn(
+                self._claims,
+                "trials that overlap are alike, and so count the same data again",
+                "Check that no marker is sent twice, and use markers that are further apart.",
+            )
+
+    def _check_pooled_test(self) -> None:
+        small, large = sorted(map(len, self.pools))
+        if small < _FEWEST_FOR_POOLED_TEST or large > _MOST_UNEQUAL * small:
+            why = (
+                f"it needs equal groups of at least {_FEWEST_FOR_POOLED_TEST} trials, "
+                f"and has {small} and {large}"
+            )
+        elif max(self.repeats(self.starts(group)) for group in (0, 1)) > MOST_INFLATION:
+            why = "markers are so close together that their trials share data"
+        else:
+            return
+        self.range_warnings.warn("the pooled test", why, "Use `test: studentised`.")
 
     def finish(self) -> Any:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -47,6 +47,8 @@ class Analysis(Processor):
     """Whether the rest of a channel's trial is of any use if there is NaN in it."""
     binned = False
     """Whether `bin_rate` gives the grid even beside a signal, which may then have any shape."""
+    takes_bands = False
+    """Whether a signal may have the axis `band`."""
     splits_labels = True
     """Whether each of the `labels` gets estimates of its own."""
 
@@ -89,8 +91,14 @@ class Analysis(Processor):
         return self.cutter
 
     def _check_signal(self, info: SignalInfo) -> None:
-        if self.binned:
+        if self.binned or (self.takes_bands and list(info.axes) == ["band"]):
             need_regular(info)
+        elif self.takes_bands and info.rate and info.axes:
+            raise SettingError(
+                f"input must be time x channel, or have bands, but is {info}.\n"
+                "Give it the samples, or the `band_power` of a spectrogram.",
+                setting="input",
+            )
         else:
             need_samples(info)
         if self.settings.reject is not None:

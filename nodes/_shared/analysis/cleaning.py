@@ -14,7 +14,7 @@ from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Hertz, Seconds, SignalInfo
 from spectrode.engine.messages import Array
 from spectrode.engine.settings import SecondsNeeded
-from spectrode.nodes._shared.analysis.blocks import EDGE, Block
+from spectrode.nodes._shared.analysis.blocks import EDGE
 from spectrode.nodes._shared.analysis.cutter import Cutter
 from spectrode.nodes._shared.analysis.settings import Span, TrialSettings
 from spectrode.nodes._shared.filtered_band import warn_if_filtered_away
@@ -57,8 +57,9 @@ class Cleaner:
         if settings.baseline:
             self._in_baseline = _baseline_mask(settings.baseline, lags, rate)
 
-    def __call__(self, block: Block) -> Array:
-        epoch = np.array(block.samples("signal").T, order="C")
+    def __call__(self, samples: Array) -> Array:
+        """From time x channel."""
+        epoch = np.array(samples.T, order="C")
         epoch[np.isinf(epoch)] = np.nan
         if self._filter is not None:
             epoch = np.array([self._filter(channel) for channel in epoch])

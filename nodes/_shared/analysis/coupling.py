@@ -1,6 +1,6 @@
 """The base of the nodes for phase-amplitude coupling."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +8,7 @@ from pydantic import Field, PositiveFloat
 
 from spectrode.dsp.trials.coupling import PhaseBins
 from spectrode.dsp.trials.zero_phase import ZeroPhase, runs_of
-from spectrode.engine import Seconds, SignalInfo
+from spectrode.engine import Band, Seconds, SignalInfo
 from spectrode.engine.messages import Array
 from spectrode.engine.response import Response
 from spectrode.engine.settings import SecondsNeeded
@@ -69,6 +69,20 @@ class Coupling(Accumulating):
     def _estimate_channel(self, bands: ChannelBands, random: np.random.Generator) -> Estimate:
         """It draws alike whatever the channel holds, so that a bad one changes no other."""
         raise NotImplementedError
+
+    def warn_of_narrow_bands(self, slow: Sequence[Band], fast: Sequence[Band]) -> None:
+        """A modulation lies in side bands, the slow frequency away from the fast one."""
+        frequency = max((low + high) / 2 for low, high in slow)
+        low, high = min(fast, key=lambda band: band[1] - band[0])
+        if high - low < 2 * frequency:
+            self.log.warning(
+                "the amplitude of %g to %g Hz cannot follow a rhythm of %g Hz, so their coupling "
+                "comes out too weak.\nMake that band at least %g Hz wide.",
+                low,
+                high,
+                frequency,
+                2 * frequency,
+            )
 
     def describe(self, ports: Mapping[str, SignalInfo], columns: int = 0) -> dict[str, SignalInfo]:
         unfiltered = {port: info.replace(response=Response()) for port, info in ports.items()}

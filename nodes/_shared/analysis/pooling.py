@@ -152,9 +152,15 @@ class Pooling(Analysis):
 
     def _estimate_group(self, group: int) -> Estimate:
         self._waiting[group] = 0
-        items = [pooled.item for pooled in self.pools[group]]
-        starts = np.array([pooled.start for pooled in self.pools[group]])
-        return self.estimate(items, starts)
+        return self.estimate_group(group)
+
+    def estimate_group(self, group: int) -> Estimate:
+        """A node that compares groups overrides this, in place of `estimate`."""
+        return self.estimate([pooled.item for pooled in self.pools[group]], self.starts(group))
+
+    def starts(self, group: int) -> Array:
+        """The times at which the blocks in its pool begin."""
+        return np.array([pooled.start for pooled in self.pools[group]])
 
     def finish(self) -> Any:
         super().finish()
