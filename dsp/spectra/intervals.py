@@ -53,21 +53,27 @@ def jackknife_interval(
     return spectrum / factor, spectrum * factor
 
 
-def clump_sizes(moments: Array) -> Array:
-    """How many spikes come together, at least 1. From channel x item x 2: a variance and a mean."""
-    variance, mean = moments.sum(axis=1).T
-    return np.asarray(np.fmax(1, variance / mean))
+def clump_sizes(pooled: Array, so_far: Array) -> Array:
+    """How many spikes come together, from sums of `count_moments`, each channel x 3.
+
+    It is the Fano factor less its standard error for Poisson's counts, and at least 1. A unit that
+    is silent in the `pooled` time is taken to be as it was `so_far`.
+    """
+    _, pooled_mean, _ = pooled.T
+    variance, mean, dof = np.where(pooled_mean > 0, pooled.T, so_far.T)
+    return np.asarray(np.fmax(1, variance / mean - np.sqrt(2 / dof)))
 
 
 def count_moments(windows: Array, rows: int) -> Array:
-    """The variance and the mean of the counts in bins of about so many `rows`, on a last axis.
+    """The variance, mean and degrees of freedom of the counts in bins of about so many `rows`.
 
-    `windows` are channel x window x time.
+    They take the place of time in `windows`, which are channel x window x time.
     """
     bins = max(_FEWEST_BINS, windows.shape[2] // rows)
     length = windows.shape[2] // bins
     counts = windows[..., : bins * length].reshape(*windows.shape[:2], bins, length).sum(axis=3)
-    return np.stack([counts.var(axis=2, ddof=1), counts.mean(axis=2)], axis=2)
+    dof = np.full(windows.shape[:2], bins - 1)
+    return np.stack([counts.var(axis=2, ddof=1), counts.mean(axis=2), dof], axis=2)
 
 
 def widened_for_spikes(

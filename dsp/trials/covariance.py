@@ -22,7 +22,9 @@ def lagged_covariance(x: Doubles, y: Doubles, reach: int, turns: Array | None = 
     on the cross-spectrum.
     """
     size = transform_size(len(x), reach)
-    cross_spectrum = scipy.fft.rfft(x.T, size) * scipy.fft.rfft(y.T, size).conj()
+    first = scipy.fft.rfft(x.T, size)
+    second = first if y is x else scipy.fft.rfft(y.T, size)
+    cross_spectrum = first * second.conj()
     if turns is not None:
         cross_spectrum *= turns
     circular = scipy.fft.irfft(cross_spectrum, size)
@@ -34,10 +36,12 @@ def chance_variances(samples: Doubles, pairs: Array) -> Doubles:
 
     Both are Bartlett's formula, as a sum over frequencies. The first is over all lags, and misses
     that drifts make more of short ones. The second, from cosines, is for lag 0. `samples` have no
-    mean.
+    mean. It is 0 if there are only columns with themselves, which need neither.
     """
     rows = len(samples)
     firsts, seconds = pairs.T
+    if np.array_equal(firsts, seconds):
+        return np.zeros(pairs.shape)
     powers = np.abs(scipy.fft.rfft(samples.T) / rows) ** 2
     products = powers[firsts] * powers[seconds]
     over_lags = products.sum(axis=1) + products[:, 1 : (rows + 1) // 2].sum(axis=1)

@@ -11,6 +11,10 @@ RESTLESS = 0.5
 
 def moving_share(samples: Array) -> Doubles:
     """For each column, the share of its known steps that change it. NaN if none is known."""
+    if np.isfinite(samples).all() and len(samples) > 1:
+        return np.asarray(
+            np.count_nonzero(samples[1:] != samples[:-1], axis=0) / (len(samples) - 1)
+        )
     steps = np.abs(np.diff(samples, axis=0))
     return np.asarray((steps > 0).sum(axis=0) / np.isfinite(steps).sum(axis=0))
 

@@ -58,6 +58,7 @@ class TriggeredAverage(NamedTuple):
 
     mean: Doubles
     low: Doubles
+    """With `high`, it bounds the field's mean over this time plus what goes with a spike."""
     high: Doubles
     chance_low: Doubles
     """With `chance_high`, where the mean stays if the spikes have nothing to do with the field."""

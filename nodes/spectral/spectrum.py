@@ -43,7 +43,7 @@ class _Powers(NamedTuple):
     means: Array
     """Spikes only: their number in a bin, as the tapers weigh them. Channel x window."""
     moments: Array
-    """Spikes only: the variance and the mean of their counts. Channel x window x 2."""
+    """Spikes only: their `count_moments`, channel x window x 3."""
     variances: Array
     """For `adaptive` only: of the samples, channel x window."""
 
@@ -69,6 +69,8 @@ class Spectrum(Tapered):
     _worth: TaperWorth
     _density: Array
     """What turns a squared transform into a spectrum, for each frequency."""
+    _moments_so_far: Array
+    """The sum of each unit's `count_moments` over all windows."""
 
     def port_displays(self) -> dict[str, Display]:
         return interval_around("power", low="low", high="high")
@@ -84,6 +86,7 @@ class Spectrum(Tapered):
         self._density = self.transform.density(self._of_spikes)
         self._worth = self.taper_worth(signal, signal)
         info = self.power_by_frequency(signal)
+        self._moments_so_far = np.zeros((len(info.channels), 3))
         item_bytes = len(info.channels) * self.channel_bytes
         return self.describe(item_bytes, dict.fromkeys(self.ports, info))
 
@@ -91,9 +94,10 @@ class Spectrum(Tapered):
         samples = block.samples("signal")
         windows = self.transform.windows(samples, self.step)
         unused = np.zeros(windows.shape[:2])
-        moments = np.zeros((*unused.shape, 2))
+        moments = np.zeros((*unused.shape, 3))
         if self._of_spikes:
             moments = count_moments(windows, rows=max(1, round(_BURST_SECONDS * self.rate)))
+            self._moments_so_far += np.nansum(moments, axis=1)
         return _Powers(
             tapered=np.abs(self.transforms(block, samples)).astype(np.float64) ** 2,
             means=self.transform.means(samples, self.step) if self._of_spikes else unused,
@@ -108,16 +112,14 @@ class Spectrum(Tapered):
         powers, good = self.pooled_window([item.tapered for item in items], window)
         means = np.stack([item.means[:, window] for item in items], axis=1)
         variances = np.stack([item.variances[:, window] for item in items], axis=1)
-        moments = np.zeros((*means.shape, 2))
-        if self._of_spikes:
-            moments = np.stack([item.moments[:, window] for item in items], axis=1)
+        moments = np.stack([item.moments[:, window] for item in items], axis=1)
         found = np.full((len(self.ports), len(powers), len(self._density)), np.nan, np.float32)
         for used, channels in alike_columns(good):
             chosen = np.s_[:] if good.all() else np.ix_(channels, used)
             found[:, channels] = self._density * self._with_limits(
                 powers[chosen],
                 mean=means[chosen].mean(axis=1),
-                clump=clump_sizes(moments[chosen]),
+                clump=clump_sizes(moments[chosen].sum(axis=1), self._moments_so_far[channels]),
                 variance=variances[chosen].mean(axis=1),
                 independent=float(self.independent_each(starts, good[:, channels[:1]])[0]),
             )

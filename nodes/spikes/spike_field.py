@@ -20,6 +20,7 @@ from spectrode.nodes._shared.analysis.accumulating import Accumulating
 from spectrode.nodes._shared.analysis.base import signal_ports
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
+from spectrode.nodes._shared.analysis.flat_channels import FlatChannels
 from spectrode.nodes._shared.analysis.settings import Alpha, HorizonSettings
 from spectrode.nodes._shared.analysis.stretches import band_passes, channel_runs
 from spectrode.nodes._shared.pairs import Pairs, choose_pairs
@@ -48,7 +49,8 @@ class SpikeField(Accumulating):
 
     It takes `spikes` and a `signal`, and `events` if it is to work on trials. Port `mean`: the
     field around the spikes whose whole window is known, time x pair x lag. `low` and `high` are
-    its interval. Unrelated spikes keep it between `chance_low` and `chance_high`.
+    its interval, given the field's mean over that time. Unrelated spikes keep it between
+    `chance_low` and `chance_high`.
 
     With a `band`, port `by_phase`: the firing rate in spikes/s by that band's phase, time x pair x
     phase. And port `locking`: the `strength` and `phase` of the spikes' mean phase vector, its `p`,
@@ -75,6 +77,9 @@ class SpikeField(Accumulating):
     _pairs: Array
     """Pair x (unit, channel)."""
     _max_lag_rows: int
+    _has_room: bool
+    """Whether a spike's window fits in a trial, and in the horizon."""
+    _flat_channels: FlatChannels
     _undoing: Undoing | None
     """Of earlier filters, if they have turned the field's phases."""
     _filter: ZeroPhase
@@ -103,6 +108,8 @@ class SpikeField(Accumulating):
         self._pairs[:, 1] -= len(spikes.units)
         self._max_lag_rows = sample_count("max_lag", settings.max_lag, self.rate)
         lags = np.arange(-self._max_lag_rows, self._max_lag_rows + 1) / self.rate
+        self._check_room(len(lags))
+        self._flat_channels = FlatChannels(self.log, signal.channels)
         channel_units = signal.units
         pair_units = [channel_units[channel] for _, channel in self._pairs]
         mean = SignalInfo(rate=0, channels=names, unit=pair_units, axes={"lag": lags})
@@ -118,6 +125,23 @@ class SpikeField(Accumulating):
             infos["locking"] = mean.replace(unit="", axes={"statistic": Locking._fields})
         return self.describe(infos, columns=_WORKING_COLUMNS)
 
+    def _check_room(self, window_rows: int) -> None:
+        settings = self.settings
+        seconds = settings.horizon if settings.stop is None else settings.stop - settings.start
+        self._has_room = window_rows <= round(seconds * self.rate)
+        if not self._has_room:
+            self.log.warning(
+                "max_lag %g s to each side of a spike does not fit in %s of %g s, so the average "
+                "is NaN.\nUse well under %g s.",
+                settings.max_lag,
+                "a horizon" if settings.stop is None else "a trial",
+                seconds,
+                seconds / 2,
+            )
+
+    def why_nothing(self) -> str | None:
+        return super().why_nothing() if self._has_room else None
+
     def estimate(self, blocks: list[Block]) -> Estimate:
         joined = _JoinedBlocks(blocks, padding=self._max_lag_rows)
         units, channels = self._pairs.T
@@ -125,10 +149,17 @@ class SpikeField(Accumulating):
         spike_powers = self._spike_powers(trains, len(joined.batches))
         found: dict[int, dict[str, Array]] = {}
         for channel in np.unique(channels):
-            field = joined.padded(channel_runs(blocks, channel), np.nan)
+            runs = [block.streams["signal"].data[:, channel].astype(np.float64) for block in blocks]
+            field = joined.padded(runs, np.nan)
+            field[np.isinf(field)] = np.nan
+            moving = joined.padded(
+                channel_runs(blocks, channel), np.nan
+            )  # what is flat has no phase
+            if (np.isnan(moving) != np.isnan(field)).any():
+                self._flat_channels.tell(channel)
             unfiltered = field if self._undoing is None else self._undoing(field)
             windows = FieldWindows(unfiltered, joined.batches, self._max_lag_rows)
-            rhythm = self._rhythm_of(field) if self.settings.band else None
+            rhythm = self._rhythm_of(moving) if self.settings.band else None
             for pair in np.flatnonzero(channels == channel).tolist():
                 train = trains[units[pair]]
                 found[pair] = windows.average(train.rows, train.seen, self.settings.alpha)._asdict()

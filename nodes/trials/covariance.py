@@ -40,8 +40,8 @@ class _Moments(NamedTuple):
     """Two estimates of that of each pair's covariance, if its channels are unrelated."""
     mean: Array
     """Of each channel. Not finite if any of its samples is not."""
-    variance: Array
-    """Of each channel."""
+    variances: Array
+    """Of the two channels of each pair."""
     shifted: Array | None
     """The covariance with the trial before, if it is wanted and there was one."""
 
@@ -177,7 +177,7 @@ class Covariance(Pooling):
         mean = samples.mean(axis=0)
         samples -= mean
         x = samples[:, self._pairs[:, 0]]
-        y = samples[:, self._pairs[:, 1]]
+        y = x if np.array_equal(*self._pairs.T) else samples[:, self._pairs[:, 1]]
         shifted = None
         if self.settings.shift_predictor:
             label = block.label if self.settings.labels else ""
@@ -189,7 +189,7 @@ class Covariance(Pooling):
             covariance=lagged_covariance(x, y, self._max_lag_rows, self._turns),
             chance_variances=chance_variances(samples, self._pairs),
             mean=mean,
-            variance=samples.var(axis=0),
+            variances=(np.einsum("tc,tc->c", samples, samples) / len(samples))[self._pairs],
             shifted=shifted,
         )
 
@@ -199,7 +199,7 @@ class Covariance(Pooling):
         good = usable[:, self._pairs[:, 0]] & usable[:, self._pairs[:, 1]]
 
         covariance = _mean_where(good, [item.covariance for item in items])
-        variances = _mean_where(good, [item.variance[self._pairs] for item in items])
+        variances = _mean_where(good, [item.variances for item in items])
         scale = np.sqrt(variances.prod(axis=1))
         chances = _mean_where(good, [item.chance_variances for item in items])
         chance = chances.max(axis=1) / scale**2
@@ -244,5 +244,7 @@ class Covariance(Pooling):
 def _mean_where(good: Array, values: Array | list[Array]) -> Array:
     """Over the items that are good for each pair. Both are item x pair, and `values` may go on."""
     stacked = np.asarray(values)
+    if good.all():
+        return np.asarray(stacked.sum(axis=0) / len(stacked))
     mask = good.reshape(good.shape + (1,) * (stacked.ndim - good.ndim))
     return np.asarray(stacked.sum(axis=0, where=mask) / mask.sum(axis=0))

@@ -15,13 +15,18 @@ from spectrode.nodes import SecondSpectrum, Spectrogram, Spectrum
 
 _CHANNELS = 200
 _FINE_POINTS = 4000
+_TWENTY_TRIALS = Design("20 trials", 20, trials=True)
 
 
 def _smoothed(colour: str, frequencies: Array) -> Array:
-    """The true power as the default tapers see it."""
+    power = runs.power_of(colour, np.fft.fftfreq(_FINE_POINTS, 1 / RATE))
+    return _as_the_tapers_see(power, frequencies)
+
+
+def _as_the_tapers_see(power: Array, frequencies: Array) -> Array:
+    """For the default tapers. `power` is on the fine grid."""
     tapers = dpss(round(runs.WINDOW * RATE), 3, 5)
     kernel = (np.abs(np.fft.fft(tapers, _FINE_POINTS)) ** 2).mean(axis=0) / _FINE_POINTS
-    power = runs.power_of(colour, np.fft.fftfreq(_FINE_POINTS, 1 / RATE))
     smoothed = np.fft.ifft(np.fft.fft(kernel) * np.fft.fft(power)).real
     return np.asarray(smoothed[np.rint(frequencies / RATE * _FINE_POINTS).astype(int)])
 
@@ -46,6 +51,20 @@ def _misses(
     power = (_smoothed if smoothed else runs.power_of)(source, frequencies)
     sides = np.where(frequencies % (RATE / 2) == 0, 1, 2)
     return np.asarray(runs.misses(found, power * sides / RATE)[:, judged])
+
+
+def _bursty_misses(random: Random, design: Design, interval: str) -> Array:
+    """Two bursts a second, of four spikes 5 ms apart. The truth is their smoothed spectrum.
+
+    A stream has run for 2 s before the pool that is judged, which may hold no burst.
+    """
+    rows = design.rows if design.trials else design.rows + 2 * RATE
+    onsets = random.poisson(2 / RATE, (rows, _CHANNELS))
+    spikes = runs.spikes_of(sum(np.roll(onsets, shift, axis=0) for shift in range(4)))
+    found = design.run(random, Spectrum, {"signal": spikes}, interval=interval)
+    power = 2 * np.abs(np.fft.fft(np.ones(4), _FINE_POINTS)) ** 2
+    truth = _as_the_tapers_see(power, found["frequencies"])
+    return np.asarray(runs.misses(found, truth)[:, ~runs.near_edges(found["frequencies"])])
 
 
 def _second_misses(random: Random, interval: str) -> Array:
@@ -89,6 +108,15 @@ def _conditions(interval: str) -> Iterator[Condition]:
     for design in (runs.ONE_WINDOW, runs.FIVE_TRIALS):
         yield condition(design, "1/f", adaptive=True)
     yield condition(runs.BAD_TRIALS, "white")
+    for design in [*runs.MAIN_DESIGNS, _TWENTY_TRIALS]:
+        yield Condition(
+            node="spectrum",
+            claim=f"{interval} interval",
+            situation=f"bursts at 8 spikes/s, {design.name}",
+            draw=partial(_bursty_misses, design=design, interval=interval),
+            draws=4,
+            quick=design is _TWENTY_TRIALS and interval == "chi2",
+        )
     yield Condition(
         node="second_spectrum",
         claim=f"{interval} interval",

@@ -16,7 +16,7 @@ from spectrode.nodes._shared.analysis.accumulating import Accumulating
 from spectrode.nodes._shared.analysis.blocks import Block
 from spectrode.nodes._shared.analysis.estimates import Estimate, stacked
 from spectrode.nodes._shared.analysis.settings import HorizonSettings, ResamplingSettings
-from spectrode.nodes._shared.analysis.stretches import channel_runs, repeated_rows
+from spectrode.nodes._shared.analysis.stretches import channel_runs
 
 
 class CouplingSettings(HorizonSettings, ResamplingSettings):
@@ -33,14 +33,12 @@ class CouplingSettings(HorizonSettings, ResamplingSettings):
 class ChannelBands:
     """One channel's bands. Each block is filtered on its own, and then they are joined."""
 
-    def __init__(self, runs: list[Array], repeated: Array) -> None:
+    def __init__(self, runs: list[Array]) -> None:
         self._runs = runs
-        self._repeated = repeated
-        """The rows that would count twice."""
 
     def phase(self, band: ZeroPhase) -> Array:
         analytic = np.concatenate([band(run, analytic=True) for run in self._runs])
-        return np.where(self._repeated | (analytic == 0), np.nan, np.angle(analytic))
+        return np.where(analytic == 0, np.nan, np.angle(analytic))
 
     def amplitude(self, band: ZeroPhase) -> Array:
         """Filtering biases both phase and amplitude near an end, and many ends look like coupling.
@@ -90,9 +88,8 @@ class Coupling(Accumulating):
 
     def estimate(self, blocks: list[Block]) -> Estimate:
         random = np.random.default_rng([self.settings.seed, self.made])
-        repeated = repeated_rows(blocks)
         each = []
         for channel in range(blocks[0].streams["signal"].data.shape[1]):
-            bands = ChannelBands(channel_runs(blocks, channel), repeated)
+            bands = ChannelBands(channel_runs(blocks, channel))
             each.append(self._estimate_channel(bands, random))
         return stacked(each, self.ports)

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from spectrode.dsp.trials.flats import without_flats
 from spectrode.dsp.trials.zero_phase import ZeroPhase
 from spectrode.engine import Band, SignalInfo
@@ -33,11 +31,3 @@ def channel_runs(blocks: list[Block], channel: int) -> list[Array]:
     """A channel of the input `signal` in each block, with NaN where it is of no use."""
     runs = [block.streams["signal"].data[:, channel] for block in blocks]
     return without_flats(runs, rows=max(2, round(_DEAD_SECONDS * blocks[0].rate)))
-
-
-def repeated_rows(blocks: list[Block]) -> Array:
-    """For the blocks end to end, which rows an earlier one holds too, as trials may overlap."""
-    times = np.concatenate([block.times for block in blocks])
-    repeated = np.ones(len(times), bool)
-    repeated[np.unique(times, return_index=True)[1]] = False
-    return repeated

@@ -6,7 +6,7 @@ from spectrode.engine import Spikes
 from spectrode.engine.messages import Unseen
 from spectrode.nodes import SpikeField
 from support.analyses import named
-from support.arrays import analyse, poisson
+from support.arrays import analyse, markers, poisson
 
 
 def locked(rng, wander=0.05, seconds=30):
@@ -56,12 +56,18 @@ def test_an_offset_moves_the_average_and_its_bands_and_nothing_else(rng):
 
 
 @pytest.mark.parametrize("fault", [np.inf, 500.0])
-def test_a_dead_stretch_counts_as_missing(rng, fault):
+def test_a_dead_stretch_has_no_phase_and_counts_in_the_average_if_finite(rng, caplog, fault):
     field, spikes = locked(rng, seconds=8)
     fields = np.column_stack([field, field, np.full_like(field, fault)])
     fields[2000:4000, :2] = [np.nan, fault]
     found = run(spikes, fields)
-    for port in ("mean", "high", "chance_high", "by_phase", "locking"):
+    ports = ["by_phase", "locking"]
+    if np.isinf(fault):
+        ports += ["mean", "high", "chance_high"]
+    else:
+        assert found.mean[-1, 1].mean() == pytest.approx(fault / 4, rel=0.15)
+        assert "c1 is flat" in caplog.text
+    for port in ports:
         missing, dead, _ = getattr(found, port)[-1]
         assert np.isfinite(missing).all()
         np.testing.assert_array_equal(dead, missing)
@@ -76,3 +82,16 @@ def test_time_in_which_a_unit_was_unseen_is_not_silence(rng):
     found = run(spikes, field)
     assert found.by_phase[-1, 0].mean() == pytest.approx(60, rel=0.1)
     assert np.abs(found.chance_low + found.chance_high).max() < 0.1
+
+
+def test_a_spike_in_several_trials_counts_once(rng):
+    field, spikes = locked(rng, seconds=6)
+    node = SpikeField(stop=2, step=99, band=[15, 25])
+    found = analyse(node, spikes=spikes, signal=field, events=markers(np.arange(9) / 2))
+    assert named(found, "locking")["spikes"] == (spikes.times < 5.9995).sum()
+
+
+def test_a_window_longer_than_the_trial_is_named_as_the_cause(rng, caplog):
+    field, spikes = locked(rng, seconds=2)
+    analyse(SpikeField(max_lag=0.3, stop=0.5), spikes=spikes, signal=field, events=markers([1.0]))
+    assert "max_lag 0.3 s to each side of a spike does not fit in a trial" in caplog.text

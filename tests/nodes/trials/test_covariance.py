@@ -39,7 +39,7 @@ def test_the_thresholds_follow_bartletts_formula(rng):
     assert found.threshold[-1, 0] == found.thresholds[-1, 1]
 
 
-@pytest.mark.parametrize("fault", [np.nan, np.inf, 7.0])
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
 def test_a_bad_trial_of_one_channel_costs_only_its_pairs_that_trial(rng, fault):
     trials = rng.normal(size=(6, 100, 3))
 
@@ -55,3 +55,11 @@ def test_a_bad_trial_of_one_channel_costs_only_its_pairs_that_trial(rng, fault):
     for port in ("correlation", "thresholds", "corrected"):
         np.testing.assert_allclose(getattr(found, port)[-1, 0], getattr(whole, port)[-1, 0])
         np.testing.assert_allclose(getattr(found, port)[-1, 1], getattr(without, port)[-1, 1])
+
+
+def test_a_flat_trial_counts_and_is_reported(rng, caplog):
+    trials = rng.normal(size=(4, 100))
+    trials[1] = 7
+    found = analyse(Covariance(), rate=100, x=trials.ravel(), events=markers(np.arange(4.0)))
+    assert found.covariance[-1, 0, 10] == pytest.approx(trials.var(axis=1).mean())
+    assert "c0 is flat" in caplog.text

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from spectrode.nodes import (
-    Erp,
-)
+from spectrode.engine import EventsInfo, Feed, SignalInfo
+from spectrode.nodes import Erp
 from support.arrays import analyse, markers
 
 
@@ -100,8 +99,8 @@ def test_drift_between_trials_is_reported_unless_a_baseline_removes_it(rng, capl
     assert ("successive trials are not independent" in caplog.text) == (baseline is None)
 
 
-@pytest.mark.parametrize("fault", [np.nan, np.inf, 3000.0])
-def test_a_dead_trial_of_one_channel_is_left_out_of_its_mean(rng, fault):
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
+def test_a_missing_trial_of_one_channel_is_left_out_of_its_mean(rng, fault):
     trials = rng.normal(size=(6, 50, 2))
     expected = [trials[:, :, 0].mean(axis=0), trials[[1, 2, 3, 4, 5], :, 1].mean(axis=0)]
     trials[0, :, 1] = fault
@@ -116,3 +115,38 @@ def test_a_switch_that_rests_throughout_a_trial_is_not_dead():
     events = markers(np.arange(4) / 2)
     found = analyse(Erp(stop=0.5), rate=100, signal=presses.ravel(), events=events)
     assert found.mean[-1, 0, 25] == 0.25
+
+
+@pytest.mark.parametrize(("level", "warns"), [(0.0, False), (3000.0, True)])
+def test_a_flat_trial_counts_and_is_reported_unless_a_rate_rests_at_zero(rng, caplog, level, warns):
+    trials = rng.uniform(size=(6, 50))
+    trials[0] = level
+    events = markers(np.arange(6) / 2)
+    found = analyse(Erp(stop=0.5), rate=100, signal=trials.ravel(), events=events)
+    np.testing.assert_allclose(found.mean[-1, 0], trials.mean(axis=0))
+    assert ("c0 is flat" in caplog.text) == warns
+
+
+@pytest.mark.parametrize("twice", [False, True])
+def test_markers_sent_twice_are_reported_but_harmless_overlap_is_not(rng, caplog, twice):
+    times = np.arange(30) * 0.3
+    events = markers(np.sort(np.r_[times, times + 0.002]) if twice else times)
+    analyse(Erp(stop=0.8), rate=100, signal=rng.normal(size=(1000, 2)), events=events)
+    assert "count the same data again" in caplog.text if twice else not caplog.text
+
+
+@pytest.mark.parametrize("skewed", [False, True])
+def test_too_few_trials_of_skewed_samples_are_reported(rng, caplog, skewed):
+    normal = rng.normal(size=(500, 2))
+    signal = np.exp(normal) if skewed else normal
+    analyse(Erp(stop=0.5), rate=100, signal=signal, events=markers(np.arange(10) / 2))
+    assert "10 trials are too few for a skewness" in caplog.text if skewed else not caplog.text
+
+
+def test_each_band_of_a_power_becomes_a_channel(rng):
+    info = SignalInfo(rate=10, channels=["C3", "C4"], axes={"band": ["alpha", "beta"]})
+    trials = rng.normal(size=(4, 10, 2, 2))
+    feed = Feed(Erp(stop=1), signal=info, events=EventsInfo())
+    found = feed.finish(signal=np.concatenate(trials), events=markers(np.arange(4.0)))
+    assert feed.info.channels == ("C3:alpha", "C3:beta", "C4:alpha", "C4:beta")
+    np.testing.assert_allclose(found.data[-1, 2], trials[:, :, 1, 0].mean(axis=0), rtol=1e-5)

@@ -71,3 +71,10 @@ def test_the_books_interval_never_holds_0_and_says_so(rng, caplog):
     assert not caplog.text
     assert summary(samples, cluster=0)[4] > 0
     assert "the interval of r is outside the range" in caplog.text
+
+
+@pytest.mark.parametrize("band", [[75, 85], [60, 100]])
+def test_an_amplitude_band_without_room_for_the_side_bands_is_reported(rng, caplog, band):
+    node = Pac(phase_band=[6, 10], amplitude_band=band, resamples=19)
+    analyse(node, rate=250, signal=rng.normal(size=1000))
+    assert ("at least 16 Hz wide" in caplog.text) == (band == [75, 85])

@@ -44,3 +44,33 @@ def test_time_in_which_a_unit_was_unseen_is_not_silence():
     found = analyse(Psth(stop=0.1, bin_width=0.1), spikes=spikes, events=markers([0.0, 1.0, 2.0]))
     assert found.mean[-1, :, 0].tolist() == [10, 10]
     assert found.high[-1, 1, 0] > found.high[-1, 0, 0]  # from fewer trials
+
+
+def test_markers_sent_twice_do_not_narrow_the_interval(rng, caplog):
+    spikes = poisson(rng, 30, 20, 3)
+    once, twice = (
+        analyse(Psth(stop=0.8, bin_width=0.2), spikes=spikes, events=markers(times))
+        for times in (np.arange(20.0), np.arange(20.0).repeat(2))
+    )
+    np.testing.assert_allclose([twice.low[-1], twice.high[-1]], [once.low[-1], once.high[-1]])
+    assert not caplog.text
+
+
+@pytest.mark.parametrize("drift", [0, 0.4])
+def test_a_rate_that_drifts_over_trials_is_reported(rng, caplog, drift):
+    rates = 30 * (1 + drift * np.linspace(-1, 1, 60_000))
+    spikes = poisson(rng, rates, 60)
+    analyse(Psth(stop=1, bin_width=0.2, every=60), spikes=spikes, events=markers(np.arange(60.0)))
+    assert "drift, above all in u0" in caplog.text if drift else not caplog.text
+
+
+@pytest.mark.parametrize("gain", [0.2, 2.5])
+def test_the_studentised_test_finds_a_small_group_that_fires_less_or_more(rng, gain):
+    labels = ["a", "b", "b", "b"] * 10
+    gains = np.where(np.equal(labels, "a"), gain, 1) * rng.gamma(10, 0.1, 40)
+    node = Psth(stop=0.5, bin_width=0.25, labels=["a", "b"], test="studentised", every=40)
+    spikes = poisson(rng, 40 * gains.repeat(500), 20)
+    assert (
+        analyse(node, spikes=spikes, events=markers(np.arange(40) / 2, labels)).test[-1, 0, 1]
+        < 0.01
+    )
