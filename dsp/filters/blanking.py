@@ -1,5 +1,7 @@
 """Finding the samples that an artefact has spoilt."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spectrode.dsp.arrays import Array, Doubles, Indices
@@ -13,6 +15,16 @@ _LAST_GOOD = 1
 _UNCHANGED = 0  # samples since the channel last changed
 _LEFT_TO_BLANK = 1
 _FAULTS = 2  # samples at fault since they were last asked for
+
+
+class Tally(NamedTuple):
+    """Samples of all channels, since the start."""
+
+    seen: int
+    blanked: int
+    large: int
+    jumping: int
+    flat: int
 
 
 @kernel(
@@ -44,26 +56,34 @@ def _blank(
     delay_line: Doubles,
     levels: Doubles,
     counts: Indices,
-) -> None:
-    """A fault blanks the next `length` rows that leave `delay_line`, a ring written at `head`."""
+) -> tuple[int, int, int, int]:
+    """A fault blanks the next `length` rows that leave `delay_line`, a ring written at `head`.
+
+    Returns how many samples were blanked, too large, jumping and flat.
+    """
     previous = levels[_PREVIOUS]
     last_good = levels[_LAST_GOOD]
     unchanged = counts[_UNCHANGED]
     left = counts[_LEFT_TO_BLANK]
     faults = counts[_FAULTS]
+    blanked = large = jumping = flats = 0
     for row in range(len(samples)):
         values = samples[row]
         anywhere = False
         for channel in range(len(values)):
             is_same = values[channel] == previous[channel]
             unchanged[channel] = unchanged[channel] + 1 if is_same else 0
-            beyond = (
-                abs(values[channel]) >= limit or abs(values[channel] - previous[channel]) >= jump
-            )
+            is_large = abs(values[channel]) >= limit
+            is_jumping = abs(values[channel] - previous[channel]) >= jump
+            is_flat = unchanged[channel] >= flat
+            large += is_large
+            jumping += is_jumping
+            flats += is_flat
+            beyond = is_large | is_jumping
             previous[channel] = values[channel]
             delay_line[head, channel] = previous[channel]
             anywhere |= beyond
-            is_fault = beyond or unchanged[channel] >= flat
+            is_fault = beyond | is_flat
             faults[channel] += is_fault
             left[channel] = length if is_fault else max(left[channel] - 1, 0)
         if marked[row] or (together and anywhere):
@@ -72,6 +92,8 @@ def _blank(
         for channel in range(len(values)):
             last_good[channel] = last_good[channel] if left[channel] else delay_line[head, channel]
             result[row, channel] = np.nan if left[channel] and not hold else last_good[channel]
+            blanked += left[channel] > 0
+    return blanked, large, jumping, flats
 
 
 class Blanker:
@@ -105,6 +127,7 @@ class Blanker:
         self._levels = np.full((2, channels), np.nan)
         self._counts = np.zeros((3, channels), np.int64)
         self._blank = _blank.compiled
+        self.tally = Tally(0, 0, 0, 0, 0)
 
     def reset(self) -> None:
         self._seen = 0
@@ -126,7 +149,7 @@ class Blanker:
         rows = np.ascontiguousarray(samples, np.float64)
         result = np.empty(rows.shape)
         head = self._seen % len(self._delay_line)
-        self._blank(
+        blanked, large, jumping, flat = self._blank(
             rows,
             marked,
             result,
@@ -140,6 +163,14 @@ class Blanker:
             self._delay_line,
             self._levels,
             self._counts,
+        )
+        so_far = self.tally
+        self.tally = Tally(
+            seen=so_far.seen + rows.size,
+            blanked=so_far.blanked + blanked,
+            large=so_far.large + large,
+            jumping=so_far.jumping + jumping,
+            flat=so_far.flat + flat,
         )
         missing = max(0, self._before - self._seen)
         self._seen += len(rows)

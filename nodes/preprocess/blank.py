@@ -11,6 +11,7 @@ from pydantic import NonNegativeFloat, PositiveFloat
 
 from spectrode.dsp.arrays import Doubles
 from spectrode.dsp.filters.blanking import Blanker
+from spectrode.dsp.filters.spike_counts import smoothing_weights
 from spectrode.dsp.multitaper.tapers import sample_count
 from spectrode.engine import Events, EventsInfo, NodeSettings, Seconds, Signal, SignalInfo
 from spectrode.engine.gating import WeighsEvidence
@@ -27,6 +28,12 @@ _CLOCK_ERROR = 0.02
 """Seconds by which a true stamp may seem to be ahead of its arrival."""
 _NEVER = sys.maxsize
 """A number of unchanged samples that no channel reaches."""
+_MOST = 0.5
+"""More than this share of the signal is not blanked without a warning."""
+_LIVE_PATIENCE = 10.0
+"""Seconds of a live signal before that share is judged."""
+_LONG_BLANK = 1.0
+"""Seconds. A `before` or `after` this long may have been meant as milliseconds."""
 
 
 class Blank(WeighsEvidence):
@@ -69,6 +76,11 @@ class Blank(WeighsEvidence):
     """Up to when the events have arrived."""
     _unknown: deque[tuple[float, float]]
     """The start and stop of each time in which the events are unknown, until it has passed."""
+    _events_seen: int
+    _unknown_rows: int
+    """How many have been blanked because the events were unknown."""
+    _judge_from: float
+    """From how many samples on a live run is told that most are blanked; infinite once it was."""
 
     def prepare(self, signal: SignalInfo, events: EventsInfo | None = None) -> SignalInfo:
         settings = self.settings
@@ -99,6 +111,9 @@ class Blank(WeighsEvidence):
         self._reported_at = -math.inf
         self._events_until = -math.inf
         self._unknown = deque()
+        self._events_seen = 0
+        self._unknown_rows = 0
+        self._judge_from = _LIVE_PATIENCE * rate * len(signal.channels)
         return signal.replace(delay=signal.delay + samples_before / rate)
 
     def input_arrived(self, role: str, message: Message) -> None:
@@ -135,10 +150,19 @@ class Blank(WeighsEvidence):
         if events is None and len(result) and signal.until > self._reported_at + _REPORT_EVERY:
             self._report_held(signal.until)
             self._report_blanked(signal.until, result.data[-1])
+        is_live = self.timeline.clock is not None
+        if is_live and self._blanker.tally.seen >= self._judge_from and self._is_most_blanked:
+            self._judge_from = math.inf
+            self._report_share()
         return result
+
+    def finish(self) -> None:
+        if self._is_most_blanked:
+            self._report_share()
 
     def _mark(self, signal: Signal, events: Events, marked: Array) -> None:
         """Each event marks the first samples that are not before its two lags, and all between."""
+        self._events_seen += len(events)
         waiting = []
         for time in [*self._waiting, *events.times.tolist()]:
             lags = np.array([self._first_lag, self._last_lag]) - edge_at(time)
@@ -157,7 +181,9 @@ class Blank(WeighsEvidence):
             if start > signal.until:
                 break
             if self.timeline.clock is None:
-                marked |= (signal.times >= start) & (signal.times <= stop + self._last_lag)
+                is_unknown = (signal.times >= start) & (signal.times <= stop + self._last_lag)
+                self._unknown_rows += int(np.count_nonzero(is_unknown))
+                marked |= is_unknown
             else:
                 self.ready_since = max(self.ready_since, stop + self._last_lag)
         while self._unknown and self._unknown[0][1] + self._last_lag < signal.until:
@@ -179,6 +205,37 @@ class Blank(WeighsEvidence):
             names = first_few([self._channels[index] for index in blanked.tolist()])
             self.log.warning("blanking %s: too large, jumping, flat or NaN", names)
 
+    @property
+    def _is_most_blanked(self) -> bool:
+        tally = self._blanker.tally
+        return tally.blanked > _MOST * tally.seen
+
+    def _report_share(self) -> None:
+        tally = self._blanker.tally
+        share = 100 * tally.blanked / tally.seen
+        self.log.warning("%.0f%% of the signal was blanked: %s", share, self._main_cause())
+
+    def _main_cause(self) -> str:
+        """With advice on a second line."""
+        settings = self.settings
+        tally = self._blanker.tally
+        channels = len(self._channels)
+        if self._unknown_rows * channels > _MOST * tally.blanked:
+            return "the events were unknown.\nCheck that they cover the whole signal."
+
+        faults = {"limit": tally.large, "jump": tally.jumping, "flat": tally.flat}
+        setting = max(faults, key=faults.__getitem__)
+        if self._events_seen * channels > faults[setting]:
+            cause = "each event"
+            advice = "Shorten `before` or `after`, or give it fewer events."
+        else:
+            cause = f"each sample that reached `{setting}: {getattr(settings, setting):g}`"
+            advice = f"Check the electrodes, and that `{setting}` suits the signal."
+        length = settings.before + settings.after
+        if length >= _LONG_BLANK and faults[setting] < _MOST * tally.blanked:
+            advice = "`before` and `after` are in seconds. For milliseconds, write `after: 5 ms`."
+        return f"{length:g} s around {cause}.\n{advice}"
+
     def reset(self) -> None:
         self._blanker.reset()
 
@@ -187,4 +244,16 @@ def _lags_of_an_event(signal: SignalInfo) -> tuple[float, float]:
     """An FIR filter or a window spreads an event from its own time to twice their delay."""
     has_taps = any(isinstance(one, LinearPhase) for one in signal.response.filters)
     spread = signal.delay if has_taps or signal.span else 0.0
-    return signal.delay - spread, signal.waveform_delay + spread
+    return signal.delay - spread, signal.waveform_delay + spread + _tail(signal)
+
+
+def _tail(signal: SignalInfo) -> float:
+    """Seconds by which exponential windows, being lopsided, reach beyond twice their delay."""
+    tail = 0.0
+    for key, value in signal.made_with.items():
+        if key.endswith(".kernel") and value == "exponential":
+            window = signal.made_with.get(key.removesuffix("kernel") + "window", signal.span)
+            taps = max(1, round(window * signal.rate))
+            mean_age = smoothing_weights("exponential", taps)[::-1] @ np.arange(taps)
+            tail += window - 2 * float(mean_age) / signal.rate
+    return tail

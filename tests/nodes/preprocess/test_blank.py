@@ -53,3 +53,42 @@ def test_holding_warns_even_if_the_chunk_ends_well(caplog):
     feed.push(samples)
     (warning,) = caplog.messages
     assert "held b at the last good sample" in warning
+
+
+def shares(caplog):
+    return [message for message in caplog.messages if "of the signal was blanked" in message]
+
+
+@pytest.mark.parametrize(
+    ("after", "is_live", "early", "in_all"), [(5, False, 0, 1), (5, True, 1, 2), (0.4, True, 0, 0)]
+)
+def test_blanking_most_of_the_signal_is_reported(caplog, after, is_live, early, in_all):
+    node = Blank(after=after)
+    node.timeline.clock = (lambda: 100.0) if is_live else None
+    feed = Feed(node, signal=SignalInfo(rate=100, channels=["a", "b"]), events=EventsInfo())
+    feed.push(events=Events(np.arange(2.0, 20), ["pulse"] * 18, until=20))
+    for _ in range(20):
+        feed.push(signal=np.ones((100, 2)))
+    assert len(shares(caplog)) == early
+    feed.finish()
+    assert len(shares(caplog)) == in_all
+    if in_all:
+        assert shares(caplog)[-1].startswith("90% of the signal was blanked: 5 s around each event")
+        assert "`after: 5 ms`" in shares(caplog)[-1]
+
+
+@pytest.mark.parametrize("setting", ["limit", "jump", "flat"])
+def test_the_setting_that_blanks_most_of_the_signal_is_named(rng, caplog, setting):
+    samples = np.zeros((2000, 2)) if setting == "flat" else rng.normal(size=(2000, 2))
+    node = Blank(**{"limit": 100, "jump": 100, "flat": 100, setting: 0.5})
+    Feed(node, SignalInfo(rate=1000, channels=["a", "b"], unit="uV")).finish(samples)
+    (warning,) = shares(caplog)
+    assert f"reached `{setting}: 0.5`" in warning
+
+
+def test_unknown_events_are_named_as_the_cause(caplog):
+    feed = Feed(Blank(), signal=SignalInfo(rate=100, channels=["a"]), events=EventsInfo())
+    feed.push(events=Events([], [], unknown=[(0.0, 8.0)], until=10))
+    feed.finish(signal=np.ones(1000))
+    (warning,) = shares(caplog)
+    assert "the events were unknown" in warning

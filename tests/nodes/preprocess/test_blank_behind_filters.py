@@ -23,6 +23,8 @@ def blanked(signal, info, marker, chunk):
         lambda: Filter(low=20, high=90, design="fir"),
         lambda: Decimate(factor=4),
         lambda: Envelope(window=0.05),
+        lambda: Envelope(window=0.1, kernel="gaussian"),
+        lambda: Envelope(window=0.1, kernel="exponential"),
     ],
 )
 @pytest.mark.parametrize("chunk", [7, 3000])
@@ -32,6 +34,23 @@ def test_nothing_is_left_of_an_artefact_that_was_spread(node, chunk):
     before = Feed(node(), INFO)
     spread = before.push(samples)
     got = blanked(spread, before.info, 1.5, chunk)
+    assert np.nanmax(np.abs(got.data)) < 1e-6
+    assert np.isnan(got.data).sum() <= (np.abs(spread.data) > 0).sum() + 10
+
+
+@pytest.mark.parametrize("factor", [2, 10])
+def test_an_exponential_window_is_covered_among_other_filters(factor):
+    spread, info = np.zeros(3000), INFO
+    spread[1500] = 1e4
+    for node in (
+        Filter(high=100, design="fir"),
+        Envelope(window=0.2, kernel="exponential"),
+        Envelope(window=0.1, kernel="exponential"),
+        Decimate(factor=factor),
+    ):
+        feed = Feed(node, info)
+        spread, info = feed.push(spread), feed.info
+    got = blanked(spread, info, 1.5, chunk=7)
     assert np.nanmax(np.abs(got.data)) < 1e-6
     assert np.isnan(got.data).sum() <= (np.abs(spread.data) > 0).sum() + 10
 
