@@ -1,6 +1,7 @@
 """The `rereference` node."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Literal
 
@@ -14,6 +15,9 @@ from spectrode.engine import NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes._shared.channels import Choice, find_channels, first_few
 from spectrode.nodes._shared.checks import need_samples
 
+_LEAST_LEAP = {"V": 5e-3, "mV": 5.0, "uV": 5e3, "nV": 5e6}
+"""In each unit: more than a physiological signal leaps by on one electrode alone."""
+
 
 class Rereference(Processor):
     """Takes a common reference off every channel, or forms bipolar pairs. It adds no delay.
@@ -24,8 +28,9 @@ class Rereference(Processor):
 
     class Settings(NodeSettings):
         method: Literal["average", "median", "bipolar"] = "average"
-        """A channel takes no part in an `average` or `median` while it is NaN, and makes no step
-        on the others when it goes or comes back. `bipolar` gives `a-b`."""
+        """A channel takes no part in an `average` or `median` while it is NaN or has leapt by
+        5 mV alone, and makes no step on the others when it goes or comes back. `bipolar` gives
+        `a-b`."""
         reference: list[Choice] | None = None
         """The channels that make the average or median, written as for `select`; all, if unset."""
         pairs: list[tuple[Choice, Choice]] | None = None
@@ -62,7 +67,8 @@ class Rereference(Processor):
         members = find_channels(signal.channels, settings.reference or every_channel, "reference")
         is_member = np.isin(every_channel, members)
         is_median = settings.method == "median"
-        self._common = CommonReference(is_member, median=is_median, rate=signal.rate)
+        least_leap = _LEAST_LEAP.get(signal.units[0], math.inf)
+        self._common = CommonReference(is_member, is_median, signal.rate, least_leap)
         self._dominance = None if is_median else Dominance(is_member, signal.rate)
         self._channels = signal.channels
         self._reported = set()
