@@ -134,7 +134,8 @@ def _clear_gain(fit: PoissonFit, design: Doubles, counts: Doubles, tested: Array
     shift = np.linalg.lstsq(fit.spread[tested], fit.reached[tested], rcond=None)[0]
     directions = fit.spread @ null_space(fit.spread[tested])
     dof = int(tested.sum())
-    if directions.shape[1] != fit.rank - dof or not _is_beyond_doubt(shift @ shift, dof):
+    wald = float(shift @ shift)
+    if directions.shape[1] != fit.rank - dof or not _is_beyond_doubt(wald, dof):
         return np.nan
     start = -fit.spread @ shift
 
