@@ -14,6 +14,7 @@ from scipy import ndimage, special
 
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.spectra.peaks import heights_above_valleys
+from spectrode.dsp.spectra.plateaus import Plateaus
 
 _DECIBELS = 10 / math.log(10)
 """In one unit of the natural logarithm."""
@@ -53,10 +54,15 @@ class Estimator:
     half_bandwidth: float
     tapers: float
     """The number of independent estimates in each value, for white noise."""
-    is_model: bool
-    """A model's spectrum is not smoothed yet. Its peaks may be tall and hold no power."""
+    slepians: int
+    """How many tapers each window had; 0 for a model."""
     gain: Callable[[Array], Array]
     """Of the filters before it, in amplitude."""
+
+    @property
+    def is_model(self) -> bool:
+        """A model's spectrum is not smoothed yet. Its peaks may be tall and hold no power."""
+        return not self.slepians
 
 
 class Levels(NamedTuple):
@@ -87,7 +93,6 @@ class ExcessTest:
         low, high = band
         self._frequencies = frequencies
         self._is_model = estimator.is_model
-        self._reaches_zero = frequencies[0] <= spacing
         self._width = 2 * max(1, math.floor(reach / spacing + _ROUNDING)) + 1
         """Of the smoothing, in bins."""
 
@@ -124,6 +129,16 @@ class ExcessTest:
         """How many chances noise has in one spectrum. Uneven noise has longer tails, too."""
         is_apart = (frequencies < low - reach) | (frequencies > high + reach)
         self._references = np.flatnonzero(is_apart & passes)
+        self._plateaus = None
+        if not estimator.is_model:
+            self._plateaus = Plateaus(
+                frequencies,
+                band,
+                rate=2 * estimator.nyquist,
+                window=estimator.window,
+                half_bandwidth=reach,
+                tapers=estimator.slepians,
+            )
 
     def decibels(self, spectra: Array) -> Doubles:
         """Not finite where there is no power, or no number."""
@@ -133,28 +148,51 @@ class ExcessTest:
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(_DECIBELS * np.log(powers))
 
-    def peaks(self, spectra: Array, decibels: Doubles, usual: Doubles, levels: Levels) -> Peaks:
-        """A rise of the whole spectrum is no burst, and nor is the flank of a peak elsewhere."""
+    def peaks(
+        self, spectra: Array, decibels: Doubles, usual: Doubles, levels: Levels, ongoing: Array
+    ) -> Peaks:
+        """For window x channel x frequency. `ongoing` marks the channels that are in a burst.
+
+        A rise of the whole spectrum is no burst, and nor is the flank of a peak elsewhere.
+        """
         with np.errstate(invalid="ignore", over="ignore"):
-            excess = decibels - usual + self._humps(usual)
+            humps = self._humps(usual)
+            excess = decibels - usual + humps
             if len(self._references) >= _LEAST_REFERENCES:
                 rise = np.median(excess[..., self._references], axis=-1, keepdims=True)
                 excess -= np.maximum(rise, 0)
-            # A multitaper peak is flat on top. Smoothed once more, it is highest in the middle.
-            shape = spectra if self._is_model else self._centred(np.exp(excess / _DECIBELS))
-            width = _NEIGHBOURS if self._is_model else self._width
-            is_top = shape >= ndimage.maximum_filter1d(shape, width, mode="mirror")
             is_clear = excess > levels.to_start
-            if not self._is_model:
-                is_clear |= shape > np.exp(levels.to_start_broadly / _DECIBELS)
-        starts = is_top & self._in_band & is_clear
-        goes_on = is_top & self._near_band & (excess > levels.to_go_on)
-        return Peaks(self._highest(excess, starts), self._highest(excess, goes_on))
+            shows = self._near_band & (excess > levels.to_go_on)
+            if self._plateaus is None:
+                is_top = spectra >= ndimage.maximum_filter1d(spectra, _NEIGHBOURS, mode="mirror")
+                starts = is_top & self._in_band & is_clear
+                return Peaks(self._highest(excess, starts), self._highest(excess, is_top & shows))
+            ratios = np.exp(excess / _DECIBELS)
+            is_clear |= self._smoothed(ratios) > np.exp(levels.to_start_broadly / _DECIBELS)
+
+        may_start = (is_clear & self._in_band).any(axis=-1)
+        may_go_on = shows.any(axis=-1) | np.isnan(excess).any(axis=-1)
+        found = Peaks(*np.full((len(Peaks._fields), *may_start.shape), np.nan))
+        bins = self._plateaus.bins
+        for place in zip(*np.nonzero(_in_runs(may_start, may_go_on, ongoing)), strict=True):
+            if not np.isfinite(excess[place]).all():
+                continue
+            powers = spectra[place][bins].astype(np.float64)
+            noise = powers / ratios[place][bins]
+            added = powers - noise
+            is_new = excess[place] - humps[place] > _LEAST_EXCESS
+            tallest = added.max(where=(is_new & is_clear[place] | shows[place])[bins], initial=0)
+            rhythm = self._plateaus.fit(added, noise, self.tapers[bins], tallest)
+            if rhythm.is_inside and may_start[place]:
+                found.starting[place] = rhythm.frequency
+            if may_go_on[place] and not rhythm.is_outside:
+                found.going_on[place] = rhythm.frequency
+        return found
 
     def scatter(self, decibels: Doubles, usual: Doubles) -> float:
-        """The standard deviation of window x frequency, from below, where no burst is."""
+        """The standard deviation of window x 1 x frequency, from below, where no burst is."""
         below = np.minimum(decibels - usual, 0) ** 2
-        return math.sqrt(2 * max(below.mean(), below[:, self._near_band].mean()))
+        return math.sqrt(2 * max(below.mean(), below[..., self._near_band].mean()))
 
     def _humps(self, usual: Doubles) -> Doubles:
         """How far it stands above its valleys, but not through the filters' doing."""
@@ -170,16 +208,17 @@ class ExcessTest:
         weights = np.full(self._width, 1 / self._width)
         return np.asarray(ndimage.correlate1d(values, weights, mode="mirror"))
 
-    def _centred(self, ratios: Doubles) -> Doubles:
-        """Smoothed. Nothing is mirrored at 0 Hz, or every slow rhythm would be highest there."""
-        if not self._reaches_zero:
-            return self._smoothed(ratios)
-        below = np.zeros((*ratios.shape[:-1], self._width))
-        return self._smoothed(np.concatenate([below, ratios], axis=-1))[..., self._width :]
-
     def _highest(self, excess: Doubles, counts: Array) -> Doubles:
         places = np.where(counts, excess, -np.inf).argmax(axis=-1)
         return np.where(counts.any(axis=-1), self._frequencies[places], np.nan)
+
+
+def _in_runs(begins: Array, goes_on: Array, ongoing: Array) -> Array:
+    """The mask, window x channel, of the runs that begin or are `ongoing`, while they go on."""
+    runs = np.empty_like(begins)
+    for row in range(len(runs)):
+        runs[row] = ongoing = begins[row] | (ongoing & goes_on[row])
+    return runs
 
 
 class NoiseLevels:

@@ -30,6 +30,7 @@ _LEAST_WINDOWS_IN_TRIAL = 2
 _MODEL_TIME_BANDWIDTH = 1.5
 _MODEL_SHARE_OF_BAND = 0.25
 """A model's spectrum is smoothed over at least this share of the band, either way."""
+_ROUNDING = 1e-6
 _RATIO_UNITS = ("1", "nat")
 
 Band = tuple[float, float]
@@ -38,21 +39,33 @@ Band = tuple[float, float]
 class PeakFinder:
     """Takes windows in their order, as window x channel x frequency."""
 
-    def find(self, spectra: Array) -> Peaks:
+    def find(self, spectra: Array, ongoing: Array) -> Peaks:
+        """`ongoing` marks the channels that were in a burst before the first."""
         raise NotImplementedError
 
 
 class ByProminence(PeakFinder):
     """A fixed height above the spectrum on both sides."""
 
-    def __init__(self, frequencies: Array, band: Band, prominence: float) -> None:
+    def __init__(self, info: SignalInfo, frequencies: Array, band: Band, prominence: float) -> None:
+        self._evening = _evening_of_ends(info, frequencies)
         self._frequencies = frequencies
         self._band = band
         self._prominence = prominence
 
-    def find(self, spectra: Array) -> Peaks:
-        found = peak_frequency(spectra, self._frequencies, self._band, self._prominence)
+    def find(self, spectra: Array, ongoing: Array) -> Peaks:
+        evened = spectra * self._evening
+        found = peak_frequency(evened, self._frequencies, self._band, self._prominence)
         return Peaks(starting=found, going_on=found)
+
+
+def _evening_of_ends(info: SignalInfo, frequencies: Array) -> Array:
+    """A model's power is not doubled at 0 Hz and Nyquist, which would make peaks beside them."""
+    spectra = Spectra.of(info)
+    if spectra is None or spectra.rate is None or spectra.half_bandwidth is not None:
+        return np.ones(len(frequencies))
+    is_end = (frequencies == 0) | np.isclose(frequencies, spectra.rate / 2)
+    return np.where(is_end & (info.unit not in _RATIO_UNITS), 2.0, 1.0)
 
 
 class AgainstThePast(PeakFinder):
@@ -69,7 +82,7 @@ class AgainstThePast(PeakFinder):
         self._rows = np.zeros((len(info.channels), 1))
         """In each channel's usual spectrum."""
 
-    def find(self, spectra: Array) -> Peaks:
+    def find(self, spectra: Array, ongoing: Array) -> Peaks:
         decibels = self._test.decibels(spectra)
         counts = np.asarray(np.isfinite(decibels).all(axis=-1, keepdims=True))
         usual = np.empty_like(decibels)
@@ -80,7 +93,8 @@ class AgainstThePast(PeakFinder):
             self._usual += np.where(counts[row], decibels[row] - self._usual, 0) / rows[row]
             usual[row] = self._usual
         levels = self._noise.after(np.maximum(1, rows / self._rows_per_window))
-        return self._test.peaks(spectra, np.where(counts, decibels, np.nan), usual, levels)
+        decibels = np.where(counts, decibels, np.nan)
+        return self._test.peaks(spectra, decibels, usual, levels, ongoing)
 
 
 class AgainstTheTrial(PeakFinder):
@@ -92,18 +106,18 @@ class AgainstTheTrial(PeakFinder):
         tries = min(len(lags), _TRIES_PER_WINDOW * self._windows) * self._test.tries
         self._chance = _CHANCE / _ROWS_OF_TRIALS / tries
 
-    def find(self, spectra: Array) -> Peaks:
+    def find(self, spectra: Array, ongoing: Array) -> Peaks:
         counts = np.asarray((np.isfinite(spectra) & (spectra > 0)).all(axis=-1))
         found = np.full((len(Peaks._fields), *spectra.shape[:2]), np.nan)
         for channel in range(spectra.shape[1]):
             lags = np.flatnonzero(counts[:, channel])
             if len(lags):
-                found[:, lags, channel] = self._of_channel(spectra[lags, channel])
+                found[:, lags, channel, None] = self._of_channel(spectra[lags, channel, None])
         return Peaks(*found)
 
     def _of_channel(self, spectra: Array) -> Peaks:
         decibels = self._test.decibels(spectra)
-        usual = np.median(decibels, axis=0)
+        usual = np.broadcast_to(np.median(decibels, axis=0), decibels.shape)
         tapers = self._test.tapers
         if self._windows >= _LEAST_WINDOWS_IN_TRIAL:
             # Few windows scatter less about their own median, and by chance less still.
@@ -111,7 +125,7 @@ class AgainstTheTrial(PeakFinder):
             deviation = widening * self._test.scatter(decibels, usual)
             tapers = np.maximum(tapers, tapers_from_scatter(deviation))
         levels = NoiseLevels(tapers, self._test.broadening, self._chance).after(self._windows)
-        return self._test.peaks(spectra, decibels, usual, levels)
+        return self._test.peaks(spectra, decibels, usual, levels, ongoing=np.zeros(1, bool))
 
 
 def estimator_of(info: SignalInfo, frequencies: Array, band: Band) -> Estimator | None:
@@ -123,19 +137,24 @@ def estimator_of(info: SignalInfo, frequencies: Array, band: Band) -> Estimator 
         return None
     half_bandwidth = spectra.half_bandwidth
     tapers = spectra.tapers
-    is_model = tapers is None
+    slepians = 0
     if tapers is None or half_bandwidth is None:
         seconds = max(info.span, spectra.window)
         half_bandwidth = _MODEL_SHARE_OF_BAND * (band[1] - band[0])
         if info.rate:
             half_bandwidth = max(half_bandwidth, _MODEL_TIME_BANDWIDTH / seconds)
         tapers = max(1.0, 2 * half_bandwidth * seconds)
+    elif spectra.taper in (None, "slepian"):  # pooled spectra do not say, and have the usual number
+        usual = math.floor(2 * half_bandwidth * spectra.window + _ROUNDING) - 1
+        slepians = max(1, min(round(tapers), usual))
+    else:
+        slepians = 1  # the first is much like any single taper
     return Estimator(
         frequencies=frequencies,
         nyquist=spectra.rate / 2,
         window=spectra.window,
         half_bandwidth=half_bandwidth,
         tapers=tapers,
-        is_model=is_model,
+        slepians=slepians,
         gain=info.response.at,
     )

@@ -1,6 +1,5 @@
 """The `band_power` node."""
 
-import math
 from typing import Literal
 
 import numpy as np
@@ -14,11 +13,9 @@ from spectrode.engine import Band, NodeSettings, Processor, Seconds, Signal, Sig
 from spectrode.nodes._shared.calibrating import StandardScores
 from spectrode.nodes._shared.facts import FilledBands, Spectra
 from spectrode.nodes._shared.filtered_band import warn_if_filtered_away
+from spectrode.nodes._shared.smoothed_band import warn_if_smoothed_over
 
 _LEAST_POWER = float(np.finfo(np.float32).tiny)
-_ROUNDING = 1e-6
-_MOST_SMOOTHING = 1.2
-"""In widths of a band. Up to here, a tone in its middle keeps most of its power in it."""
 _MOST_UNSEEN = 0.1
 """The share of a band that may lie outside every bin without a warning."""
 _MOST_LAG_SPREAD = 0.25
@@ -61,7 +58,12 @@ class BandPower(Processor):
         ends = [*bin_range(frequencies, nyquist), *np.ravel(list(settings.bands.values()))]
         reach = (min(ends), max(ends))
         self._integrate = BandIntegrator(frequencies, integrated, nyquist, reach)
-        self._warn_of_smoothing(spectrogram)
+        warn_if_smoothed_over(
+            self.log,
+            spectrogram,
+            {f"'{name}'": band for name, band in settings.bands.items()},
+            harm="a rhythm outside the band counts as inside, and one inside counts only in part",
+        )
         for name, band in settings.bands.items():
             self._warn_of_unseen_part(name, frequencies)
             warn_if_filtered_away(self.log, spectrogram, band, f"'{name}'")
@@ -102,31 +104,6 @@ class BandPower(Processor):
             )
         lag = float(np.mean(delays - spectrogram.delay))
         return envelopes[0].replace(delay=spectrogram.delay + lag)
-
-    def _warn_of_smoothing(self, spectrogram: SignalInfo) -> None:
-        spectra = Spectra.of(spectrogram)
-        if spectra is None or spectra.half_bandwidth is None or spectra.window is None:
-            return
-        smoothing = 2 * spectra.half_bandwidth
-        widths = {name: high - low for name, (low, high) in self.settings.bands.items()}
-        narrow = [name for name, width in widths.items() if _MOST_SMOOTHING * width < smoothing]
-        if not narrow:
-            return
-        half_width = min(widths.values()) / 2
-        if spectra.taper in (None, "slepian"):  # three tapers need a time-bandwidth product of 2
-            window = max(spectra.window, _rounded_up(2 / half_width))
-            advice = f"half_bandwidth: {half_width:g} and window: {window:g}"
-        else:
-            window = _rounded_up(spectra.window * spectra.half_bandwidth / half_width)
-            advice = f"window: {window:g}"
-        self.log.warning(
-            "the spectra are smoothed over %.3g Hz, which is wider than %s, so a rhythm outside "
-            "the band counts as inside, and one inside counts only in part.\n"
-            "Give the spectra %s, or widen the band.",
-            smoothing,
-            " and ".join(f"'{name}' ({widths[name]:g} Hz)" for name in narrow),
-            advice,
-        )
 
     def _warn_of_unseen_part(self, name: str, frequencies: Doubles) -> None:
         low, high = self.settings.bands[name]
@@ -180,11 +157,6 @@ def _nyquist(spectrogram: SignalInfo) -> float:
     if spectra is None or spectra.rate is None:
         return np.inf
     return spectra.rate / 2
-
-
-def _rounded_up(seconds: float) -> float:
-    """To tenths."""
-    return math.ceil(10 * seconds - _ROUNDING) / 10
 
 
 def _times_hertz(unit: str) -> str:

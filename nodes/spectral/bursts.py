@@ -17,6 +17,7 @@ from spectrode.nodes._shared.burst_finders import (
 )
 from spectrode.nodes._shared.doubt import Doubt
 from spectrode.nodes._shared.filtered_band import warn_if_filtered_away
+from spectrode.nodes._shared.smoothed_band import warn_if_smoothed_over
 from spectrode.nodes._shared.validity import RangeWarnings
 
 # The labels of its events.
@@ -88,6 +89,12 @@ class Bursts(Processor):
                 setting="band",
             )
         warn_if_filtered_away(self.log, spectra, self.settings.band)
+        warn_if_smoothed_over(
+            self.log,
+            spectra,
+            {"the band": self.settings.band},
+            harm="a burst beside the band may count as inside, and one inside may be missed",
+        )
         self._finder = self._choose_finder(frequencies)
         self._delay = spectra.as_envelope(self.settings.band).delay
         if len(self._lags):  # trials are cut later by the lag of the waveform
@@ -100,7 +107,7 @@ class Bursts(Processor):
     def _choose_finder(self, frequencies: Array) -> PeakFinder:
         band = self.settings.band
         if self.settings.prominence is not None:
-            return ByProminence(frequencies, band, self.settings.prominence)
+            return ByProminence(self._input, frequencies, band, self.settings.prominence)
         estimator = estimator_of(self._input, frequencies, band)
         if estimator is None:
             RangeWarnings(self.log).warn(
@@ -108,10 +115,23 @@ class Bursts(Processor):
                 why="the input is no power, or does not say how its spectra were made",
                 advice=f"Set `prominence`. Until then it is {_FALLBACK_PROMINENCE:g} dB.",
             )
-            return ByProminence(frequencies, band, _FALLBACK_PROMINENCE)
+            return ByProminence(self._input, frequencies, band, _FALLBACK_PROMINENCE)
         if len(self._lags):
             return AgainstTheTrial(self._lags, estimator, band)
         return AgainstThePast(self._input, estimator, band)
+
+    def why_nothing(self) -> str | None:
+        low, high = self.settings.band
+        if self.settings.prominence is None:
+            return (
+                f"no peak from {low:g} to {high:g} Hz stood out from the noise.\n"
+                "That is right if there was no burst. Weak ones need a window as long as they are."
+            )
+        return (
+            f"no peak from {low:g} to {high:g} Hz had a prominence of "
+            f"{self.settings.prominence:g} dB.\n"
+            "That is right if there was no burst. To find weaker ones, lower it or leave it unset."
+        )
 
     def reset(self) -> None:
         self._last_peaks = np.full((1, len(self._input.channels)), np.nan)
@@ -147,7 +167,7 @@ class Bursts(Processor):
 
     def _edges(self, spectra: Array, is_spoilt: Array, times: Array, centres: Array) -> list[_Edge]:
         """Where peaks appear or vanish. All four arrays go by window, the first two by channel."""
-        peaks = self._finder.find(spectra)
+        peaks = self._finder.find(spectra, ongoing=~np.isnan(self._last_peaks[0]))
         joined = np.concatenate([self._last_peaks, peaks.starting])
         only_goes_on = np.isnan(peaks.starting) & ~np.isnan(peaks.going_on)
         for row in np.flatnonzero((is_spoilt | only_goes_on).any(axis=1)):
