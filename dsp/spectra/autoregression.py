@@ -13,6 +13,8 @@ LONG_TRIAL = 100
 """From this many samples on, a trial's own mean and deviation are steady enough to use."""
 _USUAL_SIZES = 3
 """Chance makes a short trial up to this many times larger or smaller than the median."""
+_DEPENDENT = 1e-10
+"""An eigenvalue of the channels' correlations that only rounding keeps from 0."""
 
 
 class Autoregression(NamedTuple):
@@ -29,14 +31,15 @@ class Autoregression(NamedTuple):
 
     def transfer(self, cycles: Doubles) -> Array:
         """Frequency x channel x channel, at frequencies in cycles per sample."""
-        lags = np.arange(1, len(self.coefficients) + 1)
-        terms = np.tensordot(np.exp(-2j * np.pi * np.outer(cycles, lags)), self.coefficients, 1)
+        turns = np.vander(np.exp(-2j * np.pi * cycles), len(self.coefficients) + 1, increasing=True)
+        terms = np.tensordot(turns[:, 1:], self.coefficients, 1)
         return np.asarray(np.linalg.inv(np.eye(len(self.noise)) - terms))
 
-    def spectra(self, cycles: Doubles) -> Array:
-        """The spectral matrix: two-sided, per cycle per sample."""
+    def spectral_factors(self, cycles: Doubles) -> Array:
+        """Times its adjoint, each is the spectral matrix: two-sided, per cycle per sample."""
         transfer = self.transfer(cycles)
-        return np.asarray(transfer @ self.noise @ transfer.conj().swapaxes(1, 2))
+        rows = transfer.reshape(-1, len(self.noise))  # one product, and not one for each frequency
+        return np.asarray(rows @ np.linalg.cholesky(self.noise)).reshape(transfer.shape)
 
     def granger(self, cycles: Doubles) -> Doubles:
         """For two channels: Geweke's causality from the first to the second, then back."""
@@ -104,6 +107,17 @@ def fit_orders(trials: Doubles, order: int) -> list[Autoregression]:
     """The models of `fit_lattice`, from order 1 on."""
     lattice = fit_lattice(trials, order)
     return [lattice.model(lags) for lags in range(1, lattice.highest + 1)]
+
+
+def are_dependent(trials: Doubles) -> bool:
+    """Whether a channel of trial x time x channel is a weighted sum of the others."""
+    count, length, channels = trials.shape
+    if channels < 2 or count * (length - 1) <= channels:
+        return False
+    rows = (trials - trials.mean(axis=1, keepdims=True)).reshape(-1, channels)
+    if not rows.any(axis=0).all():
+        return False
+    return bool(np.linalg.eigvalsh(np.corrcoef(rows.T))[0] < _DEPENDENT)
 
 
 def largest_root(trials: Doubles, order: int) -> float:

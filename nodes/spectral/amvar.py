@@ -9,7 +9,7 @@ from pydantic import NonNegativeFloat, PositiveFloat, PositiveInt
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.multitaper.tapers import frequency_bins
-from spectrode.dsp.spectra.autoregression import LONG_TRIAL, ensemble, largest_root
+from spectrode.dsp.spectra.autoregression import LONG_TRIAL, are_dependent, ensemble, largest_root
 from spectrode.dsp.spectra.lattice import recursion
 from spectrode.dsp.spectra.levels import Fitted, fit_windows, without_trend
 from spectrode.engine import EventsInfo, Hertz, Seconds, SignalInfo
@@ -82,6 +82,8 @@ class Amvar(Pooling):
     _pairs: Array
     """Pair x 2 channels."""
     _unstable_fits: int
+    _saw_dependence: bool
+    """Whether a fit has failed because some channels follow from the others."""
 
     @property
     def ports(self) -> Mapping[str, frozenset[str]]:
@@ -104,6 +106,7 @@ class Amvar(Pooling):
         self._check_order(channels)
         self._preprocesses = self.on_trials and settings.preprocess
         self._unstable_fits = 0
+        self._saw_dependence = False
 
         power = self._describe_power(signal, lag_axis)
         infos = {"power": power, "fit": SignalInfo(rate=0, channels=_Fit._fields, axes=lag_axis)}
@@ -200,13 +203,16 @@ class Amvar(Pooling):
                     granger[pair] = of_pair.model.granger(self._cycles)
             fitted = self._fit(chosen[..., members], samples)
             if fitted is None:
+                self._saw_dependence = self._saw_dependence or are_dependent(chosen[..., members])
                 continue
-            spectra = np.full((channels, channels, len(self._cycles)), np.nan, complex)
-            of_members = fitted.model.spectra(self._cycles)
-            spectra[np.ix_(members, members)] = of_members.transpose(1, 2, 0)
-            powers = np.einsum("iif->if", spectra).real
-            power[own] = powers[own]
-            coherence[pairs] = (np.abs(spectra[x, y]) / np.sqrt(powers[x] * powers[y]))[pairs]
+            factors = fitted.model.spectral_factors(self._cycles)
+            parts = factors.view(float)  # real and imaginary, side by side
+            powers = np.einsum("fij,fij->if", parts, parts)
+            power[own] = powers[np.searchsorted(members, own)]
+            if len(pairs):
+                first, second = np.searchsorted(members, self._pairs[pairs].T)
+                cross = np.einsum("fpj,fpj->pf", factors[:, first], factors[:, second].conj())
+                coherence[pairs] = np.abs(cross) / np.sqrt(powers[first] * powers[second])
             if len(kept) > most_items:
                 most_items = len(kept)
                 fit = _quality(fitted, samples)
@@ -221,6 +227,14 @@ class Amvar(Pooling):
             "coherence": coherence,
             "granger": granger.reshape(-1, len(self._cycles)),
         }
+
+    def why_nothing(self) -> str | None:
+        if not self._saw_dependence:
+            return super().why_nothing()
+        return (
+            "the channels are linearly dependent, as after an average reference or when one is "
+            "there twice.\nLeave one of them out with `select`."
+        )
 
     def _fit(self, windows: Array, samples: int) -> Fitted | None:
         """Of the given `order`, or the best by AIC. None if the data allow no such model."""

@@ -118,3 +118,16 @@ def test_a_bad_trial_of_one_channel_harms_only_itself(rng, bad, preprocess):
     np.testing.assert_allclose(power[2], last(samples, first_trial=1)[0][2], rtol=1e-3)
     assert np.isfinite(coherence).all()
     assert np.isfinite(granger).all()
+
+
+@pytest.mark.parametrize("precision", [np.float64, np.float32])
+def test_it_names_an_average_reference_as_the_cause_of_no_fit(rng, precision):
+    samples = rng.normal(size=(400, 4))
+    referenced = (samples - samples.mean(axis=1, keepdims=True)).astype(precision)
+    node = Amvar()
+    assert np.isnan(analyse(node, signal=referenced).power).all()
+    assert "linearly dependent" in node.why_nothing()
+
+    node = Amvar()
+    analyse(node, signal=np.zeros((400, 4)))
+    assert not node.why_nothing()
