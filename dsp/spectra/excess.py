@@ -29,6 +29,9 @@ _EVEN = 0.7
 """That holds where the noise is so even across the bandwidth that they keep this share."""
 _MODEL_RIPPLE = 3.0
 """An autoregression of low order may ripple this much about a spectrum without a peak."""
+_SEVERAL_TAPERS = 3
+_LOSS_OF_MEAN = 2.0
+"""With several tapers, taking off the mean costs at most this, half a bandwidth from 0 Hz."""
 _PASSING = 0.25
 """A frequency passes the filters if it keeps this share of what the best one keeps."""
 _STEEPEST = 1.7
@@ -118,6 +121,10 @@ class ExcessTest:
         # Taking off each window's mean lowers the spectrum near 0 Hz, which makes no valley.
         self._may_be_valley = unmirrored >= (spacing / 2 / reach if estimator.is_model else 1)
         self._may_be_valley &= passes
+        self._valley_lift = np.where(self._may_be_valley, 0, np.inf)
+        """What is added to the usual spectrum before its valleys are looked for."""
+        if estimator.slepians >= _SEVERAL_TAPERS:
+            self._valley_lift[passes & (unmirrored >= 1 / 2) & (unmirrored < 1)] = _LOSS_OF_MEAN
         slack = max(spacing, reach / 2)
         # A model's value at 0 Hz is not doubled, so the next one would often be a maximum.
         may_be_top = frequencies > (_PAST_FIRST_BIN * spacing if estimator.is_model else 0)
@@ -196,9 +203,9 @@ class ExcessTest:
 
     def _humps(self, usual: Doubles) -> Doubles:
         """How far it stands above its valleys, but not through the filters' doing."""
-        humps = heights_above_valleys(np.where(self._may_be_valley, usual, np.inf))
+        humps = heights_above_valleys(usual + self._valley_lift)
         if self._gains.any():
-            unfiltered = np.where(self._may_be_valley, usual - self._gains, np.inf)
+            unfiltered = usual - self._gains + self._valley_lift
             humps = np.minimum(humps, heights_above_valleys(unfiltered))
         if self._is_model:
             humps = np.maximum(humps - _MODEL_RIPPLE, 0)

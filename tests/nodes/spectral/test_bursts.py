@@ -103,3 +103,67 @@ def test_the_lag_of_filters_is_taken_off():
         return edges.values["event_time"][[0, -1]].mean()
 
     assert middle(Filter(low=13, high=30)) == pytest.approx(middle(), abs=0.012)
+
+
+def bursts_at(frequency):
+    """Six, of 1 s each."""
+    return np.sin(2 * np.pi * frequency * TIMES) * (np.abs(TIMES % 4 - 2.5) < 0.5)
+
+
+@pytest.mark.parametrize(("frequency", "own"), [(5.5, 0), (10, 1), (15, 2), (27, 2), (34, None)])
+def test_a_burst_counts_in_its_own_band_only(rng, frequency, own):
+    samples = lfilter([1], [1, -0.9], rng.normal(size=len(TIMES))) + 15 * bursts_at(frequency)
+    for index, band in enumerate([(4, 8), (8, 12), (13, 30)]):
+        edges = found_in(samples, Spectrogram(), band=band)
+        assert len(edges) == (12 if index == own else 0)
+        if index == own:
+            assert np.median(edges.values["frequency"][::2]) == pytest.approx(frequency, abs=1.5)
+
+
+def test_a_plateau_that_fills_the_spectra_has_its_middle(rng):
+    samples = lfilter([1], [1, -0.9], rng.normal(size=len(TIMES))) + 6 * BETA
+    edges = found_in(samples, Spectrogram(fmin=13, fmax=30))
+    assert len(edges) == 12
+    assert np.median(edges.values["frequency"][::2]) == pytest.approx(20, abs=1.5)
+
+
+@pytest.mark.parametrize(("frequency", "only_with_it"), [(6, True), (50, True), (50, False)])
+def test_a_stronger_rhythm_beside_the_band_hides_no_burst(rng, frequency, only_with_it):
+    other = 8 * np.sin(2 * np.pi * frequency * TIMES) * ((BETA != 0) | (not only_with_it))
+    spectrogram = Spectrogram(window=0.5, half_bandwidth=4)
+    assert len(found_in(rng.normal(size=len(TIMES)) + 3 * BETA + other, spectrogram)) == 12
+
+
+@pytest.mark.parametrize(
+    "band_pass", [{"low": 15, "high": 25}, {"low": 18, "high": 22, "order": 4}]
+)
+def test_a_strong_burst_behind_a_narrow_filter_is_one(rng, band_pass):
+    burst = 300 * np.exp(-0.5 * ((TIMES - 20) / 0.15) ** 2) * np.cos(2 * np.pi * 20 * TIMES)
+    spectrogram = Spectrogram(window=0.5, step=0.02, half_bandwidth=4, fmax=45)
+    edges = found_in(burst + rng.normal(size=len(TIMES)), Filter(**band_pass), spectrogram)
+    assert edges.labels.tolist() == ["start", "end"]
+
+
+def test_a_steady_rhythm_on_a_slope_is_one_burst(rng):
+    noise = lfilter([1], [1, -0.9], rng.normal(size=len(TIMES)))
+    samples = noise + 12 * np.sin(2 * np.pi * 20 * TIMES)
+    assert found_in(samples, Spectrogram()).labels.tolist() == ["start"]
+
+
+def test_it_warns_of_smoothing_that_is_wider_than_the_band(rng, caplog):
+    found_in(rng.normal(size=200), Spectrogram())
+    assert not caplog.text
+    found_in(rng.normal(size=200), Spectrogram(), band=(8, 12))
+    assert "smoothed over 20 Hz, which is wider than the band (4 Hz)" in caplog.text
+
+
+@pytest.mark.parametrize(("pole", "band"), [(0.7, (0.5, 8)), (-0.7, (92, 99.5))])
+def test_the_halved_ends_of_a_model_make_no_peak(rng, pole, band):
+    samples = lfilter([1], [1, -pole], rng.normal(size=1000))
+    nodes = [Amvar(order=1, window=2, step=1), Bursts(band=band, prominence=1)]
+    assert not len(through(samples, *nodes, info=SignalInfo(rate=200, channels=["a"]))[0])
+
+
+def test_finding_nothing_is_put_down_to_the_signal():
+    assert "from 13 to 30 Hz stood out from the noise" in Bursts(band=(13, 30)).why_nothing()
+    assert "a prominence of 6 dB" in Bursts(band=(13, 30), prominence=6).why_nothing()
