@@ -70,13 +70,15 @@ class PooledPairs:
     """
 
     def __init__(self, transforms: Array, good: Array, pairs: Indices) -> None:
-        self._pairs = np.ascontiguousarray(pairs, np.int64)
+        self.pairs = np.ascontiguousarray(pairs, np.int64)
         self._good = good
         self._is_complete = bool(good.all())
         self.shared: Array = good[:, pairs[:, 0]] & good[:, pairs[:, 1]]
         """Block x pair: whether both channels are good."""
         if not self._is_complete:
             transforms = np.where(good.T[:, :, None, None], transforms, 0)
+        self.transforms = transforms
+        """With 0 in the bad blocks."""
         channels, _, self._tapers, frequencies = transforms.shape
         transforms = transforms.reshape(channels, -1, frequencies)
         powers = _squared(transforms).reshape(channels, -1, self._tapers, frequencies)
@@ -89,11 +91,11 @@ class PooledPairs:
     def coherency(self) -> Coherency:
         real = np.ascontiguousarray(self._unit.real, np.float32)
         imag = np.ascontiguousarray(self._unit.imag, np.float32)
-        shape = (len(self._pairs), self._unit.shape[2])
+        shape = (len(self.pairs), self._unit.shape[2])
         cross_real = np.zeros(shape, np.float32)
         cross_imag = np.zeros(shape, np.float32)
         magnitude = np.zeros(shape, np.float32)
-        _cross.compiled(real, imag, self._pairs, cross_real, cross_imag, magnitude)
+        _cross.compiled(real, imag, self.pairs, cross_real, cross_imag, magnitude)
         phase = np.arctan2(cross_imag, cross_real, out=cross_imag)
         if not self._is_complete:
             magnitude /= np.sqrt(self._power_shares.prod(axis=0))
@@ -107,12 +109,12 @@ class PooledPairs:
         judged at the `frequencies` of this mask, and is NaN without any.
         """
         shares = (self._by_taper / self._totals[:, None]).sum(axis=2, where=frequencies)
-        first, second = (shares / frequencies.sum())[self._pairs.T]
+        first, second = (shares / frequencies.sum())[self.pairs.T]
         return np.asarray(self._tapers * np.einsum("pk,pk->p", first, second) - 1)
 
     def powers(self) -> Array:
         """2 x pair x frequency: the mean squared transforms of the first and the second channel."""
-        totals = self._totals[self._pairs.T]
+        totals = self._totals[self.pairs.T]
         if not self._is_complete:
             totals = totals * self._power_shares
         return np.asarray(totals / (self._tapers * self.shared.sum(axis=0)[:, None]))
@@ -120,18 +122,18 @@ class PooledPairs:
     @cached_property
     def _power_shares(self) -> Array:
         """2 x pair x frequency: the share of each channel's power that is in the pair's blocks."""
-        shares = np.empty((2, len(self._pairs), self._unit.shape[2]))
-        for channel in np.unique(self._pairs):
+        shares = np.empty((2, len(self.pairs), self._unit.shape[2]))
+        for channel in np.unique(self.pairs):
             by_block = self._by_block(_squared(self._unit[channel][None]))[0]
-            pairs, sides = np.nonzero(self._pairs == channel)
+            pairs, sides = np.nonzero(self.pairs == channel)
             shares[sides, pairs] = self.shared[:, pairs].T @ by_block
         return shares
 
     def phase_histogram(self, bins: int) -> Array:
         """Pair x frequency x bin: how many blocks have each phase difference, from -pi to pi."""
-        counts = np.empty((len(self._pairs), self._unit.shape[2], bins), np.float32)
+        counts = np.empty((len(self.pairs), self._unit.shape[2], bins), np.float32)
         for batch in self._batches():
-            x, y = self._pairs[batch].T
+            x, y = self.pairs[batch].T
             cross = self._by_block(self._unit[x] * self._unit[y].conj())
             pairs, blocks, frequencies = np.nonzero(np.abs(cross) > 0)  # 0 and NaN have no phase
             turns = np.angle(cross[pairs, blocks, frequencies]).astype(float) / (2 * np.pi) + 0.5
@@ -143,12 +145,12 @@ class PooledPairs:
 
     def jackknife(self, independent: Array) -> Scatter:
         """From leaving out one taper of one block. Each pair's are worth `independent` ones."""
-        variances = np.empty((2, len(self._pairs), self._unit.shape[2]))
+        variances = np.empty((2, len(self.pairs), self._unit.shape[2]))
         unit = self._unit.astype(complex)
         power = _squared(unit)
         scale = _scale_without_one(power)
         for batch in self._batches():
-            x, y = self._pairs[batch].T
+            x, y = self.pairs[batch].T
             used: Array | np.bool_ = np.True_
             if self.shared[:, batch].all():
                 scales = scale[x] * scale[y]
@@ -169,7 +171,7 @@ class PooledPairs:
 
     def _batches(self) -> list[slice]:
         size = max(1, _BATCH_VALUES // self._unit[0].size)
-        return [slice(first, first + size) for first in range(0, len(self._pairs), size)]
+        return [slice(first, first + size) for first in range(0, len(self.pairs), size)]
 
     def _by_block(self, values: Array) -> Array:
         """Adds up each block's tapers, along axis 1."""

@@ -65,7 +65,7 @@ def stabilised(magnitude: Array) -> Array:
 def null_threshold(independent: float, alpha: float, tests: int) -> float:
     """Unrelated signals exceed this in any of `tests` with a probability of at most `alpha`."""
     if independent > 1:
-        return float(np.sqrt(1 - _per_test(alpha, tests) ** (1 / (independent - 1))))
+        return float(np.sqrt(1 - chance_per_test(alpha, tests) ** (1 / (independent - 1))))
     return 1.0
 
 
@@ -79,7 +79,7 @@ def null_thresholds(independent: Array, worth: TaperWorth, alpha: float, tests: 
     near = worth.degrees_per_taper != 2
     scale = 1 / (1 + worth.realness[near])
     others = distinct[:, None] * worth.share[near] - 1
-    raised = np.sqrt(1 - betaincinv(scale * others, scale, _per_test(alpha, tests)))
+    raised = np.sqrt(1 - betaincinv(scale * others, scale, chance_per_test(alpha, tests)))
     table[:, near] = np.where(others > 0, raised, 1)
     table[distinct == 0] = np.nan
     if len(distinct) == 1:
@@ -97,18 +97,19 @@ def common_threshold(independent: float, worth: TaperWorth, alpha: float, tests:
 
     def excess(level: float) -> float:
         chances = betainc(scale * others, scale, 1 - level**2)
-        return float(chances.mean()) - _per_test(alpha, tests)
+        return float(chances.mean()) - chance_per_test(alpha, tests)
 
     return float(brentq(excess, lowest, 1.0)) if excess(lowest) > 0 else lowest
 
 
-def _per_test(alpha: float, tests: int) -> float:
+def chance_per_test(alpha: float, tests: int) -> float:
     """By Šidák's rule."""
     return float(-np.expm1(np.log1p(-alpha) / tests))
 
 
 def coherence_errors(
     magnitude: Array,
+    significant: Array,
     scatter: Scatter,
     independent: Array,
     spikes: Array,
@@ -123,7 +124,6 @@ def coherence_errors(
     """
     degrees = 2 * (independent[:, None] * worth.share - 1) / (1 + worth.realness)
     degrees = np.maximum(degrees, _FEWEST_DEGREES)
-    significant = magnitude > null_thresholds(independent, worth, alpha)
     ceiling, variance = _from_spike_counts(magnitude, spikes[..., None])
     error = np.sqrt(np.fmax(scatter.stabilised**2, 1 / degrees) + variance)
     low, high = _magnitude_interval(np.minimum(magnitude, ceiling), error, degrees, alpha)

@@ -70,6 +70,8 @@ class LeadingMode(NamedTuple):
     """Frequency x channel, of unit length. NaN for channels without a good block."""
     powers: Doubles
     """Frequency x channel, in a common unit."""
+    taper_covariance: Array
+    """Frequency x taper x taper, summed over channels and blocks."""
 
 
 def space_frequency_mode(transforms: Array, good: Array) -> LeadingMode:
@@ -77,7 +79,7 @@ def space_frequency_mode(transforms: Array, good: Array) -> LeadingMode:
 
     A channel's good blocks are scaled up to make good the power of its others.
     """
-    channels, _, _, frequencies = transforms.shape
+    channels, blocks, tapers, frequencies = transforms.shape
     present = good.mean(axis=0)
     boost = np.where(present > 0, present, 1) ** -0.5
     kept = np.where(good.T[:, :, None, None], transforms, 0).reshape(channels, -1, frequencies)
@@ -88,15 +90,20 @@ def space_frequency_mode(transforms: Array, good: Array) -> LeadingMode:
     if channels <= matrices.shape[2]:
         values, vectors = np.linalg.eigh(matrices @ adjoint)
         mode = vectors[..., -1]
+        by_taper = matrices.reshape(frequencies, -1, tapers)
+        covariance = by_taper.conj().swapaxes(1, 2) @ by_taper
     else:
-        values, vectors = np.linalg.eigh(adjoint @ matrices)
+        gram = adjoint @ matrices
+        values, vectors = np.linalg.eigh(gram)
         mode = (matrices @ vectors[..., -1:])[..., 0]
+        covariance = np.einsum("fbkbl->fkl", gram.reshape(-1, blocks, tapers, blocks, tapers))
     mode = mode * boost  # its products with the others still lack the blocks
     mode /= np.linalg.norm(mode, axis=1, keepdims=True)
     mode[:, present == 0] = np.nan
     mode[values[:, -1] <= 0] = np.nan
     powers = (matrices.real**2 + matrices.imag**2).sum(axis=2)
-    return LeadingMode(share=values[:, -1] / values.sum(axis=1), mode=mode, powers=powers)
+    share = values[:, -1] / values.sum(axis=1)
+    return LeadingMode(share=share, mode=mode, powers=powers, taper_covariance=covariance)
 
 
 def null_share(powers: Doubles, independent: Doubles, alpha: float) -> Doubles:

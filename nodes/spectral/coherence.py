@@ -7,8 +7,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from spectrode.dsp.spectra import unevenness
 from spectrode.dsp.spectra.coherence import Coherency, PooledPairs, compile_kernel
 from spectrode.dsp.spectra.coherence_errors import (
+    chance_per_test,
     coherence_errors,
     common_threshold,
     discount_for_few_spikes,
@@ -58,7 +60,8 @@ class Coherence(Tapered):
     Port `magnitude`, from 0 to 1. Port `phase`, in radians: positive where the pair's first channel
     leads, and as it was before any filters. Port `thresholds`: the magnitude that unrelated signals
     exceed with a chance of `alpha`. Port `threshold` gives that as one number for all pairs;
-    without a `correction`, it does not hold near 0 Hz and Nyquist. Some settings add further ports.
+    without a `correction`, it does not hold near 0 Hz and Nyquist, and it never does where both
+    spectra are very steep. Some settings add further ports.
     """
 
     class Settings(TaperedSettings):
@@ -91,6 +94,8 @@ class Coherence(Tapered):
     _worth: TaperWorth
     _common_worth: TaperWorth
     """For a corrected `threshold`. All frequencies pay for it, so it allows only for 1/f."""
+    _unevenness: unevenness.Unevenness | None
+    """None where a pair has spikes, or there is one taper."""
     _undoers: dict[str, PhaseUndoer]
     """For the inputs whose filters have turned their phases against the other's, by role."""
     _cross_density: Array
@@ -148,6 +153,10 @@ class Coherence(Tapered):
         self._worth = self.taper_worth(x, y or x)
         if settings.correction != "none":
             self._common_worth = self.taper_worth(x, y or x, field_slope=1.0)
+        self._unevenness = None
+        if not self._trains and len(self.transform.tapers) > 1:
+            self._unevenness = unevenness.Unevenness(self.transform)
+            unevenness.compile_kernel()
         density = self.transform.density
         self._cross_density = np.sqrt(density(first_spikes) * density(second_spikes))
         self._gain_scale = self.rate ** (second_spikes - first_spikes)
@@ -253,17 +262,31 @@ class Coherence(Tapered):
             discount = discount_for_few_spikes(spikes, independent)
         discounted = independent / discount
 
+        def thresholds(tests: int) -> Array:
+            levels = null_thresholds(discounted, self._worth, settings.alpha, tests)
+            if self._unevenness is None:
+                return levels
+            chance = chance_per_test(settings.alpha, tests)
+            return self._unevenness.raised(levels, pooled, independent, chance)
+
         found: dict[str, Array | float] = {
             "magnitude": coherency.magnitude,
             "phase": coherency.phase,
-            "thresholds": null_thresholds(discounted, self._worth, settings.alpha, self._tests),
+            "thresholds": thresholds(self._tests),
             "independent": independent,
             "discount": discount,
         }
         if settings.interval:
             scatter = pooled.jackknife(independent)
+            significant = coherency.magnitude > thresholds(tests=1)
             errors = coherence_errors(
-                coherency.magnitude, scatter, discounted, spikes, self._worth, settings.alpha
+                coherency.magnitude,
+                significant,
+                scatter,
+                discounted,
+                spikes,
+                self._worth,
+                settings.alpha,
             )
             unknown = too_few(independent, JACKKNIFE_TAPERS)[:, None] | np.isnan(
                 coherency.magnitude

@@ -5,6 +5,7 @@ import numpy as np
 from spectrode.common.errors import SettingError
 from spectrode.dsp.spectra.modes import null_share, space_frequency_mode
 from spectrode.dsp.spectra.taper_worth import TaperWorth
+from spectrode.dsp.spectra.unevenness import Unevenness
 from spectrode.engine import EventsInfo, SignalInfo
 from spectrode.engine.display import Display, Part
 from spectrode.engine.messages import Array
@@ -35,6 +36,7 @@ class GlobalCoherence(Tapered):
 
     _reference: int
     _worth: TaperWorth
+    _unevenness: Unevenness
     _told_of_reference: bool
     """Whether the user knows that another channel has stood in for it."""
 
@@ -54,6 +56,7 @@ class GlobalCoherence(Tapered):
         self.cut_windows()
         self.need_several("global coherence")
         self._worth = self.taper_worth(signal, signal)
+        self._unevenness = Unevenness(self.transform)
         self._told_of_reference = False
         share = self.by_frequency(["all"], unit="1")
         mode = share.replace(axes={**share.axes, "site": signal.channels})
@@ -73,13 +76,12 @@ class GlobalCoherence(Tapered):
 
     def _estimate_window(self, items: list[Array], starts: Array, window: int) -> Estimate:
         transforms, good = self.pooled_window(items, window)
-        share, mode, powers = space_frequency_mode(transforms, good)
+        share, mode, powers, covariance = space_frequency_mode(transforms, good)
         has_power = np.asarray(powers.any(axis=0))
         if has_power.sum() < 2:  # one channel is coherent with itself
             share[:] = np.nan
         reference = self._reference_among(has_power)
-        independent = self._dimensions(starts, powers, tapers=transforms.shape[2])
-        independent *= self._worth.degrees_per_taper / 2 / _likeness(good[:, has_power])
+        independent = self._dimensions(starts, powers, covariance) / _likeness(good[:, has_power])
         threshold = null_share(powers, independent, self.settings.alpha)
         found = {
             "magnitude": share,
@@ -89,17 +91,21 @@ class GlobalCoherence(Tapered):
         }
         return {port: values.astype(np.float32)[None] for port, values in found.items()}
 
-    def _dimensions(self, starts: Array, powers: Array, tapers: int) -> Array:
+    def _dimensions(self, starts: Array, powers: Array, covariance: Array) -> Array:
         """What the tapers are worth for the leading mode, at each frequency.
 
-        Overlapping windows see some directions more often than others. The more channels there
-        are, the more surely the leading mode of noise finds the one that is seen most.
+        Overlapping windows see some directions more often than others, and so do the tapers of a
+        steep spectrum. The more channels there are, the more surely the leading mode of noise
+        finds the one that is seen most.
         """
         independent = self.independent(starts)
+        tapers = len(self.transform.tapers)
         fewest = min(independent, tapers * len(starts) / self.transform.most_repeats(starts))
         channels = powers.sum(axis=1) ** 2 / (powers**2).sum(axis=1)
         sureness = 1 / (1 + np.sqrt(independent / channels))
-        return np.asarray(1 / ((1 - sureness) / independent + sureness / fewest))
+        discount = self._unevenness.discount_of_mode(covariance, channels, independent, sureness)
+        worth = np.minimum(self._worth.degrees_per_taper / 2, 1 / discount)
+        return np.asarray(worth / ((1 - sureness) / independent + sureness / fewest))
 
     def _reference_among(self, has_power: Array) -> int:
         if has_power[self._reference] or not has_power.any():

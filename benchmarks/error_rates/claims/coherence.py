@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from benchmarks.error_rates.measuring import Condition
 from benchmarks.error_rates.tapered_runs import RATE, Design, Random, Source
 from spectrode.engine import Feed
 from spectrode.engine.messages import Array
-from spectrode.nodes import Coherence, Filter, GlobalCoherence
+from spectrode.nodes import Coherence, Envelope, Filter, GlobalCoherence
 
 Sources = tuple[Source, Source]
 
@@ -200,4 +201,50 @@ def _global_thresholds() -> Iterator[Condition]:
             )
 
 
-CONDITIONS = [*_thresholds(), *_thresholds_behind_filters(), *_intervals(), *_global_thresholds()]
+_STEEP_KINDS = ("1/f² noise", "envelopes of noise")
+_WORST_BAND = (1.5 * runs.HALF_BANDWIDTH, 3 * runs.HALF_BANDWIDTH)
+"""Just beyond the tapers' reach from 0 Hz, leakage is strongest."""
+
+
+def _steep_noise(random: Random, kind: str, rows: int, channels: int) -> Array:
+    if kind == "1/f² noise":
+        return runs.noise(random, "1/f²", rows, channels)
+    samples = runs.noise(random, "white", rows + RATE, channels)
+    band_pass = Feed(Filter(low=40, high=60), runs.described(samples))
+    envelope = Feed(Envelope(window=0.08), band_pass.info)
+    return np.asarray(envelope.push(band_pass.push(samples)).data[-rows:])
+
+
+def _passes_where_steep(random: Random, design: Design, kind: str, channels: int | None) -> Array:
+    """Of global coherence; without `channels`, of pairs."""
+    samples = _steep_noise(random, kind, design.rows, channels or _CHANNELS)
+    if channels:
+        found = design.run(random, GlobalCoherence, {"signal": samples}, fmax=40)
+        passed = found["magnitude"] > found["threshold"]
+    else:
+        found = design.run(random, Coherence, {"x": samples}, fmax=40)
+        passed = found["magnitude"] > found["thresholds"]
+    low, high = _WORST_BAND
+    return np.asarray(passed[:, (found["frequencies"] >= low) & (found["frequencies"] <= high)])
+
+
+def _thresholds_where_steep() -> Iterator[Condition]:
+    for design, kind, channels in product(runs.MAIN_DESIGNS, _STEEP_KINDS, (None, 3, 8, 64)):
+        array = f"{channels} channels" if channels else "pairs"
+        yield Condition(
+            node="global_coherence" if channels else "coherence",
+            claim="threshold" if channels else "thresholds",
+            situation=f"{kind} where most leaks, {array}, {design.name}",
+            draw=partial(_passes_where_steep, design=design, kind=kind, channels=channels),
+            draws={None: 6, 64: 20}.get(channels, 60),
+            quick=design is runs.ONE_WINDOW and channels in (None, 64),
+        )
+
+
+CONDITIONS = [
+    *_thresholds(),
+    *_thresholds_behind_filters(),
+    *_intervals(),
+    *_global_thresholds(),
+    *_thresholds_where_steep(),
+]

@@ -50,3 +50,13 @@ def test_bad_trials_and_a_dead_reference_leave_the_mode(rng, caplog):
     np.testing.assert_allclose(found.amplitude[-1, 0, 0], [np.nan, *[5**-0.5] * 5], rtol=0.03)
     np.testing.assert_allclose(found.phase[-1, 0, 0], [np.nan, *phases[:5]], atol=0.03)
     assert caplog.text.count("the reference c0 is flat or NaN") == 1
+
+
+def test_the_threshold_tells_a_shared_source_from_shared_leakage(rng):
+    def passes(samples):
+        found = analyse(GlobalCoherence(step=0.3, fmin=15, fmax=60), signal=samples)
+        return (found.magnitude > found.threshold).mean()
+
+    walks = rng.normal(size=(6000, 33)).cumsum(axis=0)
+    assert passes(walks[:, 1:]) < 0.05
+    assert passes(walks[:, 1:] + 2 * walks[:, :1]) > 0.6
