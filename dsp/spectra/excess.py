@@ -32,6 +32,8 @@ _MODEL_RIPPLE = 3.0
 _SEVERAL_TAPERS = 3
 _LOSS_OF_MEAN = 2.0
 """With several tapers, taking off the mean costs at most this, half a bandwidth from 0 Hz."""
+_WIDEST_FIT = 30
+"""In half bandwidths. In a wider band, a plateau is too narrow for its shape to matter."""
 _PASSING = 0.25
 """A frequency passes the filters if it keeps this share of what the best one keeps."""
 _STEEPEST = 1.7
@@ -137,7 +139,7 @@ class ExcessTest:
         is_apart = (frequencies < low - reach) | (frequencies > high + reach)
         self._references = np.flatnonzero(is_apart & passes)
         self._plateaus = None
-        if not estimator.is_model:
+        if not estimator.is_model and high - low <= _WIDEST_FIT * reach:
             self._plateaus = Plateaus(
                 frequencies,
                 band,
@@ -170,15 +172,19 @@ class ExcessTest:
                 excess -= np.maximum(rise, 0)
             is_clear = excess > levels.to_start
             shows = self._near_band & (excess > levels.to_go_on)
-            if self._plateaus is None:
-                is_top = spectra >= ndimage.maximum_filter1d(spectra, _NEIGHBOURS, mode="mirror")
-                starts = is_top & self._in_band & is_clear
-                return Peaks(self._highest(excess, starts), self._highest(excess, is_top & shows))
             ratios = np.exp(excess / _DECIBELS)
-            is_clear |= self._smoothed(ratios) > np.exp(levels.to_start_broadly / _DECIBELS)
+            shape = spectra
+            if not self._is_model:
+                shape = self._smoothed(ratios)
+                is_clear |= shape > np.exp(levels.to_start_broadly / _DECIBELS)
+        if self._plateaus is None:
+            width = _NEIGHBOURS if self._is_model else self._width
+            is_top = shape >= ndimage.maximum_filter1d(shape, width, mode="mirror")
+            starts = is_top & self._in_band & is_clear
+            return Peaks(self._highest(excess, starts), self._highest(excess, is_top & shows))
 
-        may_start = (is_clear & self._in_band).any(axis=-1)
-        may_go_on = shows.any(axis=-1) | np.isnan(excess).any(axis=-1)
+        may_start = np.asarray((is_clear & self._in_band).any(axis=-1))
+        may_go_on = np.asarray((shows | np.isnan(excess)).any(axis=-1))
         found = Peaks(*np.full((len(Peaks._fields), *may_start.shape), np.nan))
         bins = self._plateaus.bins
         for place in zip(*np.nonzero(_in_runs(may_start, may_go_on, ongoing)), strict=True):

@@ -5,11 +5,13 @@ little, and it may be folded at 0 Hz or cut off by the spectrum's ends. So its w
 compared with the shapes that rhythms of known frequencies give.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy.fft
 
-from spectrode.dsp.arrays import Doubles
+from spectrode.dsp.arrays import TINY, Array, Doubles
 from spectrode.dsp.multitaper.tapers import slepian_tapers
 
 _FILLS = (1.0, 0.7, 0.5, 0.35, 0.2, 0.1)
@@ -18,9 +20,9 @@ _MOSTLY_FILLED = 0.7
 _REACH = 2.0
 """In half bandwidths beyond the band: how far the spectrum is looked at."""
 _STEPS_PER_HALF_BANDWIDTH = 20
-_MOST_STEPS = 400
-_POINTS_PER_CYCLE = 4
-_FEWEST_POINTS = 64
+_POINTS_PER_TIME_BANDWIDTH = 64
+"""Tapers are smooth, so this many of their samples describe them."""
+_PADDING = 16
 _SHAPE_ERROR = 0.2
 """A real burst's plateau differs from the ideal one by this share of its own height."""
 _LEAKAGE = 0.03
@@ -60,7 +62,7 @@ class Plateaus:
         self.bins = slice(first, last + 1, stride)
         """Those that `fit` takes. Padding adds bins that tell nothing new."""
 
-        step = max(half_bandwidth / _STEPS_PER_HALF_BANDWIDTH, (high - low) / _MOST_STEPS)
+        step = half_bandwidth / _STEPS_PER_HALF_BANDWIDTH
         lowest = max(low - reach, step) / step
         highest = min(high + reach, rate / 2) / step
         centres = np.union1d(np.arange(np.ceil(lowest), highest) * step, [(low + high) / 2])
@@ -68,11 +70,11 @@ class Plateaus:
         self._in_band = (centres >= low) & (centres <= high)
         self._half_bandwidth = half_bandwidth
 
-        fastest = min(rate, _POINTS_PER_CYCLE * (high + reach))
-        points = min(round(rate * window), max(_FEWEST_POINTS, round(fastest * window)))
+        samples = round(rate * window)
+        points = min(samples, math.ceil(_POINTS_PER_TIME_BANDWIDTH * half_bandwidth * window))
         slepians = slepian_tapers(points, half_bandwidth * window, tapers)
-        self._shapes = _shapes(slepians, centres * window, frequencies[self.bins] * window)
-        self._squares = self._shapes**2
+        self._shapes = _shapes(slepians, centres * window, frequencies[self.bins] * window, samples)
+        self._squares = self._shapes**2 + TINY
 
     def fit(self, added: Doubles, noise: Doubles, tapers: Doubles, tallest: float) -> Rhythm:
         """By weighted least squares, to the power that is `added` to that of the `noise`.
@@ -97,16 +99,26 @@ class Plateaus:
         )
 
 
-def _shapes(tapers: Doubles, centres: Doubles, bins: Doubles) -> Doubles:
-    """Fill x centre x bin: the spectra of sinusoids of any phase. Both are in cycles per window."""
-    times = (np.arange(tapers.shape[1]) + 0.5) / tapers.shape[1]
-    angles = 2 * np.pi * np.outer(centres, times)
-    sinusoids = np.stack([np.cos(angles), np.sin(angles)])
-    analysis = np.exp(-2j * np.pi * np.outer(times, bins))
+def _shapes(tapers: Doubles, centres: Doubles, bins: Doubles, samples: int) -> Doubles:
+    """Fill x centre x bin: the spectra of sinusoids of any phase, in a window of so many `samples`.
+
+    `centres` and `bins` are in cycles per window.
+    """
+    points = tapers.shape[1]
+    grid = scipy.fft.fftshift(scipy.fft.fftfreq(_PADDING * points, 1 / points))
+    about_middle = np.exp(1j * np.pi * grid * (points - 1) / points)
+
+    def transform(values: Array, cycles: Doubles) -> Array:
+        fine = scipy.fft.fftshift(scipy.fft.fft(values, len(grid))) * about_middle
+        return np.asarray(np.interp(cycles, grid, fine, left=0, right=0))
+
+    signed = np.stack([centres, -centres])[..., None]
+    offsets = (bins - signed + samples / 2) % samples - samples / 2
     shapes = np.zeros((len(_FILLS), len(centres), len(bins)))
     for shape, fill in zip(shapes, _FILLS, strict=True):
-        bursts = sinusoids * (times < fill)
-        bursts -= bursts.mean(axis=-1, keepdims=True)
+        gate = np.arange(points) < fill * points
+        means = transform(gate / points, -signed)
         for taper in tapers:
-            shape += (np.abs((bursts * taper) @ analysis) ** 2).sum(axis=0)
+            spectra = transform(gate * taper, offsets) - means * transform(taper, bins)
+            shape += (spectra.real**2 + spectra.imag**2).sum(axis=0)
     return shapes

@@ -167,3 +167,10 @@ def test_the_halved_ends_of_a_model_make_no_peak(rng, pole, band):
 def test_finding_nothing_is_put_down_to_the_signal():
     assert "from 13 to 30 Hz stood out from the noise" in Bursts(band=(13, 30)).why_nothing()
     assert "a prominence of 6 dB" in Bursts(band=(13, 30), prominence=6).why_nothing()
+
+
+def test_a_band_of_very_many_bandwidths(rng):
+    samples = rng.normal(size=len(TIMES)) + 4 * np.sin(2 * np.pi * 60 * TIMES) * (TIMES > 12)
+    edges = found_in(samples, Spectrogram(window=2, step=0.5, time_bandwidth=2), band=(10, 90))
+    assert edges.labels.tolist() == ["start"]
+    assert edges.values["frequency"][0] == pytest.approx(60, abs=1)
