@@ -108,7 +108,7 @@ class PooledPairs:
         The last tapers leak most, so they have more power wherever a spectrum is steep. It is
         judged at the `frequencies` of this mask, and is NaN without any.
         """
-        shares = (self._by_taper / self._totals[:, None]).sum(axis=2, where=frequencies)
+        shares = np.einsum("ckf,cf->ck", self._by_taper, np.where(frequencies, 1 / self._totals, 0))
         first, second = (shares / frequencies.sum())[self.pairs.T]
         return np.asarray(self._tapers * np.einsum("pk,pk->p", first, second) - 1)
 

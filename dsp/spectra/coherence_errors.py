@@ -18,6 +18,7 @@ _ALMOST_ONE = 1 - 1e-9
 _FEWEST_DEGREES = 1.0
 _RICE_LENGTHS = np.concatenate([np.arange(0, 6, 0.05), np.geomspace(6, 100, 16)])
 """In standard errors. For longer vectors, the length of an estimate is Gaussian."""
+_REMEMBERED_LEVELS = 64
 _TINY = 1e-6
 _WORTH_STEP = 1.03
 """Discounts are powers of this, which leaves few distinct quantiles to compute."""
@@ -72,19 +73,32 @@ def null_threshold(independent: float, alpha: float, tests: int) -> float:
 def null_thresholds(independent: Array, worth: TaperWorth, alpha: float, tests: int = 1) -> Array:
     """Pair x frequency: `null_threshold`, raised by the `worth` of the tapers. NaN without any."""
     distinct, where = np.unique(independent, return_inverse=True)
-    table = np.empty((len(distinct), len(worth.share)), np.float32)
-    table[:] = [[null_threshold(each, alpha, tests)] for each in distinct]
-
-    # The squared magnitude has a beta distribution, whose parameters are halved for real numbers.
-    near = worth.degrees_per_taper != 2
-    scale = 1 / (1 + worth.realness[near])
-    others = distinct[:, None] * worth.share[near] - 1
-    raised = np.sqrt(1 - betaincinv(scale * others, scale, chance_per_test(alpha, tests)))
-    table[:, near] = np.where(others > 0, raised, 1)
-    table[distinct == 0] = np.nan
+    shares = worth.share.tobytes()
+    realness = worth.realness.tobytes()
+    table = np.array([_thresholds_of(each, shares, realness, alpha, tests) for each in distinct])
     if len(distinct) == 1:
         return np.broadcast_to(table, (len(independent), table.shape[1]))
     return np.asarray(table[where])
+
+
+@lru_cache(maxsize=_REMEMBERED_LEVELS)
+def _thresholds_of(
+    independent: float, shares: bytes, realnesses: bytes, alpha: float, tests: int
+) -> Array:
+    """One row of `null_thresholds`. The tapers' worth comes as bytes, which can be looked up."""
+    share = np.frombuffer(shares)
+    realness = np.frombuffer(realnesses)
+    if independent == 0:
+        return np.full(len(share), np.nan, np.float32)
+    levels = np.full(len(share), null_threshold(independent, alpha, tests), np.float32)
+
+    # The squared magnitude has a beta distribution, whose parameters are halved for real numbers.
+    near = (share != 1) | (realness != 0)
+    scale = 1 / (1 + realness[near])
+    others = independent * share[near] - 1
+    raised = np.sqrt(1 - betaincinv(scale * others, scale, chance_per_test(alpha, tests)))
+    levels[near] = np.where(others > 0, raised, 1)
+    return levels
 
 
 def common_threshold(independent: float, worth: TaperWorth, alpha: float, tests: int) -> float:

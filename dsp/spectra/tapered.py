@@ -95,7 +95,10 @@ class TaperedTransform:
 
     def windows(self, samples: Doubles, step: int) -> Doubles:
         """Channel x window x time."""
-        return sliding_window_view(np.ascontiguousarray(samples.T), self.length, axis=1)[:, ::step]
+        channels = np.ascontiguousarray(samples.T)
+        if len(samples) == self.length:  # as on a stream, where setting up the view would show
+            return channels[:, None]
+        return sliding_window_view(channels, self.length, axis=1)[:, ::step]
 
     def density(self, spikes: bool) -> Doubles:
         """What turns a squared transform into a spectrum, for each frequency."""

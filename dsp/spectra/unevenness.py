@@ -60,12 +60,13 @@ def _raise_thresholds(
             for f in range(len(overlap)):
                 overlap[f] += x[f] * y[f]
         least = max(_OVERLAP_BY_CHANCE * tapers / independent[pair], _NEGLIGIBLE_OVERLAP)
+        worth = independent[pair]
+        levels = thresholds[pair]
         for f in range(len(overlap)):
             if overlap[f] > least:
-                others = independent[pair] / (1 + _PAIR_GAIN * overlap[f]) - 1
+                others = worth / (1 + _PAIR_GAIN * overlap[f]) - 1
                 level = np.sqrt(1 - np.exp(log_chance / others)) if others > 0 else 1.0
-                if level > thresholds[pair, f]:
-                    thresholds[pair, f] = level
+                levels[f] = max(levels[f], level)
 
 
 class Unevenness:
@@ -96,8 +97,11 @@ class Unevenness:
     def raised(
         self, thresholds: Array, pooled: PooledPairs, independent: Doubles, chance: float
     ) -> Floats:
-        """Pair x frequency: the thresholds of coherence, with this `chance` at each frequency."""
-        raised = np.array(thresholds, np.float32, order="C")
+        """Pair x frequency: the thresholds of coherence, with this `chance` at each frequency.
+
+        They are raised in place, if they can be written to.
+        """
+        raised: Floats = np.require(thresholds, np.float32, ["C", "W"])
         independent = np.ascontiguousarray(independent, np.float64)
         room = np.empty(raised.shape[1], np.float32)
         terms = self._terms(pooled.transforms)
