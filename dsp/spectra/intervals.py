@@ -53,14 +53,12 @@ def jackknife_interval(
     return spectrum / factor, spectrum * factor
 
 
-def clump_sizes(pooled: Array, so_far: Array) -> Array:
-    """How many spikes come together, from sums of `count_moments`, each channel x 3.
+def clump_sizes(moments: Array) -> Array:
+    """How many spikes come together, from sums of `count_moments`, channel x 3.
 
-    It is the Fano factor less its standard error for Poisson's counts, and at least 1. A unit that
-    is silent in the `pooled` time is taken to be as it was `so_far`.
+    It is the Fano factor less its standard error for Poisson's counts, and at least 1.
     """
-    _, pooled_mean, _ = pooled.T
-    variance, mean, dof = np.where(pooled_mean > 0, pooled.T, so_far.T)
+    variance, mean, dof = moments.T
     return np.asarray(np.fmax(1, variance / mean - np.sqrt(2 / dof)))
 
 

@@ -113,13 +113,14 @@ class Spectrum(Tapered):
         means = np.stack([item.means[:, window] for item in items], axis=1)
         variances = np.stack([item.variances[:, window] for item in items], axis=1)
         moments = np.stack([item.moments[:, window] for item in items], axis=1)
+        usual_clumps = clump_sizes(self._moments_so_far)  # a short pool may hold no whole burst
         found = np.full((len(self.ports), len(powers), len(self._density)), np.nan, np.float32)
         for used, channels in alike_columns(good):
             chosen = np.s_[:] if good.all() else np.ix_(channels, used)
             found[:, channels] = self._density * self._with_limits(
                 powers[chosen],
                 mean=means[chosen].mean(axis=1),
-                clump=clump_sizes(moments[chosen].sum(axis=1), self._moments_so_far[channels]),
+                clump=np.maximum(clump_sizes(moments[chosen].sum(axis=1)), usual_clumps[channels]),
                 variance=variances[chosen].mean(axis=1),
                 independent=float(self.independent_each(starts, good[:, channels[:1]])[0]),
             )

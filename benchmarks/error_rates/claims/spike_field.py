@@ -45,6 +45,8 @@ def triggered_average(
     found = last_rows(node, spikes=counts, signal=field)
     if band == "interval":
         return misses(found["low"], found["high"], background.mean(axis=0)[:, None] + wave)
+    if band == "interval of the long-run level":
+        return misses(found["low"], found["high"], wave)
     return misses(found["chance_low"], found["chance_high"], found["mean"])
 
 
@@ -85,6 +87,9 @@ def spike_field_conditions() -> Iterator[Condition]:
         situation = f"{colour} noise, {pattern} at {rate} spikes/s, {seconds} s"
         given = {"colour": colour, "pattern": pattern, "rate": rate, "seconds": seconds}
         for band in ("interval", "chance band"):
+            yield each(band, situation, band=band, **given)
+        if colour in ("white", "relaxing"):
+            band = "interval of the long-run level"
             yield each(band, situation, band=band, **given)
     given = {"colour": "relaxing", "pattern": "Poisson", "rate": 30, "seconds": 20, "size": 3}
     yield each("interval", "a strong wave at each spike, 20 s", band="interval", **given)
