@@ -62,15 +62,16 @@ def clump_sizes(moments: Array) -> Array:
     return np.asarray(np.fmax(1, variance / mean - np.sqrt(2 / dof)))
 
 
-def count_moments(windows: Array, rows: int) -> Array:
+def count_moments(windows: Array, rows: int, fresh: float) -> Array:
     """The variance, mean and degrees of freedom of the counts in bins of about so many `rows`.
 
-    They take the place of time in `windows`, which are channel x window x time.
+    They take the place of time in `windows`, which are channel x window x time. `fresh` is
+    the share of a window that is not in the one before.
     """
     bins = max(_FEWEST_BINS, windows.shape[2] // rows)
     length = windows.shape[2] // bins
     counts = windows[..., : bins * length].reshape(*windows.shape[:2], bins, length).sum(axis=3)
-    dof = np.full(windows.shape[:2], bins - 1)
+    dof = np.full(windows.shape[:2], fresh * (bins - 1))
     return np.stack([counts.var(axis=2, ddof=1), counts.mean(axis=2), dof], axis=2)
 
 

@@ -96,7 +96,9 @@ class Spectrum(Tapered):
         unused = np.zeros(windows.shape[:2])
         moments = np.zeros((*unused.shape, 3))
         if self._of_spikes:
-            moments = count_moments(windows, rows=max(1, round(_BURST_SECONDS * self.rate)))
+            slides = not self.on_trials or "lag" in self.axes
+            fresh = min(1.0, self.step / self.length) if slides else 1.0
+            moments = count_moments(windows, max(1, round(_BURST_SECONDS * self.rate)), fresh)
             self._moments_so_far += np.nansum(moments, axis=1)
         return _Powers(
             tapered=np.abs(self.transforms(block, samples)).astype(np.float64) ** 2,

@@ -62,7 +62,7 @@ class Erp(Averaging):
                 "the interval of a skewed mean",
                 f"{len(trials)} trials are too few for a skewness of {found.size:.1f}, "
                 f"as in {self.channels[found.channel]}",
-                "Use more trials, a power in decibels, or `psth` for spikes.",
+                "Use more trials, `scale: log` for a power, or `psth` for spikes.",
             )
 
 
