@@ -8,6 +8,12 @@ STYLES = ("exact", "jittery", "bunched", "back-dated", "quantised")
 _TICK = 0.001
 
 
+def _noise(shape, seed, count):
+    """Its standard deviation is 1."""
+    random = np.random.default_rng(seed)
+    return random.normal(size=count) if shape == "normal" else random.uniform(-1, 1, count) * 3**0.5
+
+
 @dataclass(frozen=True)
 class Sender:
     rate: float
@@ -33,6 +39,17 @@ class Sender:
         pushed = np.repeat(np.maximum.accumulate(true[block - 1 :: block] + delays), block)
         return cls(rate, block, style, seed, jitter, delays.max(), true, pushed, np.zeros(count))
 
+    def jittering(self, shape, *, per_block):
+        """Its stamps get "normal" or "uniform" noise, whose standard deviation is its `jitter`."""
+        shared_by = self.block if per_block else 1
+        noise = np.repeat(_noise(shape, self.seed, len(self.true) // shared_by), shared_by)
+        return replace(self, wrong=self.wrong + self.jitter * noise)
+
+    def bunching(self):
+        """All samples of a block get the stamp of its last."""
+        ends = np.repeat(self.true[self.block - 1 :: self.block], self.block)
+        return replace(self, wrong=self.wrong + ends - self.true)
+
     def row_at(self, seconds):
         """The first of a block."""
         return int(self.true.searchsorted(self.true[0] + seconds)) // self.block * self.block
@@ -49,6 +66,11 @@ class Sender:
         pushed = self.pushed.copy()
         pushed[first:] = np.maximum(pushed[first:], ends[0] + seconds + (ends - ends[0]) / speed)
         return replace(self, pushed=pushed)
+
+    def stamping_late(self, at, seconds, speed):
+        """It stalls, and its stamps are as late as its samples, whatever its style."""
+        stalled = self.stalling(at, seconds, speed)
+        return replace(stalled, wrong=self.wrong + stalled.pushed - self.pushed)
 
     def misstamping(self, at, by, lasts=np.inf):
         first = self.row_at(at)
