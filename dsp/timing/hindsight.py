@@ -55,10 +55,11 @@ class Hindsight:
         lost = step.lost
         seconds = step.seconds
         for undone in step.undoes:
-            if step.row > undone.row + self._horizon or undone.row not in self._first_rows:
+            first = self._place_of(undone)
+            if step.row > undone.row + self._horizon or first is None:
                 out_of_reach.append(undone)
                 continue
-            since = self._kept[self._first_rows.index(undone.row) : -1]
+            since = self._kept[first:-1]
             since[0].step = None
             if lost and step.seconds < 0:  # what is left of the step ahead is the loss
                 since[0].step = undone._replace(seconds=undone.seconds + seconds, lost=lost)
@@ -72,6 +73,14 @@ class Hindsight:
         is_left = out_of_reach or lost
         remainder = step._replace(seconds=seconds, undoes=tuple(out_of_reach))
         self._kept[-1].step = remainder if is_left else None
+
+    def _place_of(self, step: Step) -> int | None:
+        """The kept stretch that begins with it, or at its row if it was never marked."""
+        for index, stretch in enumerate(self._kept):
+            is_marked = stretch.step is not None and stretch.step.row == step.row
+            if is_marked or self._first_rows[index] == step.row:
+                return index
+        return None
 
     def _move_loss_before_guesses(self) -> None:
         """A sender that stalls and loses samples loses the oldest, and catches up on the rest."""

@@ -5,13 +5,16 @@ dated back from the last one at even steps. So the line is fitted to the ends of
 A run of even steps that outlasts any block is *steady*, and its stamps are taken as they are.
 
 A stamp that is off the line is passed over if one that follows soon is on it again. Otherwise the
-kernel stops there, and asks for a verdict on a window of stamps.
+kernel stops there, and asks for a verdict on a window of stamps. A jump that is too small to show
+in one stamp makes them *lean*: the mean error of the last few blocks is off, and is treated alike.
 """
 
+import math
 from typing import Any, TypeAlias
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.jit import INT, helper, kernel, reads, writes
@@ -30,23 +33,32 @@ OFF_PERIODS = 0.6
 OFF_JITTERS = 4
 _LEAST_ALLOWANCE = 0.005
 """Jittery stamps may be further off: by so many times their jitter, and by so many seconds."""
+_SPARE_SECONDS = 0.006
+"""What `OFF_PERIODS` of a long period come to beyond this counts towards that allowance."""
 _FIRST_ALLOWANCE = 0.06
 """Seconds, over the square of the blocks so far. It stands in for a jitter not yet known."""
 _WANDER_ALLOWANCE = 0.05
-_WANDERING_UNREST = 0.2
+_WANDERING_UNREST = 0.1
 """Seconds, for stamps that wander for this share of the time. Their sender sleeps between its
 samples, and never makes up for a sleep that took too long."""
 _LARGEST_JITTER = 0.5
 """Seconds. A larger error says nothing about the jitter."""
 _STRAYS_AS_JITTER = 2
 """Of blocks in a row that end off the line, only so many count as jitter."""
+_LEAN_JITTERS = 1.2
+_LEAN_SWAYS = 6
+"""The stamps lean if their mean error is so many times the jitter, and so many times as usual."""
+_LEAST_ROUGHNESS = 0.7
+"""Jitters. Errors that change less from block to block do not even out, and never lean."""
+_MEDIAN_BLOCKS = 3
+"""The median of so many blocks is taken to be as good as one, to be safe."""
 YOUNG_BLOCKS = 8
 """A line is young until it rests on so many blocks."""
 
 # What a block is.
 BUNCHED_PERIODS = 0.2
 """Stamps that are closer than this are bunched."""
-_LONGEST_BLOCK = 1.1
+LONGEST_BLOCK = 1.1
 """Seconds."""
 _BLOCK_DECAY = 0.99
 """The share of the longest block so far that is remembered when the next block ends."""
@@ -99,6 +111,8 @@ _FIELDS = {
     "jitter": float,  # the mean distance of their ends from the line
     "bias": float,  # the mean error of the last few
     "roughness": float,  # and the mean change from one error to the next
+    "lean": float,  # the mean error of the last few that were on the line, or nearly so
+    "sway": float,  # its usual size
     "unrest": float,  # the share of the time for which the errors have been biased
     "worst_delay": float,  # the most that one has been late, and was caught up with
     "strays": float,  # how many in a row have ended off the line
@@ -155,12 +169,13 @@ def restart(line: Line, time: float) -> None:
     line.even_seconds = 0
     line.strays = 0
     line.bias = 0
+    line.lean = 0
     line.end_error = 0
     line.former_samples = 0
 
 
-@helper
-def _is_whole(line: Line, error: float) -> bool:
+@register_jitable
+def is_whole(line: Line, error: float) -> bool:
     """Whether an exact stream is off by whole periods, as it is after a loss."""
     share = _YOUNG_WHOLE_PERIODS if line.blocks < YOUNG_BLOCKS else _WHOLE_PERIODS
     rounding = line.exact - _EXACT_PERIODS * line.period
@@ -170,21 +185,52 @@ def _is_whole(line: Line, error: float) -> bool:
     return bool(is_exact and abs(rest) <= slack)
 
 
-@helper
-def _allowance(line: Line) -> float:
+@register_jitable
+def _expected_error(line: Line) -> float:
     blocks = max(line.blocks, 1.0)
     by_jitter = OFF_JITTERS * line.jitter * (1 + 1 / blocks)
     by_wandering = _WANDER_ALLOWANCE * min(1.0, line.unrest / _WANDERING_UNREST)
     return float(max(by_jitter, by_wandering, _LEAST_ALLOWANCE, _FIRST_ALLOWANCE / blocks**2))
 
 
-def tolerance_of(line: Line) -> float:
-    """Seconds by which a jittery stamp may be off the line."""
-    return float(OFF_PERIODS * line.period + _allowance.py_func(line))  # type: ignore[attr-defined]
+@register_jitable
+def _allowance(line: Line) -> float:
+    spare = max(0.0, OFF_PERIODS * line.period - _SPARE_SECONDS)
+    return float(max(_expected_error(line) - spare, _LEAST_ALLOWANCE))
 
 
-def is_whole(line: Line, error: float) -> bool:
-    return bool(_is_whole.py_func(line, error))  # type: ignore[attr-defined]
+@register_jitable
+def _largest_lean(line: Line) -> float:
+    if line.blocks < YOUNG_BLOCKS or line.roughness < _LEAST_ROUGHNESS * line.jitter:
+        return math.inf
+    by_wandering = _WANDER_ALLOWANCE * min(1.0, line.unrest / _WANDERING_UNREST)
+    by_jitter = max(_LEAN_JITTERS * line.jitter, _LEAN_SWAYS * line.sway)
+    return float(max(by_jitter, by_wandering, (_LEAST_ALLOWANCE + line.period) / 2))
+
+
+@helper
+def _leaned(line: Line, lean: float, error: float) -> float:
+    """The `lean` after one more block. An error that is far off, or NaN, counts as none."""
+    is_near = abs(error) < 2 * (OFF_PERIODS * line.period + _allowance(line))
+    return float(lean + ((error if is_near else 0.0) - lean) / _RECENT_BLOCKS)
+
+
+def tolerance_of(line: Line, blocks: float = 1) -> float:
+    """Seconds by which jittery stamps may be off the line, in the mean of so many `blocks`."""
+    allowance = _allowance(line)
+    share = math.sqrt(YOUNG_BLOCKS / max(line.blocks, 1) + _MEDIAN_BLOCKS / blocks)
+    in_the_mean = max(share * allowance, _largest_lean(line), _LEAST_ALLOWANCE)
+    return float(OFF_PERIODS * line.period + min(allowance, in_the_mean))
+
+
+def get_used_to_lean(line: Line) -> None:
+    """It takes twice the present one to count again."""
+    line.sway = max(line.sway, 2 * abs(line.lean) / _LEAN_SWAYS)
+
+
+@register_jitable
+def leans(line: Line) -> bool:
+    return bool(abs(line.lean) > _largest_lean(line))
 
 
 @helper
@@ -193,7 +239,7 @@ def _is_on_line(line: Line, error: float) -> bool:
     beyond = abs(error) - OFF_PERIODS * line.period
     if beyond <= 0 or (error < 0 and beyond <= _LEAST_ALLOWANCE):
         return True
-    return bool(beyond <= _allowance(line) and not _is_whole(line, error))
+    return bool(beyond <= _allowance(line) and not is_whole(line, error))
 
 
 @helper
@@ -249,7 +295,7 @@ def _learn_from_end(line: Line, error: float) -> None:
         line.weight *= kept
         line.spread *= kept**3
         line.lag *= kept
-    _learn_jitter(line, min(change if is_biased else abs(error), _allowance(line)), line.run)
+    _learn_jitter(line, min(change if is_biased else abs(error), _expected_error(line)), line.run)
     if not is_biased and line.blocks >= YOUNG_BLOCKS:
         pull = max(_LARGEST_PULL * line.jitter, line.exact)
         error = max(-pull, min(error, pull))
@@ -259,7 +305,7 @@ def _learn_from_end(line: Line, error: float) -> None:
 @helper
 def _end_block(line: Line) -> None:
     error = line.error
-    is_block = line.even_seconds <= _LONGEST_BLOCK and line.run * line.period <= 2 * _LONGEST_BLOCK
+    is_block = line.even_seconds <= LONGEST_BLOCK and line.run * line.period <= 2 * LONGEST_BLOCK
     if line.is_on_line:
         line.strays = 0
         _learn_from_end(line, error)
@@ -267,12 +313,14 @@ def _end_block(line: Line) -> None:
         length = min(line.run, line.last_run) * line.period
         if is_block and (line.jitter > line.exact or abs(line.step - line.period) > line.exact):
             line.block_length = max(_BLOCK_DECAY * line.block_length, length)
-    elif abs(error) < _LARGEST_JITTER and not _is_whole(line, error):
+    elif abs(error) < _LARGEST_JITTER and not is_whole(line, error):
         line.strays += 1
         is_glitch = line.jitter <= line.exact and abs(error) > _FIRST_ALLOWANCE
         if line.strays <= _STRAYS_AS_JITTER and not is_glitch:
             line.worst_delay = max(line.worst_delay, error)
-            _learn_jitter(line, min(abs(error), _allowance(line)), line.run)
+            _learn_jitter(line, min(abs(error), _expected_error(line)), line.run)
+    line.lean = _leaned(line, line.lean, error)
+    line.sway += _memory_gain(line, line.run) * (abs(line.lean) - line.sway)
     line.end_error = error
     line.bunches = _is_bunched(line, line.step)
     line.last_run = line.run if is_block else 0
@@ -289,7 +337,7 @@ def _window_samples(line: Line, stamps: Doubles, first: int, error: float) -> in
 
     # In a young line, the first blocks may have shown a wrong rate. Then the next ends as soon.
     block = int(max(line.run, line.last_run))
-    longest = PATIENCE if _is_whole(line, error) else _LONGEST_BLOCK
+    longest = PATIENCE if is_whole(line, error) else LONGEST_BLOCK
     could_be_rate = abs(error) / _BLOCKS_TO_SHOW_A_RATE < block * line.period <= longest
     if line.blocks >= YOUNG_BLOCKS or not could_be_rate:
         return least
@@ -318,13 +366,17 @@ def _look_ahead(line: Line, stamps: Doubles, first: int, error: float) -> int:
     if error > 0:  # a sender that catches up gets through many samples in that time
         most += int(min(error, _LONGEST_WINDOW) / line.period)
     deadline = stamps[first] + (least - 1.5) * line.period
-    is_whole_step = _is_whole(line, error)
+    is_whole_step = is_whole(line, error)
+    lean = line.lean
+    later_error = error
     for ahead in range(first + 1, len(stamps)):
         count = ahead - first + 1
+        step = stamps[ahead] - stamps[ahead - 1]
+        if not _continues_block(line, step, line.spacing):
+            lean = _leaned(line, lean, later_error)
         later_error = stamps[ahead] - line.origin - line.level - count * line.period
         has_stayed = is_whole_step and abs(later_error - error) < OFF_PERIODS * line.period / 2
-        if _is_on_line(line, later_error) and not has_stayed:
-            step = stamps[ahead] - stamps[ahead - 1]
+        if _is_on_line(line, later_error) and not has_stayed and abs(lean) <= _largest_lean(line):
             if not _may_only_cross(line, step, error):
                 return ahead
             if ahead + 1 == len(stamps):
@@ -358,7 +410,7 @@ def _advance(line: Line, stamp: float, is_on_line: bool) -> None:
     line.even_seconds = line.even_seconds + step if is_even else 0.0
     line.even_steps = line.even_steps + 1 if is_even else 0.0
 
-    if line.even_seconds > _LONGEST_BLOCK:
+    if line.even_seconds > LONGEST_BLOCK:
         line.steady += 1
         mean_step = line.even_seconds / line.even_steps
         line.period += (mean_step - line.period) * max(1 / line.steady, _memory_gain(line, 1.0))
@@ -389,10 +441,10 @@ def date_on_line(stamps: Doubles, times: Doubles, lines: Line, passed: int) -> i
         step = stamp - line.stamp
         if line.run and not _continues_block(line, step, line.step):
             _end_block(line)
-        if line.former_samples > 0 and line.level <= line.former_level + _allowance(line):
+        if line.former_samples > 0 and line.time <= line.former_level + _allowance(line):
             line.stop = MET_FORMER_LINE
             return row
-        is_first_block = not line.blocks and line.run * line.period < _LONGEST_BLOCK
+        is_first_block = not line.blocks and line.run * line.period < LONGEST_BLOCK
         if is_first_block and _is_bunched(line, step):  # only its last stamp is on time
             line.level = stamp - line.period
 
@@ -400,7 +452,7 @@ def date_on_line(stamps: Doubles, times: Doubles, lines: Line, passed: int) -> i
         is_on_line = _is_on_line(line, error)
         if line.run and line.is_on_line and not is_on_line:  # a loss is abrupt, whole or not
             is_on_line = abs(error) <= OFF_PERIODS * line.period + _allowance(line)
-        if not is_on_line and row >= passed:
+        if row >= passed and (not is_on_line or (not line.run and leans(line))):
             passed = _look_ahead(line, stamps, row, error)
             if passed == row:
                 return row

@@ -16,7 +16,7 @@ import numpy as np
 from spectrode.dsp.arrays import Array, Doubles
 from spectrode.dsp.timing import line as lines
 from spectrode.dsp.timing.steps import OpenSteps, Step
-from spectrode.dsp.timing.verdicts import Jump, Pass, Refit, judge
+from spectrode.dsp.timing.verdicts import Jump, Pass, Refit, Sway, judge
 
 _SLOWEST_CATCH_UP = 0.005
 """Seconds per second. Stamps that sink to their former line more slowly may merely drift."""
@@ -28,6 +28,8 @@ _LEAST_MEASURED = 2.0
 """Seconds of stamps that it takes to measure a rate."""
 _LASTING = 0.5
 """The share of all samples so far that a rate must account for."""
+_CHANCE_DRIFT = 0.03
+"""Seconds. A drift that is no larger, and no longer than that, may be a pattern of the jitter."""
 _RATE_PRECISION = 0.002
 """The share by which the jitter may leave a measured rate in doubt."""
 
@@ -78,8 +80,12 @@ class SampleClock:
         """How many of the next samples are dated on the line, whatever their stamps."""
         self._next_step: Step | None = None
         """What the next stretch begins with."""
+        self._delay = 0.0
         self._delayed_until = -1
-        """The sample after the last one that was passed as delayed."""
+        """The samples before this one were the last to be passed, and were so many seconds late."""
+        self._stair = 0.0
+        self._stair_until = -1.0
+        """The stamps may drop by so many seconds towards their former line, up to that sample."""
         self._fitted_from = 0
         """The first sample that the period rests on."""
 
@@ -182,17 +188,48 @@ class SampleClock:
         self._dated += dated
 
     def _settle(self, stretches: list[Stretch], window: Doubles, is_cut_short: bool) -> None:
-        was_delayed = self._delayed_until == self._dated
-        verdict = judge(self._line, window, was_delayed=was_delayed, is_cut_short=is_cut_short)
+        delay = self._delay if self._dated == self._delayed_until else 0.0
+        stair = self._stair if self._dated <= self._stair_until else 0.0
+        verdict = judge(self._line, window, delay=delay, stair=stair, is_cut_short=is_cut_short)
         match verdict:
             case Pass():
                 self._passed = verdict.samples
                 self._release(stretches, verdict.samples, guessed=verdict.is_guess)
-                self._delayed_until = self._dated if verdict.is_delay else -1
+                self._delay = verdict.delay
+                self._delayed_until = self._dated
+            case Jump() if self._has_a_chance_rate():
+                self._return_to_declared_rate()
             case Jump():
                 self._jump(verdict)
             case Refit():
                 self._refit(verdict)
+                self._expect_stair(lines.LONGEST_BLOCK)
+            case Sway():
+                lines.get_used_to_lean(self._line)
+
+    def _expect_stair(self, seconds: float) -> None:
+        """A sender with long blocks catches up by stairs, one with each block."""
+        self._stair = min(seconds, lines.LONGEST_BLOCK)
+        self._stair_until = self._dated + lines.LONGEST_BLOCK / self.period
+
+    @property
+    def _drift(self) -> float:
+        """Seconds by which the line's period has taken it away from the declared rate."""
+        return (self.period - self._declared_period) * self._dated
+
+    def _has_a_chance_rate(self) -> bool:
+        """Whether its first stamps may have tilted the line, which would feign or falsify a jump."""
+        is_early = self._dated * self.period < _LEAST_MEASURED
+        is_jittery = self._line.jitter > self._line.exact
+        return bool(is_early and is_jittery and 0 < abs(self._drift) < _CHANCE_DRIFT)
+
+    def _return_to_declared_rate(self) -> None:
+        """The drift then counts as jitter: on average, the stamps were off by a quarter of it."""
+        line = self._line
+        line.jitter = max(line.jitter, abs(self._drift) / 4)
+        line.roughness = max(line.roughness, line.jitter)
+        line.level -= (line.period - self._declared_period) * line.lag
+        line.period = self._declared_period
 
     def _jump(self, jump: Jump) -> None:
         line = self._line
@@ -209,6 +246,7 @@ class SampleClock:
         if step.lost and is_clear and not step.undoes and not lines.is_whole(line, jump.seconds):
             line.former_level = line.level - jump.seconds
             line.former_period = period
+            self._expect_stair(jump.seconds / 2)
             line.former_samples = min(jump.seconds / _SLOWEST_CATCH_UP, _LONGEST_CATCH_UP) / period
 
     def _return_to_former_line(self) -> None:
@@ -237,5 +275,6 @@ class SampleClock:
         line.lag = 0
         line.spread = 0
         line.bias = 0
+        line.lean = 0
         line.steady = 0
         self._fitted_from = self._dated

@@ -58,6 +58,8 @@ class OpenSteps:
         step = Step(row, seconds, period, precision, lost, undone)
         if not undone:
             self._steps.append(step)
+        elif lost and seconds < 0:  # the stamps may yet come back the rest of the way
+            self._steps.append(undone[0]._replace(seconds=rest, lost=lost))
         return step
 
     def close_last(self, row: int) -> Step:

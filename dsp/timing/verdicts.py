@@ -6,6 +6,7 @@
 | Jump up, and sink | `Pass`: the sender has stalled, and is catching up |
 | Are NaN, frozen or wild | `Pass`: a glitch |
 | Creep away | `Refit`: the line's rate or level was wrong |
+| Lean, but too little for a jump | `Sway`: such is this sender's jitter |
 """
 
 from typing import NamedTuple
@@ -20,6 +21,7 @@ from spectrode.dsp.timing.line import (
     YOUNG_BLOCKS,
     Line,
     is_whole,
+    leans,
     tolerance_of,
 )
 
@@ -30,6 +32,8 @@ _FROZEN_PACE = 0.05
 """Nor are stamps that advance by less than this share of a period."""
 _MOST_GROUPS = 12
 """The errors are judged in so many groups, whose medians even the jitter out."""
+_TREND_BLOCKS = 8
+"""It takes so many times as many blocks to show a change within a window as to show its level."""
 _LEAST_WRONG_RATE = 0.1
 """Exact stamps that skip this share of periods, evenly and from the start, have another rate."""
 _LEAST_SUPPORT = 0.1
@@ -40,6 +44,8 @@ _SLIGHT = 0.1
 _BARELY_OFF = 2
 """Tolerances within which errors may be those of the line."""
 _FIRST_BLOCKS = 3
+_FIRST_JITTER = 0.05
+"""Seconds. A larger scatter among a window's few blocks is a jump."""
 _FIRST_DELAY = 1.0
 """Seconds by which so many first blocks of a jittery stream may have been late."""
 
@@ -48,7 +54,8 @@ class Pass(NamedTuple):
     """Date the samples by counting, whatever their stamps say."""
 
     samples: int
-    is_delay: bool = False
+    delay: float = 0.0
+    """Seconds by which their stamps are late, if the sender is catching up."""
     is_guess: bool = True
     """Whether a loss could hide among them."""
 
@@ -76,7 +83,11 @@ class Refit(NamedTuple):
     """Samples in a block."""
 
 
-Verdict = Pass | Jump | Refit
+class Sway(NamedTuple):
+    """Go on as before, and expect the stamps to lean as much again."""
+
+
+Verdict = Pass | Jump | Refit | Sway
 
 
 class _Points(NamedTuple):
@@ -96,11 +107,15 @@ class _Course(NamedTuple):
     tolerance: float
 
 
-def judge(line: Line, stamps: Doubles, *, was_delayed: bool, is_cut_short: bool) -> Verdict:
+def judge(
+    line: Line, stamps: Doubles, *, delay: float, stair: float, is_cut_short: bool
+) -> Verdict:
     """For `stamps` that follow the last sample on the `line`.
 
-    `was_delayed` says that the samples just before them were passed as delayed.
+    `delay` is that of the samples just before them, if those were passed. They may drop by up to
+    `stair` seconds at once, if what passed for a loss was a stall.
     """
+    was_delayed = delay > 0
     (rows,) = np.nonzero(np.isfinite(stamps) & (stamps != 0))
     usable = stamps[rows] - line.origin
     if len(rows) <= len(stamps) / 2 or _are_no_times(line, usable):
@@ -112,13 +127,21 @@ def judge(line: Line, stamps: Doubles, *, was_delayed: bool, is_cut_short: bool)
 
     tolerance = tolerance_of(line)
     groups = _grouped(ends)
-    slope = _trend(line, groups, least=tolerance / 2 if was_delayed else tolerance)
+    least_change = tolerance_of(line, blocks=len(ends.rows) / _TREND_BLOCKS)
+    slope = _trend(line, groups, least=least_change / 2 if was_delayed else least_change)
     level = float(np.median(ends.errors - slope * ends.rows))
     course = _Course(ends, groups, level, slope, _scatter(ends, slope), tolerance)
-    if _has_crept(line, course, was_delayed):
+    least_jump = tolerance_of(line, blocks=len(ends.rows))
+    is_on_its_way_back = -max(stair, _BARELY_OFF * tolerance) < level < 0 < line.former_samples
+    if leans(line) and not was_delayed and not is_on_its_way_back:
+        if -_BARELY_OFF * least_jump < level < least_jump or (slope and abs(level) < tolerance):
+            return Sway()
+    elif is_on_its_way_back or _has_crept(line, course, was_delayed):
         return _refit(line, course, len(stamps))
-    if level > 0 and (slope < 0 or _sinks(groups, tolerance, was_delayed)):
-        return Pass(len(stamps), is_delay=True)
+    middle = abs(float(np.median(ends.errors)))
+    has_sunk = middle < delay - least_jump and line.jitter > line.exact
+    if level > 0 and (slope < 0 or has_sunk or _sinks(course, was_delayed)):
+        return Pass(len(stamps), delay=middle)
 
     jump = _jump(line, ends)
     if jump.seconds > 0 > samples.errors[0]:  # early stamps belong before the loss
@@ -128,7 +151,7 @@ def judge(line: Line, stamps: Doubles, *, was_delayed: bool, is_cut_short: bool)
     )
     may_be_delay = 0 < jump.seconds <= longest_delay
     if is_cut_short and (was_delayed or may_be_delay) and not is_whole(line, jump.seconds):
-        return Pass(len(stamps), is_delay=True)
+        return Pass(len(stamps), delay=middle)
     share_near = np.mean(np.abs(samples.errors - jump.seconds) <= tolerance)
     is_brief = share_near < 0.5 and jump.support <= len(ends.rows) / 2
     if is_brief and may_be_delay and line.jitter > line.exact:
@@ -141,18 +164,13 @@ def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
     level = course.level
     slope = course.slope
     tolerance = course.tolerance
-    barely_off = _BARELY_OFF * tolerance
+    barely_off = _BARELY_OFF * tolerance - OFF_PERIODS * line.period
     is_young = line.blocks < YOUNG_BLOCKS
     last_end = _last_end(line)
     if line.period + slope <= _FROZEN_PACE * line.period:
         return False
     if was_delayed:
         return not slope and abs(level) < barely_off
-    if (
-        line.former_samples > 0
-        and -max((line.level - line.former_level) / 2, barely_off) < level < 0
-    ):
-        return True  # they are on their way to the former line
     if is_young and slope < 0 and -_FIRST_DELAY < level < 0:
         return True
     if slope:
@@ -163,7 +181,9 @@ def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
         return bool(is_credible and abs(jump) <= tolerance)
     if is_young:  # its jitter is not known yet
         earliest = -_FIRST_DELAY if line.blocks <= _FIRST_BLOCKS else -barely_off
-        latest = max(tolerance, OFF_PERIODS * line.period + OFF_JITTERS * course.scatter)
+        scatter = min(course.scatter, _FIRST_JITTER)
+        jitter = np.average([scatter, line.jitter], weights=[len(course.ends.rows), line.blocks])
+        latest = max(tolerance, OFF_JITTERS * jitter)
         is_exact_step = is_whole(line, level) and course.scatter <= line.exact
         return bool(earliest < level < latest and not is_exact_step)
     jump = course.groups.errors[0] - last_end.errors[0]
@@ -178,13 +198,18 @@ def _refit(line: Line, course: _Course, samples: int) -> Refit:
     return Refit(level, slope, jitter=_scatter(ends, slope), block=samples / len(ends.rows))
 
 
-def _sinks(points: _Points, tolerance: float, was_delayed: bool) -> bool:
+def _sinks(course: _Course, was_delayed: bool) -> bool:
     """Whether a sender is catching up, though it may stall again, or be done, in the window."""
-    if len(points.rows) < 2:
+    errors = course.groups.errors
+    if len(errors) < 2:
         return False
-    if was_delayed and points.errors[0] - points.errors[-1] > tolerance:
+    least = course.tolerance
+    if was_delayed and errors[0] - errors[-1] > least:
         return True
-    return bool(np.mean(np.diff(points.errors) < -tolerance) > 0.5)
+    is_grouped = len(course.ends.rows) >= 2 * _MOST_GROUPS
+    if is_grouped and errors[_MOST_GROUPS // 4] - errors[-1] > least:  # by stairs
+        return True
+    return bool(np.mean(np.diff(errors) < -least) > 0.5)
 
 
 def _last_end(line: Line) -> _Points:
@@ -292,4 +317,5 @@ def _jump(line: Line, points: _Points) -> Jump:
     near = np.abs(errors - np.median(errors[near])) <= precision
     level = errors[near][0] if is_exact else np.median(errors[near])
     passed = int(points.rows[near.argmax()])
+    precision = min(precision, tolerance_of(line, int(near.sum())))
     return Jump(float(level), precision, passed, support=int(near.sum()))

@@ -18,6 +18,8 @@ _DEVIATIONS = 3
 """A time, or the length of a loss, is right to within so many standard deviations of the jitter."""
 _LATEST_GAP = 0.25
 """Seconds after a loss within which its gap must lie."""
+_SAME_BREAK = 0.02
+"""Seconds within which two gaps are one break, as those around a few squeezed samples are."""
 _FAST = 20
 _LONG_AGO = 1000.0
 """Precomputed stamps are so many seconds old, and are sent so many times too fast."""
@@ -116,7 +118,8 @@ def flaw_of(case, way, dated):
         return "missed loss"
     if len(losses) and abs(dated.lost - skipped.sum()) > len(losses) * (margin * sender.rate + 1):
         return "wrong count"
-    if len(gaps) > {"step": 1, "glitch": 0 if way == "file" else 2}.get(case.fault, len(losses)):
+    breaks = np.count_nonzero(np.diff(gaps, prepend=-np.inf) > _SAME_BREAK * sender.rate)
+    if breaks > {"step": 1, "glitch": 0 if way == "file" else 2}.get(case.fault, len(losses)):
         return "false gap"
 
     seconds = sender.true - sender.true[0]
