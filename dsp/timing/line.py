@@ -48,6 +48,8 @@ _STRAYS_AS_JITTER = 2
 _LEAN_JITTERS = 1.2
 _LEAN_SWAYS = 6
 """The stamps lean if their mean error is so many times the jitter, and so many times as usual."""
+_NEAR_TOLERANCES = 3
+"""A larger error is seen by itself, and is left out of that mean."""
 _LEAST_ROUGHNESS = 0.7
 """Jitters. Errors that change less from block to block do not even out, and never lean."""
 _MEDIAN_BLOCKS = 3
@@ -211,7 +213,7 @@ def _largest_lean(line: Line) -> float:
 @helper
 def _leaned(line: Line, lean: float, error: float) -> float:
     """The `lean` after one more block. An error that is far off, or NaN, counts as none."""
-    is_near = abs(error) < 2 * (OFF_PERIODS * line.period + _allowance(line))
+    is_near = abs(error) < _NEAR_TOLERANCES * (OFF_PERIODS * line.period + _allowance(line))
     return float(lean + ((error if is_near else 0.0) - lean) / _RECENT_BLOCKS)
 
 
@@ -308,7 +310,8 @@ def _end_block(line: Line) -> None:
     is_block = line.even_seconds <= LONGEST_BLOCK and line.run * line.period <= 2 * LONGEST_BLOCK
     if line.is_on_line:
         line.strays = 0
-        _learn_from_end(line, error)
+        if not leans(line):
+            _learn_from_end(line, error)
         # One long block may be a backlog. Two in a row are the sender's habit.
         length = min(line.run, line.last_run) * line.period
         if is_block and (line.jitter > line.exact or abs(line.step - line.period) > line.exact):

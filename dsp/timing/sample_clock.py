@@ -276,5 +276,6 @@ class SampleClock:
         line.spread = 0
         line.bias = 0
         line.lean = 0
+        line.sway = max(line.sway, line.jitter)  # a new fit leans by itself
         line.steady = 0
         self._fitted_from = self._dated

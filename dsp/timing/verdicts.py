@@ -105,6 +105,8 @@ class _Course(NamedTuple):
     slope: float
     scatter: float
     tolerance: float
+    least_jump: float
+    """The tolerance for all of them together."""
 
 
 def judge(
@@ -130,8 +132,8 @@ def judge(
     least_change = tolerance_of(line, blocks=len(ends.rows) / _TREND_BLOCKS)
     slope = _trend(line, groups, least=least_change / 2 if was_delayed else least_change)
     level = float(np.median(ends.errors - slope * ends.rows))
-    course = _Course(ends, groups, level, slope, _scatter(ends, slope), tolerance)
     least_jump = tolerance_of(line, blocks=len(ends.rows))
+    course = _Course(ends, groups, level, slope, _scatter(ends, slope), tolerance, least_jump)
     is_on_its_way_back = -max(stair, _BARELY_OFF * tolerance) < level < 0 < line.former_samples
     if leans(line) and not was_delayed and not is_on_its_way_back:
         if -_BARELY_OFF * least_jump < level < least_jump or (slope and abs(level) < tolerance):
@@ -144,6 +146,8 @@ def judge(
         return Pass(len(stamps), delay=middle)
 
     jump = _jump(line, ends)
+    if abs(jump.seconds) < least_jump and not is_whole(line, jump.seconds):
+        return Pass(jump.passed + 1, is_guess=False)
     if jump.seconds > 0 > samples.errors[0]:  # early stamps belong before the loss
         return Pass(int(samples.rows[np.argmax(samples.errors > 0)]))
     longest_delay = max(
@@ -186,6 +190,8 @@ def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
         latest = max(tolerance, OFF_JITTERS * jitter)
         is_exact_step = is_whole(line, level) and course.scatter <= line.exact
         return bool(earliest < level < latest and not is_exact_step)
+    if course.least_jump < min(tolerance, level):  # the last end may have been past the jump
+        return False
     jump = course.groups.errors[0] - last_end.errors[0]
     return bool(abs(level) < barely_off and -tolerance / 2 < jump < tolerance / 4)
 

@@ -54,6 +54,11 @@ class SignalDecoder(Decoder):
         self._sample_clock = SampleClock(self._rate)
         self._judge.reconnected(offset)
 
+    @property
+    def offset(self) -> float:
+        """NaN while the first samples wait for restamping to find it."""
+        return self._offset.value if self._offset.is_known(self._now) else math.nan
+
     def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
         if now > self._now:
             self._now = now

@@ -103,3 +103,12 @@ def test_sparse_markers_keep_their_spacing_through_delays_and_steps(caplog):
     times = [mark(markers, *marker).times[0] for marker in zip(stamps, true + delays, strict=True)]
     assert np.abs(times - true).max() < 0.01
     assert "LSL clock" not in caplog.text
+
+
+def test_no_offset_is_given_to_a_recording_before_it_has_been_found():
+    inlet = Inlet(100, Restamper(SystemClock()))
+    inlet.pull(np.zeros((1, 1)), np.array([UNIX]), now=50.04)
+    assert np.isnan(inlet.decoder.offset)
+    for row in range(1, 30):
+        inlet.pull(np.zeros((1, 1)), np.array([UNIX + row / 100]), now=max(50.04, 50 + row / 100))
+    assert inlet.decoder.offset == pytest.approx(50 - UNIX, rel=0, abs=1e-3)
