@@ -83,6 +83,8 @@ _LEAST_MEMORY_BLOCKS = 20
 _RECENT_BLOCKS = 16
 _BIAS_ROUGHNESSES = 1.5
 """The errors of so many blocks are biased if their mean is so many times their mean change."""
+_UNBIASED_SECONDS = 0.4
+"""So soon after the start, that may be chance, or a small loss."""
 _KEPT_WHILE_BIASED = 0.8
 """The least share of the past that each further block then leaves."""
 _LARGEST_PULL = 3
@@ -290,7 +292,8 @@ def _learn_from_end(line: Line, error: float) -> None:
     gain = 1 / min(max(line.blocks, 1.0), _RECENT_BLOCKS)
     line.bias += gain * (error - line.bias)
     line.roughness += gain * (change - line.roughness)
-    is_biased = abs(line.bias) > max(_BIAS_ROUGHNESSES * line.roughness, _LEAST_ALLOWANCE / 2)
+    largest_bias = max(_BIAS_ROUGHNESSES * line.roughness, _LEAST_ALLOWANCE / 2)
+    is_biased = abs(line.bias) > largest_bias and line.elapsed > _UNBIASED_SECONDS
     line.unrest += _memory_gain(line, line.run) * (is_biased - line.unrest)
     if is_biased:
         kept = max(_KEPT_WHILE_BIASED, 1 - line.run * line.period / PATIENCE)
