@@ -10,14 +10,14 @@ in one stamp makes them *lean*: the mean error of the last few blocks is off, an
 """
 
 import math
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
 from spectrode.dsp.arrays import Array, Doubles
-from spectrode.dsp.jit import INT, helper, kernel, reads, writes
+from spectrode.dsp.jit import INT, Function, helper, kernel, reads, writes
 
 # When a stamp counts as exact, and when as off the line.
 _EXACT_PERIODS = 0.01
@@ -152,6 +152,11 @@ Line: TypeAlias = Any
 """A record with the fields above. Times are in seconds."""
 
 
+def _shared(function: Function) -> Function:
+    """Declare a helper that Python calls too."""
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
+
+
 def new_lines(period: float) -> Array:
     """An array of one line, since only an array can be written by a kernel."""
     lines = np.zeros(1, _LINE)
@@ -178,7 +183,7 @@ def restart(line: Line, time: float) -> None:
     line.former_samples = 0
 
 
-@register_jitable
+@_shared
 def is_whole(line: Line, error: float) -> bool:
     """Whether an exact stream is off by whole periods, as it is after a loss."""
     share = _YOUNG_WHOLE_PERIODS if line.blocks < YOUNG_BLOCKS else _WHOLE_PERIODS
@@ -189,7 +194,7 @@ def is_whole(line: Line, error: float) -> bool:
     return bool(is_exact and abs(rest) <= slack)
 
 
-@register_jitable
+@_shared
 def _expected_error(line: Line) -> float:
     blocks = max(line.blocks, 1.0)
     by_jitter = OFF_JITTERS * line.jitter * (1 + 1 / blocks)
@@ -197,13 +202,13 @@ def _expected_error(line: Line) -> float:
     return float(max(by_jitter, by_wandering, _LEAST_ALLOWANCE, _FIRST_ALLOWANCE / blocks**2))
 
 
-@register_jitable
+@_shared
 def _allowance(line: Line) -> float:
     spare = max(0.0, OFF_PERIODS * line.period - _SPARE_SECONDS)
     return float(max(_expected_error(line) - spare, _LEAST_ALLOWANCE))
 
 
-@register_jitable
+@_shared
 def _largest_lean(line: Line) -> float:
     if line.blocks < YOUNG_BLOCKS or line.roughness < _LEAST_ROUGHNESS * line.jitter:
         return math.inf
@@ -232,7 +237,7 @@ def get_used_to_lean(line: Line) -> None:
     line.sway = max(line.sway, 2 * abs(line.lean) / _LEAN_SWAYS)
 
 
-@register_jitable
+@_shared
 def leans(line: Line) -> bool:
     return bool(abs(line.lean) > _largest_lean(line))
 

@@ -29,7 +29,7 @@ _LEAST_MEASURED = 2.0
 _LASTING = 0.5
 """The share of all samples so far that a rate must account for."""
 _CHANCE_DRIFT = 0.03
-"""Seconds. A drift that is no larger, and no longer than that, may be a pattern of the jitter."""
+"""Seconds. A smaller drift, before a rate can be measured, may be a pattern of the jitter."""
 _RATE_PRECISION = 0.002
 """The share by which the jitter may leave a measured rate in doubt."""
 
@@ -218,7 +218,7 @@ class SampleClock:
         return (self.period - self._declared_period) * self._dated
 
     def _has_a_chance_rate(self) -> bool:
-        """Whether its first stamps may have tilted the line, which would feign or falsify a jump."""
+        """Whether its first stamps may have tilted the line, so that a jump is misjudged."""
         is_early = self._dated * self.period < _LEAST_MEASURED
         is_jittery = self._line.jitter > self._line.exact
         return bool(is_early and is_jittery and 0 < abs(self._drift) < _CHANCE_DRIFT)

@@ -18,6 +18,7 @@ from spectrode.dsp.timing.line import (
     BUNCHED_PERIODS,
     OFF_JITTERS,
     OFF_PERIODS,
+    PATIENCE,
     YOUNG_BLOCKS,
     Line,
     is_whole,
@@ -102,6 +103,8 @@ class _Course(NamedTuple):
     groups: _Points
     level: float
     """At its first sample."""
+    distance: float
+    """From the line, at its middle."""
     slope: float
     scatter: float
     tolerance: float
@@ -127,40 +130,58 @@ def judge(
     if not was_delayed and _has_only_skipped(line, samples, ends):
         return _jump(line, samples)
 
-    tolerance = tolerance_of(line)
-    groups = _grouped(ends)
-    least_change = tolerance_of(line, blocks=len(ends.rows) / _TREND_BLOCKS)
-    slope = _trend(line, groups, least=least_change / 2 if was_delayed else least_change)
-    level = float(np.median(ends.errors - slope * ends.rows))
-    least_jump = tolerance_of(line, blocks=len(ends.rows))
-    course = _Course(ends, groups, level, slope, _scatter(ends, slope), tolerance, least_jump)
-    is_on_its_way_back = -max(stair, _BARELY_OFF * tolerance) < level < 0 < line.former_samples
-    if leans(line) and not was_delayed and not is_on_its_way_back:
-        if -_BARELY_OFF * least_jump < level < least_jump or (slope and abs(level) < tolerance):
-            return Sway()
-    elif is_on_its_way_back or _has_crept(line, course, was_delayed):
+    course = _course(line, ends, was_delayed)
+    largest_drop = max(stair, _BARELY_OFF * course.tolerance)
+    if line.former_samples > 0 and -largest_drop < course.level < 0:  # towards the former line
         return _refit(line, course, len(stamps))
-    middle = abs(float(np.median(ends.errors)))
-    has_sunk = middle < delay - least_jump and line.jitter > line.exact
-    if level > 0 and (slope < 0 or has_sunk or _sinks(course, was_delayed)):
-        return Pass(len(stamps), delay=middle)
+    if leans(line) and not was_delayed:
+        if _only_sways(course):
+            return Sway()
+    elif _has_crept(line, course, was_delayed):
+        return _refit(line, course, len(stamps))
+    if course.level > 0 and _sinks(line, course, delay):
+        return Pass(len(stamps), delay=course.distance)
 
     jump = _jump(line, ends)
-    if abs(jump.seconds) < least_jump and not is_whole(line, jump.seconds):
-        return Pass(jump.passed + 1, is_guess=False)
     if jump.seconds > 0 > samples.errors[0]:  # early stamps belong before the loss
         return Pass(int(samples.rows[np.argmax(samples.errors > 0)]))
-    longest_delay = max(
-        line.worst_delay + tolerance, _BARELY_OFF * tolerance, line.block_length / 2
-    )
-    may_be_delay = 0 < jump.seconds <= longest_delay
-    if is_cut_short and (was_delayed or may_be_delay) and not is_whole(line, jump.seconds):
-        return Pass(len(stamps), delay=middle)
-    share_near = np.mean(np.abs(samples.errors - jump.seconds) <= tolerance)
+    may_be_delay = 0 < jump.seconds <= _longest_delay(line, course.tolerance)
+    if not is_whole(line, jump.seconds):
+        if abs(jump.seconds) < course.least_jump:
+            return Pass(jump.passed + 1, is_guess=False)
+        if is_cut_short and (was_delayed or may_be_delay):
+            return Pass(len(stamps), delay=course.distance)
+    share_near = np.mean(np.abs(samples.errors - jump.seconds) <= course.tolerance)
     is_brief = share_near < 0.5 and jump.support <= len(ends.rows) / 2
     if is_brief and may_be_delay and line.jitter > line.exact:
         return Pass(jump.passed + 1, is_guess=False)  # a delay, before something else
     return jump
+
+
+def _course(line: Line, ends: _Points, was_delayed: bool) -> _Course:
+    groups = _grouped(ends)
+    least_change = tolerance_of(line, blocks=len(ends.rows) / _TREND_BLOCKS)
+    slope = _trend(line, groups, least=least_change / 2 if was_delayed else least_change)
+    return _Course(
+        ends,
+        groups,
+        level=float(np.median(ends.errors - slope * ends.rows)),
+        distance=abs(float(np.median(ends.errors))),
+        slope=slope,
+        scatter=_scatter(ends, slope),
+        tolerance=tolerance_of(line),
+        least_jump=tolerance_of(line, blocks=len(ends.rows)),
+    )
+
+
+def _longest_delay(line: Line, tolerance: float) -> float:
+    return float(max(line.worst_delay + tolerance, _BARELY_OFF * tolerance, line.block_length / 2))
+
+
+def _only_sways(course: _Course) -> bool:
+    if course.slope and abs(course.level) < course.tolerance:
+        return True
+    return -_BARELY_OFF * course.least_jump < course.level < course.least_jump
 
 
 def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
@@ -174,7 +195,7 @@ def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
     if line.period + slope <= _FROZEN_PACE * line.period:
         return False
     if was_delayed:
-        return not slope and abs(level) < barely_off
+        return not slope and abs(level) < (tolerance if is_young else barely_off)
     if is_young and slope < 0 and -_FIRST_DELAY < level < 0:
         return True
     if slope:
@@ -184,7 +205,8 @@ def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
         is_credible = abs(slope) < _SLIGHT * line.period or len(course.ends.rows) >= _LEAST_POINTS
         return bool(is_credible and abs(jump) <= tolerance)
     if is_young:  # its jitter is not known yet
-        earliest = -_FIRST_DELAY if line.blocks <= _FIRST_BLOCKS else -barely_off
+        has_just_begun = line.blocks <= _FIRST_BLOCKS or line.elapsed < PATIENCE
+        earliest = -_FIRST_DELAY if has_just_begun else -barely_off
         scatter = min(course.scatter, _FIRST_JITTER)
         jitter = np.average([scatter, line.jitter], weights=[len(course.ends.rows), line.blocks])
         latest = max(tolerance, OFF_JITTERS * jitter)
@@ -204,13 +226,16 @@ def _refit(line: Line, course: _Course, samples: int) -> Refit:
     return Refit(level, slope, jitter=_scatter(ends, slope), block=samples / len(ends.rows))
 
 
-def _sinks(course: _Course, was_delayed: bool) -> bool:
+def _sinks(line: Line, course: _Course, delay: float) -> bool:
     """Whether a sender is catching up, though it may stall again, or be done, in the window."""
+    has_sunk = course.distance < delay - course.least_jump and line.jitter > line.exact
+    if has_sunk or course.slope < 0:
+        return True
     errors = course.groups.errors
     if len(errors) < 2:
         return False
     least = course.tolerance
-    if was_delayed and errors[0] - errors[-1] > least:
+    if delay and errors[0] - errors[-1] > least:
         return True
     is_grouped = len(course.ends.rows) >= 2 * _MOST_GROUPS
     if is_grouped and errors[_MOST_GROUPS // 4] - errors[-1] > least:  # by stairs

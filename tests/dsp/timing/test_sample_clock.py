@@ -58,6 +58,25 @@ def test_a_loss_shows_through_jitter():
     assert np.abs(times - np.delete(TRUE, range(30_000, 30_030)))[31_000:].max() < 0.005
 
 
+@pytest.mark.parametrize("chunk", [7, 10_000])
+@pytest.mark.parametrize("per_block", [True, False])
+@pytest.mark.parametrize("shape", ["normal", "uniform"])
+def test_a_loss_that_no_single_stamp_shows_is_found_in_their_mean(shape, per_block, chunk):
+    sender = Sender.of(1000, 4, "exact", seconds=5, jitter=0.004)
+    sender = sender.jittering(shape, per_block=per_block).losing(at=3, blocks=3)
+    times, ((row, lost),) = follow(sender.stamps, chunk=chunk)
+    assert 3000 <= row < 3100
+    assert lost == pytest.approx(12, abs=2)
+    assert np.abs(times - sender.true)[3100:].max() < 0.002
+    np.testing.assert_array_equal(times, follow(sender.stamps, chunk=333)[0])
+
+
+@pytest.mark.parametrize("jitter", [1e-4, 0.003, 0.01])
+def test_one_lost_sample_of_a_slow_stream_shows_from_the_start(jitter):
+    stamps = Sender.of(10, 1, "back-dated", seconds=4, jitter=jitter).losing(0.45, blocks=1).stamps
+    assert follow(stamps, rate=10)[1] == [(5, 1)]
+
+
 @pytest.mark.parametrize("error", [1e-3, -1e-3, 0.02])
 def test_the_true_rate_is_followed(error):
     true = 5000 + np.arange(60_000) / 1000 * (1 + error)
@@ -80,6 +99,15 @@ def test_a_real_headsets_stamps():
     assert breaks == []
     assert (np.diff(times) > 0).all()
     assert np.abs(times - stamps[:, 0]).max() < 0.06
+
+
+def test_a_real_headset_loses_nothing_wherever_its_stream_begins():
+    """Its stamps run 4% fast, and leap ahead by 14 ms three times a second."""
+    stamps = np.loadtxt(
+        shared("ssvep_muse/data_2017-09-14-21.20.04.csv"), delimiter=",", skiprows=1, usecols=0
+    )
+    for first in range(0, len(stamps) - 1000, 204):
+        assert follow(stamps[first : first + 1000], rate=256, chunk=1000)[1] == []
 
 
 @given(st.integers(1, 3000), st.integers(0, 20))

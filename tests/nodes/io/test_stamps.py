@@ -7,7 +7,7 @@ import pytest
 
 from spectrode.engine import Graph, Signal, SignalInfo
 from spectrode.nodes import XdfOut
-from support import Scripted
+from support import Scripted, ordinary_senders
 from support.dating import TRANSPORT, from_file, live
 from support.sample_files import load
 from support.senders import STYLES, Sender
@@ -85,6 +85,37 @@ def test_a_stall_loses_nothing_and_moves_no_time(date, rate, block, style, speed
     assert (dated.lost, dated.gaps) == (0, [])
     assert np.abs(dated.times - sender.true)[sender.row_at(3) :].max() < 2 * sender.precision
     assert_right(dated, sender, since=5 + 0.8 / (1 - 1 / speed))
+
+
+@pytest.mark.parametrize("way", ["live", "file"])
+@pytest.mark.parametrize(
+    ("fault", "seed"),
+    [
+        *((fault, 0) for fault in ordinary_senders.FAULTS),
+        ("losses", 10067),  # the first stamps are biased by chance
+        ("losses", 10633),  # the first stamps after the loss are still on the line
+        ("losses", 11338),
+        ("stall", 10123),  # it catches up by stairs
+        ("stall", 10287),  # the end of the catch-up is lost in the jitter
+    ],
+)
+def test_an_ordinary_sender_is_dated_without_a_flaw(fault, seed, way):
+    case = ordinary_senders.draw(seed, fault)
+    assert ordinary_senders.flaw_of(case, way, ordinary_senders.date(case.sender, way)) is None
+
+
+@BOTH
+@pytest.mark.parametrize(("seconds", "speed"), [(0.7, 11), (3.4, 7)])
+def test_a_stall_that_long_blocks_hide_is_taken_back(date, seconds, speed):
+    sender = Sender.of(250, 100, "jittery", seconds=12, jitter=2e-4)
+    assert date(sender.stamping_late(3, seconds, speed)).lost == 0
+
+
+def test_a_loss_that_a_file_has_moved_is_taken_back():
+    sender = Sender.of(500, 10, "back-dated", seconds=18).stalling(at=4, seconds=0.6, speed=2)
+    sender = sender.stalling(at=4, seconds=0.2, speed=1.02)
+    dated = from_file(sender)
+    assert (dated.lost, dated.gaps) == (0, [])
 
 
 def test_a_catch_up_too_slow_to_see_is_taken_back():
