@@ -220,7 +220,8 @@ def _largest_lean(line: Line) -> float:
 @helper
 def _leaned(line: Line, lean: float, error: float) -> float:
     """The `lean` after one more block. An error that is far off, or NaN, counts as none."""
-    is_near = abs(error) < _NEAR_TOLERANCES * (OFF_PERIODS * line.period + _allowance(line))
+    size = abs(error) / _NEAR_TOLERANCES
+    is_near = size < _LEAST_ALLOWANCE or size < OFF_PERIODS * line.period + _allowance(line)
     return float(lean + ((error if is_near else 0.0) - lean) / _RECENT_BLOCKS)
 
 
@@ -239,7 +240,8 @@ def get_used_to_lean(line: Line) -> None:
 
 @_shared
 def leans(line: Line) -> bool:
-    return bool(abs(line.lean) > _largest_lean(line))
+    size = abs(line.lean)
+    return bool(size > _LEAST_ALLOWANCE / 2 and size > _largest_lean(line))
 
 
 @helper
