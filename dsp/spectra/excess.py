@@ -44,6 +44,7 @@ _NEIGHBOURS = 3
 """A bin, and one on each side."""
 _PAST_FIRST_BIN = 1.5
 _ROUNDING = 1e-6
+_LEAST_AT_ZERO = 1e-10
 _LEAST_DEVIATION = 0.01
 _TRIES_PER_SMOOTHING = 4
 """Close frequencies give noise about this many chances in the width of the smoothing."""
@@ -59,15 +60,16 @@ class Estimator:
     half_bandwidth: float
     tapers: float
     """The number of independent estimates in each value, for white noise."""
-    slepians: int
-    """How many tapers each window had; 0 for a model."""
+    taper: str
+    tapers_per_window: int
+    """0 for a model."""
     gain: Callable[[Array], Array]
     """Of the filters before it, in amplitude."""
 
     @property
     def is_model(self) -> bool:
         """A model's spectrum is not smoothed yet. Its peaks may be tall and hold no power."""
-        return not self.slepians
+        return not self.tapers_per_window
 
 
 class Levels(NamedTuple):
@@ -125,7 +127,7 @@ class ExcessTest:
         self._may_be_valley &= passes
         self._valley_lift = np.where(self._may_be_valley, 0, np.inf)
         """What is added to the usual spectrum before its valleys are looked for."""
-        if estimator.slepians >= _SEVERAL_TAPERS:
+        if estimator.tapers_per_window >= _SEVERAL_TAPERS:
             self._valley_lift[passes & (unmirrored >= 1 / 2) & (unmirrored < 1)] = _LOSS_OF_MEAN
         slack = max(spacing, reach / 2)
         # A model's value at 0 Hz is not doubled, so the next one would often be a maximum.
@@ -146,7 +148,8 @@ class ExcessTest:
                 rate=2 * estimator.nyquist,
                 window=estimator.window,
                 half_bandwidth=reach,
-                tapers=estimator.slepians,
+                taper=estimator.taper,
+                tapers=estimator.tapers_per_window,
             )
 
     def decibels(self, spectra: Array) -> Doubles:
@@ -154,6 +157,8 @@ class ExcessTest:
         powers = spectra.astype(np.float64)
         if self._is_model:
             powers = self._smoothed(powers)
+        elif self._frequencies[0] == 0:  # a rectangular taper leaves only rounding there, or 0
+            powers[..., 0] = np.maximum(powers[..., 0], _LEAST_AT_ZERO * powers.max(axis=-1))
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.asarray(_DECIBELS * np.log(powers))
 
@@ -190,7 +195,7 @@ class ExcessTest:
         for place in zip(*np.nonzero(_in_runs(may_start, may_go_on, ongoing)), strict=True):
             if not np.isfinite(excess[place]).all():
                 continue
-            powers = spectra[place][bins].astype(np.float64)
+            powers = np.exp(decibels[place][bins] / _DECIBELS)
             noise = powers / ratios[place][bins]
             added = powers - noise
             is_new = excess[place] - humps[place] > _LEAST_EXCESS

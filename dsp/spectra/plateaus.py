@@ -12,7 +12,7 @@ import numpy as np
 import scipy.fft
 
 from spectrode.dsp.arrays import TINY, Array, Doubles
-from spectrode.dsp.multitaper.tapers import slepian_tapers
+from spectrode.dsp.spectra.tapered import tapers_of
 
 _FILLS = (1.0, 0.7, 0.5, 0.35, 0.2, 0.1)
 """A burst that begins or ends fills only such a share of the window, and spreads wider."""
@@ -42,7 +42,7 @@ class Rhythm(NamedTuple):
 
 
 class Plateaus:
-    """The shapes of rhythms in and around `band`, under so many Slepian `tapers`."""
+    """The shapes of rhythms in and around `band`, under so many `tapers` of one kind."""
 
     def __init__(
         self,
@@ -52,6 +52,7 @@ class Plateaus:
         rate: float,
         window: float,
         half_bandwidth: float,
+        taper: str,
         tapers: int,
     ) -> None:
         low, high = band
@@ -72,8 +73,8 @@ class Plateaus:
 
         samples = round(rate * window)
         points = min(samples, math.ceil(_POINTS_PER_TIME_BANDWIDTH * half_bandwidth * window))
-        slepians = slepian_tapers(points, half_bandwidth * window, tapers)
-        self._shapes = _shapes(slepians, centres * window, frequencies[self.bins] * window, samples)
+        weights = tapers_of(taper, points, half_bandwidth * window, tapers)
+        self._shapes = _shapes(weights, centres * window, frequencies[self.bins] * window, samples)
         self._squares = self._shapes**2 + TINY
 
     def fit(self, added: Doubles, noise: Doubles, tapers: Doubles, tallest: float) -> Rhythm:

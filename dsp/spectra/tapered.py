@@ -26,6 +26,14 @@ _SHARED: weakref.WeakValueDictionary[object, SharedResults] = weakref.WeakValueD
 """The transforms of each set of tapers and padded length that is in use."""
 
 
+def tapers_of(taper: str, length: int, time_bandwidth: float, count: int) -> Doubles:
+    """Taper x time, of unit energy. The last two arguments are for Slepian tapers."""
+    if taper == "slepian":
+        return slepian_tapers(length, time_bandwidth, count)
+    shape = _SINGLE_TAPERS.get(taper, np.ones)(length)
+    return np.asarray(shape[None] / np.linalg.norm(shape))
+
+
 class TaperedTransform:
     """Transforms windows of `length` samples under each taper, less their mean.
 
@@ -48,11 +56,8 @@ class TaperedTransform:
         self.length = length
         self.nfft = nfft or length
         check_window(rate, length, time_bandwidth if taper == "slepian" else 0, self.nfft)
-        if taper == "slepian":
-            self.tapers = slepian_tapers(length, time_bandwidth, count)
-        else:
-            shape = _SINGLE_TAPERS.get(taper, np.ones)(length)
-            self.tapers = shape[None] / np.linalg.norm(shape)
+        self.tapers = tapers_of(taper, length, time_bandwidth, count)
+        if taper != "slepian":
             time_bandwidth = (
                 _MAIN_LOBE_RECTANGULAR if taper == "rectangular" else _MAIN_LOBE_TAPERED
             )

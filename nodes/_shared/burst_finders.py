@@ -107,7 +107,7 @@ class AgainstTheTrial(PeakFinder):
         self._chance = _CHANCE / _ROWS_OF_TRIALS / tries
 
     def find(self, spectra: Array, ongoing: Array) -> Peaks:
-        counts = np.asarray((np.isfinite(spectra) & (spectra > 0)).all(axis=-1))
+        counts = np.asarray(np.isfinite(self._test.decibels(spectra)).all(axis=-1))
         found = np.full((len(Peaks._fields), *spectra.shape[:2]), np.nan)
         for channel in range(spectra.shape[1]):
             lags = np.flatnonzero(counts[:, channel])
@@ -137,7 +137,7 @@ def estimator_of(info: SignalInfo, frequencies: Array, band: Band) -> Estimator 
         return None
     half_bandwidth = spectra.half_bandwidth
     tapers = spectra.tapers
-    slepians = 0
+    tapers_per_window = 0
     if tapers is None or half_bandwidth is None:
         seconds = max(info.span, spectra.window)
         half_bandwidth = _MODEL_SHARE_OF_BAND * (band[1] - band[0])
@@ -146,15 +146,16 @@ def estimator_of(info: SignalInfo, frequencies: Array, band: Band) -> Estimator 
         tapers = max(1.0, 2 * half_bandwidth * seconds)
     elif spectra.taper in (None, "slepian"):  # pooled spectra do not say, and have the usual number
         usual = math.floor(2 * half_bandwidth * spectra.window + _ROUNDING) - 1
-        slepians = max(1, min(round(tapers), usual))
+        tapers_per_window = max(1, min(round(tapers), usual))
     else:
-        slepians = 1  # the first is much like any single taper
+        tapers_per_window = 1
     return Estimator(
         frequencies=frequencies,
         nyquist=spectra.rate / 2,
         window=spectra.window,
         half_bandwidth=half_bandwidth,
         tapers=tapers,
-        slepians=slepians,
+        taper=spectra.taper or "slepian",
+        tapers_per_window=tapers_per_window,
         gain=info.response.at,
     )

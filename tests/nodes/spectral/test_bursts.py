@@ -174,3 +174,9 @@ def test_a_band_of_very_many_bandwidths(rng):
     edges = found_in(samples, Spectrogram(window=2, step=0.5, time_bandwidth=2), band=(10, 90))
     assert edges.labels.tolist() == ["start"]
     assert edges.values["frequency"][0] == pytest.approx(60, abs=1)
+
+
+@pytest.mark.parametrize("taper", ["rectangular", "hann"])
+def test_a_single_taper_breaks_no_burst_up(rng, taper):
+    samples = lfilter([1], [1, -0.9], rng.normal(size=len(TIMES))) + 15 * bursts_at(20)
+    assert len(found_in(samples, Spectrum(taper=taper))) == 12
