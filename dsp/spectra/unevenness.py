@@ -26,7 +26,7 @@ _WORTH_OF_BIN = 0.5
 """In the smoothing, since neighbours are correlated."""
 _STEEP = 4.0
 _STEEP_REACH = 3
-"""A spectrum is steep where it has `_STEEP` times the power within so many half bandwidths."""
+"""A spectrum is steep where its power varies `_STEEP` times within so many half bandwidths."""
 _CHANCE_WHERE_STEEP = 0.3
 """There, only this share of what chance may give is put down to chance."""
 
@@ -163,8 +163,10 @@ class Unevenness:
         spread = np.maximum(spread, 1 + (top - 1) ** 2 / (count - 1))
 
         chance = count**2 / (channels * independent * self._worth_of_smoothing)
-        nearby = ndimage.maximum_filter1d(power, 2 * _STEEP_REACH * self._reach + 1, mode="nearest")
-        trust = np.where(nearby > _STEEP * power, _CHANCE_WHERE_STEEP, 1)
+        width = 2 * _STEEP_REACH * self._reach + 1
+        most = ndimage.maximum_filter1d(power, width, mode="nearest")
+        least = ndimage.minimum_filter1d(power, width, mode="nearest")
+        trust = np.where(most > _STEEP * least, _CHANCE_WHERE_STEEP, 1)
         top -= trust * _TOP_BY_CHANCE * np.sqrt(chance)
         spread -= trust * chance
         unevenness = (1 - sureness) * spread + sureness * top - 1
