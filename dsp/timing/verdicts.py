@@ -223,7 +223,10 @@ def _refit(line: Line, course: _Course, samples: int) -> Refit:
     ends = course.ends
     slope = course.slope or _trend(line, course.groups, least=0.0)
     level = float(np.median(ends.errors - slope * ends.rows))
-    return Refit(level, slope, jitter=_scatter(ends, slope), block=samples / len(ends.rows))
+    jitter = _scatter(ends, slope)
+    if jitter > _FIRST_JITTER:
+        jitter = line.jitter
+    return Refit(level, slope, jitter, block=samples / len(ends.rows))
 
 
 def _sinks(line: Line, course: _Course, delay: float) -> bool:
