@@ -188,7 +188,8 @@ class SampleClock:
         self._dated += dated
 
     def _settle(self, stretches: list[Stretch], window: Doubles, is_cut_short: bool) -> None:
-        delay = self._delay if self._dated == self._delayed_until else 0.0
+        slack = lines.PATIENCE / self.period if lines.leans(self._line) else 0  # it shows late
+        delay = self._delay if self._dated <= self._delayed_until + slack else 0.0
         stair = self._stair if self._dated <= self._stair_until else 0.0
         verdict = judge(self._line, window, delay=delay, stair=stair, is_cut_short=is_cut_short)
         match verdict:

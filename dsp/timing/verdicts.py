@@ -179,9 +179,7 @@ def _longest_delay(line: Line, tolerance: float) -> float:
 
 
 def _only_sways(course: _Course) -> bool:
-    if course.slope and abs(course.level) < course.tolerance:
-        return True
-    return -_BARELY_OFF * course.least_jump < course.level < course.least_jump
+    return abs(course.level) < (course.tolerance if course.slope else course.least_jump)
 
 
 def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
@@ -195,7 +193,8 @@ def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
     if line.period + slope <= _FROZEN_PACE * line.period:
         return False
     if was_delayed:
-        return not slope and abs(level) < (tolerance if is_young else barely_off)
+        is_catching_up = slope < 0 < level
+        return not is_catching_up and abs(level) < (tolerance if is_young else barely_off)
     if is_young and slope < 0 and -_FIRST_DELAY < level < 0:
         return True
     if slope:
@@ -212,7 +211,8 @@ def _has_crept(line: Line, course: _Course, was_delayed: bool) -> bool:
         latest = max(tolerance, OFF_JITTERS * jitter)
         is_exact_step = is_whole(line, level) and course.scatter <= line.exact
         return bool(earliest < level < latest and not is_exact_step)
-    if course.least_jump < min(tolerance, level):  # the last end may have been past the jump
+    was_calm = course.least_jump < tolerance or abs(line.bias) < tolerance / 4
+    if was_calm and abs(level) > course.least_jump:  # the last end may have followed the jump
         return False
     jump = course.groups.errors[0] - last_end.errors[0]
     return bool(abs(level) < barely_off and -tolerance / 2 < jump < tolerance / 4)
@@ -323,7 +323,8 @@ def _trend(line: Line, points: _Points, least: float) -> float:
     )
     slope = float(np.median(slopes))
     change = abs(slope) * (points.rows[-1] + 1)
-    if line.jitter <= line.exact and _scatter(points, slope) <= line.exact:
+    is_straight = len(points.rows) > 2 and _scatter(points, slope) <= line.exact
+    if is_straight and line.jitter <= line.exact:
         least = min(least, OFF_PERIODS * line.period)
     if change <= max(least, OFF_JITTERS * _scatter(points, slope)):
         return 0.0

@@ -96,6 +96,7 @@ def test_a_stall_loses_nothing_and_moves_no_time(date, rate, block, style, speed
         ("losses", 10633),  # the first stamps after the loss are still on the line
         ("losses", 11338),
         ("losses", 13097),  # one of the three blocks in a window follows a loss
+        ("stall", 160),  # the line has drifted during the catch-up
         ("stall", 10123),  # it catches up by stairs
         ("stall", 10287),  # the end of the catch-up is lost in the jitter
     ],
