@@ -1,7 +1,7 @@
-"""The band and the length of a filter, which the causal and the zero-phase ones share."""
+"""The band, the length and the coefficients of a filter."""
 
 import numpy as np
-from scipy.signal import firwin
+from scipy.signal import butter, firwin, iirnotch
 
 from spectrode.common.errors import SettingError
 from spectrode.dsp.arrays import Doubles
@@ -45,3 +45,16 @@ def windowed_sinc(count: int, edges: list[float], kind: str, rate: float) -> Dou
     centre = np.mean(edges) if kind == "bandpass" else rate / 2
     gain = abs(taps @ np.exp(2j * np.pi * centre / rate * np.arange(count)))
     return np.asarray(taps / gain)
+
+
+def butterworth_sections(low: float | None, high: float | None, order: int, rate: float) -> Doubles:
+    """`order` is that of each edge."""
+    edges, kind = band_edges(low, high)
+    return np.asarray(butter(order, np.squeeze(edges), kind, fs=rate, output="sos"))
+
+
+def notch_sections(frequency: float, harmonics: int, width: float, rate: float) -> Doubles:
+    """A second-order section for each multiple of `frequency` that is below Nyquist."""
+    multiples = frequency * np.arange(1, harmonics + 1)
+    lines = multiples[multiples < rate / 2]
+    return np.array([np.concatenate(iirnotch(line, Q=line / width, fs=rate)) for line in lines])

@@ -3,21 +3,15 @@
 from typing import Literal, Self
 
 from pydantic import PositiveFloat, PositiveInt, model_validator
-from scipy.signal import cheb2ord, cheby2, firwin, kaiserord
 
 from spectrode.common.errors import SettingError
-from spectrode.dsp.arrays import Doubles
+from spectrode.dsp.filters.anti_aliasing import anti_aliasing_sections, anti_aliasing_taps
 from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.iir import SectionFilter
 from spectrode.engine import Hertz, NodeSettings, Processor, Signal, SignalInfo
 from spectrode.nodes._shared.checks import need_samples
 from spectrode.nodes._shared.linear_filter import after_sections, after_taps
 
-_PASS_EDGE = 0.4
-_STOP_EDGE = 0.6
-"""The edges are shares of the new rate. What lies between them aliases only above the pass band."""
-_PASS_LOSS_DB = 0.1
-_ATTENUATION_DB = 62
 _RATE_TOLERANCE = 1e-3
 """The share by which the new rate may miss the one that was asked for."""
 
@@ -61,11 +55,11 @@ class Decimate(Processor):
             self._filter = None
             filtered = signal
         elif design == "fir":
-            taps = _fir_taps(self._factor)
+            taps = anti_aliasing_taps(self._factor)
             self._filter = SlidingSum(taps, channels, step=self._factor)
             filtered = after_taps(signal, taps)
         else:
-            sections = _iir_sections(self._factor)
+            sections = anti_aliasing_sections(self._factor)
             self._filter = SectionFilter(sections, channels)
             filtered = after_sections(signal, sections)
         described = filtered.replace(rate=signal.rate / self._factor)
@@ -99,24 +93,3 @@ class Decimate(Processor):
         self._skip = 0
         if self._filter is not None:
             self._filter.reset()
-
-
-# SciPy takes frequencies as shares of the input's Nyquist frequency, hence each `2 * ... / factor`.
-
-
-def _fir_taps(factor: int) -> Doubles:
-    """A Kaiser-windowed sinc, of odd length."""
-    transition = 2 * (_STOP_EDGE - _PASS_EDGE) / factor
-    count, beta = kaiserord(_ATTENUATION_DB, transition)
-    odd_count = count // 2 * 2 + 1
-    taps: Doubles = firwin(odd_count, 1 / factor, window=("kaiser", beta))
-    return taps
-
-
-def _iir_sections(factor: int) -> Doubles:
-    """A Chebyshev filter of type II, as second-order sections."""
-    pass_edge = 2 * _PASS_EDGE / factor
-    stop_edge = 2 * _STOP_EDGE / factor
-    order, _ = cheb2ord(pass_edge, stop_edge, gpass=_PASS_LOSS_DB, gstop=_ATTENUATION_DB)
-    sections: Doubles = cheby2(order, _ATTENUATION_DB, stop_edge, output="sos")
-    return sections

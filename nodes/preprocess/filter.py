@@ -4,10 +4,15 @@ from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, model_validator
-from scipy.signal import butter
 
 from spectrode.common.errors import SettingError
-from spectrode.dsp.filters.design import band_edges, need_order, tap_count, windowed_sinc
+from spectrode.dsp.filters.design import (
+    band_edges,
+    butterworth_sections,
+    need_order,
+    tap_count,
+    windowed_sinc,
+)
 from spectrode.dsp.filters.fir import SlidingSum
 from spectrode.dsp.filters.iir import SectionFilter
 from spectrode.engine import Hertz, NodeSettings, SignalInfo
@@ -59,7 +64,7 @@ class Filter(LinearFilter):
         self._warn_of_unused_settings()
         if settings.design == "iir":
             size = settings.order
-            sections = butter(size, np.squeeze(edges), kind, fs=rate, output="sos")
+            sections = butterworth_sections(settings.low, settings.high, size, rate)
             self._filter = SectionFilter(sections, len(signal.channels))
             described = after_sections(signal, sections)
         else:

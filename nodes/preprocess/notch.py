@@ -1,11 +1,9 @@
 """The `notch` node."""
 
-import numpy as np
 from pydantic import PositiveFloat, PositiveInt
-from scipy.signal import iirnotch
 
 from spectrode.common.errors import SettingError
-from spectrode.dsp.arrays import Doubles
+from spectrode.dsp.filters.design import notch_sections
 from spectrode.dsp.filters.iir import SectionFilter
 from spectrode.engine import Hertz, NodeSettings, SignalInfo
 from spectrode.nodes._shared.checks import need_below_nyquist, need_samples
@@ -38,15 +36,7 @@ class Notch(LinearFilter):
                 f"width {width:g} Hz is no notch.\nUse less than {frequency / 2:g}.",
                 setting="width",
             )
-        multiples = frequency * np.arange(1, self.settings.harmonics + 1)
-        lines = multiples[multiples < signal.rate / 2]
-        sections = np.array([_section(line, width, signal.rate) for line in lines])
+        sections = notch_sections(frequency, self.settings.harmonics, width, signal.rate)
         self._filter = SectionFilter(sections, len(signal.channels))
         described = after_sections(signal, sections)
-        return described.noting("notch", frequency=frequency, harmonics=len(lines), width=width)
-
-
-def _section(frequency: float, width: float, rate: float) -> Doubles:
-    """One notch, as a second-order section."""
-    numerator, denominator = iirnotch(frequency, Q=frequency / width, fs=rate)
-    return np.concatenate([numerator, denominator])
+        return described.noting("notch", frequency=frequency, harmonics=len(sections), width=width)

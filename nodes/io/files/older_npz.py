@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
+from spectrode.dsp.arrays import Doubles
+from spectrode.dsp.filters.anti_aliasing import anti_aliasing_sections
+from spectrode.dsp.filters.design import butterworth_sections, notch_sections
 from spectrode.engine import SignalInfo
-from spectrode.engine.response import Response
-from spectrode.nodes.preprocess.decimate import Decimate
-from spectrode.nodes.preprocess.filter import Filter
-from spectrode.nodes.preprocess.notch import Notch
+from spectrode.engine.response import Recursive, Response
 
 _JUST_BELOW_NYQUIST = 0.49
 """As a share of the rate."""
@@ -27,10 +29,11 @@ def with_response(info: SignalInfo) -> SignalInfo:
     delay = info.delay
     response = Response()
     for kind, settings in noted:
-        if node := _iir_node(kind, settings):
-            added = node.prepare(SignalInfo(rate=rate, channels=["any"])).response
-            delay -= float(added.group_delay(_frequency_of_delay(settings, rate)))
-            response = Response([*response.filters, *added.filters])
+        sections = _iir_sections(kind, settings, rate)
+        if sections is not None:
+            added = Recursive(rate, sections.tolist())
+            delay -= float(added.group_delay(np.array(_frequency_of_delay(settings, rate))))
+            response = response.then(added)
         if kind == "decimate":
             rate /= settings["factor"]
     return info.replace(delay=max(0.0, round(delay, 9)), response=response)
@@ -46,14 +49,16 @@ def _noted_nodes(made_with: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, 
         yield node.rstrip("'"), settings
 
 
-def _iir_node(kind: str, settings: Mapping[str, Any]) -> Filter | Notch | Decimate | None:
+def _iir_sections(kind: str, settings: Mapping[str, Any], rate: float) -> Doubles | None:
+    """None if that node had no IIR filter."""
     if kind == "notch":
-        return Notch(**settings)
+        return notch_sections(settings["frequency"], settings["harmonics"], settings["width"], rate)
     if settings.get("design") != "iir":
         return None
     if kind == "filter":
-        return Filter(low=settings["low"], high=settings["high"], order=settings["size"])
-    return Decimate(**settings) if kind == "decimate" else None
+        return butterworth_sections(settings["low"], settings["high"], settings["size"], rate)
+    is_decimation = kind == "decimate" and settings["factor"] > 1
+    return anti_aliasing_sections(settings["factor"]) if is_decimation else None
 
 
 def _frequency_of_delay(settings: Mapping[str, Any], rate: float) -> float:
