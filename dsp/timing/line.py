@@ -60,6 +60,8 @@ YOUNG_BLOCKS = 8
 # What a block is.
 BUNCHED_PERIODS = 0.2
 """Stamps that are closer than this are bunched."""
+_WIDEST_SPACING = 4.5
+"""Periods between the stamps of a block that is dated back at a wrong rate."""
 LONGEST_BLOCK = 1.1
 """Seconds."""
 _BLOCK_DECAY = 0.99
@@ -350,7 +352,7 @@ def _window_samples(line: Line, stamps: Doubles, first: int, error: float) -> in
 
     # In a young line, the first blocks may have shown a wrong rate. Then the next ends as soon.
     block = int(max(line.run, line.last_run))
-    longest = PATIENCE if is_whole(line, error) else LONGEST_BLOCK
+    longest = LONGEST_BLOCK / 2 if error > 0 and is_whole(line, error) else LONGEST_BLOCK
     could_be_rate = abs(error) / _BLOCKS_TO_SHOW_A_RATE < block * line.period <= longest
     if line.blocks >= YOUNG_BLOCKS or not could_be_rate:
         return least
@@ -441,6 +443,17 @@ def _advance(line: Line, stamp: float, is_on_line: bool) -> None:
     line.error = 0
 
 
+@helper
+def _follow_first_block(line: Line, stamp: float, step: float) -> None:
+    """Only its last stamp is on time, if they are bunched, or dated back at another rate."""
+    if _is_bunched(line, step):
+        if line.run * line.period < LONGEST_BLOCK:
+            line.level = stamp - line.period
+    elif line.run and line.time == line.stamp and abs(step - line.period) > line.exact:
+        line.level = stamp - line.period
+        line.time = line.level
+
+
 @kernel(reads("float64"), writes("float64"), numba.from_dtype(_LINE)[::1], INT)
 def date_on_line(stamps: Doubles, times: Doubles, lines: Line, passed: int) -> int:
     """Fill in `times` up to the first stamp that is in doubt, and return how many.
@@ -452,14 +465,15 @@ def date_on_line(stamps: Doubles, times: Doubles, lines: Line, passed: int) -> i
     for row in range(len(stamps)):
         stamp = stamps[row] - line.origin
         step = stamp - line.stamp
+        if line.samples == 1 and 0 < step < _WIDEST_SPACING * line.period:
+            line.spacing = step  # until the next one shows otherwise
         if line.run and not _continues_block(line, step, line.step):
             _end_block(line)
         if line.former_samples > 0 and line.time <= line.former_level + _allowance(line):
             line.stop = MET_FORMER_LINE
             return row
-        is_first_block = not line.blocks and line.run * line.period < LONGEST_BLOCK
-        if is_first_block and _is_bunched(line, step):  # only its last stamp is on time
-            line.level = stamp - line.period
+        if not line.blocks:
+            _follow_first_block(line, stamp, step)
 
         error = stamp - line.level - line.period
         is_on_line = _is_on_line(line, error)

@@ -62,14 +62,17 @@ class Stretch:
 
 
 class SampleClock:
-    """Dates the samples of a regular stream. Exact stamps pass through unchanged."""
+    """Dates the samples of a regular stream. Exact stamps pass through unchanged.
 
-    def __init__(self, rate: float) -> None:
+    A step is taken back only within `longest_glitch` seconds, unless it is very large.
+    """
+
+    def __init__(self, rate: float, longest_glitch: float = np.inf) -> None:
         self._declared_period = 1 / rate
         self._lines = lines.new_lines(self._declared_period)
         self._line = self._lines.view(np.recarray)[0]
         self._date_on_line = lines.date_on_line.compiled
-        self._steps = OpenSteps()
+        self._steps = OpenSteps(longest_glitch)
         self._has_started = False
         self._dated = 0
         """Samples so far."""

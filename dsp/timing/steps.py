@@ -8,6 +8,8 @@ _REMEMBERED = 16
 _SMALL_STEP = 0.1
 _SMALL_STEP_MEMORY = 60.0
 """Seconds after which a smaller step is forgotten, since another may match it by chance."""
+_UNMISTAKABLE_STEP = 30.0
+"""Seconds. No larger one is matched by chance."""
 _REST_SHARE = 0.25
 """A step back to the old line may hide a loss of up to this share of its size."""
 _RELATED = 5.0
@@ -36,9 +38,13 @@ class Step(NamedTuple):
 
 
 class OpenSteps:
-    """Those that the stamps may still return from."""
+    """Those that the stamps may still return from.
 
-    def __init__(self) -> None:
+    After `longest_glitch` seconds, a step that a loss or another step may match by chance stands.
+    """
+
+    def __init__(self, longest_glitch: float) -> None:
+        self._longest_glitch = longest_glitch
         self._steps: deque[Step] = deque(maxlen=_REMEMBERED)
         self._has_stepped = False
 
@@ -48,7 +54,8 @@ class OpenSteps:
         self._has_stepped = True
         if is_first and not 0 < seconds < _LONGEST_OPENING_LOSS:  # the first stamps were wrong
             self._steps.append(Step(0, -seconds, period, precision))
-        self._forget_small_steps(before=row - _SMALL_STEP_MEMORY / period)
+        self._forget(smaller_than=_SMALL_STEP, before=row - _SMALL_STEP_MEMORY / period)
+        self._forget(smaller_than=_UNMISTAKABLE_STEP, before=row - self._longest_glitch / period)
         undone = self._undone_by(seconds, precision, recent=row - _RELATED / period)
         for step in undone:
             self._steps.remove(step)
@@ -67,9 +74,9 @@ class OpenSteps:
         last = self._steps.pop()
         return last._replace(row=row, seconds=0.0, lost=0, undoes=(last,))
 
-    def _forget_small_steps(self, before: float) -> None:
+    def _forget(self, smaller_than: float, before: float) -> None:
         for step in list(self._steps):
-            if step.row < before and abs(step.seconds) < _SMALL_STEP:
+            if step.row < before and abs(step.seconds) < smaller_than:
                 self._steps.remove(step)
 
     def _undone_by(self, seconds: float, precision: float, recent: float) -> tuple[Step, ...]:

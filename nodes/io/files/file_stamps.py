@@ -18,6 +18,8 @@ from spectrode.nodes._shared.wrong_rate import is_wrong, wrong_rate_warning
 
 _LEAST_STAMPS = 4096
 """To date at a time, however short the messages."""
+_LONGEST_GLITCH = 8.0
+"""Seconds. A file has no arrivals to tell a longer one from a loss and a step back."""
 _LARGEST_ADJUSTMENT = 0.1
 """Seconds. A smaller step back is a sender that sets its stamps right, and the times follow it."""
 _LEAST_RESTART = 10.0
@@ -37,7 +39,7 @@ def dated_rows(
     stamps: Rows, rows: range, rate: float, chunk: int, *, metrics: Metrics, log: logging.Logger
 ) -> Iterator[DatedRows]:
     """All `rows` in order, with times that rise. It reads the stamps ahead where that helps."""
-    clock = SampleClock(rate)
+    clock = SampleClock(rate, _LONGEST_GLITCH)
     hindsight = Hindsight(rate)
     joiner = _Joiner(rate, rows.start, metrics, log)
     has_warned = False
@@ -51,7 +53,22 @@ def dated_rows(
         if measured and is_wrong(measured, rate) and not has_warned:
             log.warning("%s", wrong_rate_warning(measured, rate))
             has_warned = True
+        for stretch in stretches:
+            _report_glitch(stretch, log)
         yield from map(joiner.joined, hindsight.push(stretches, final))
+
+
+def _report_glitch(stretch: Stretch, log: logging.Logger) -> None:
+    """It could also be a loss and a step back, so it is not mended in silence."""
+    step = stretch.step
+    if step is not None and step.undoes and step.seconds:
+        log.warning(
+            "its stamps were off by %+.3f s for %.3f s before %.3f s; this is taken as a glitch, "
+            "and not as a loss",
+            -step.seconds,
+            (step.row - step.undoes[0].row) * step.period,
+            stretch.times[0],
+        )
 
 
 class _Joiner:

@@ -1,6 +1,7 @@
 """Seeded senders whose true times are known, live and from a file. All of them are simulated."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -249,6 +250,35 @@ def test_the_true_rate_as_a_setting_ends_the_warning(caplog):
     assert (dated.lost, dated.gaps, caplog.text) == (0, [], "")
     assert_right(dated, sender, since=1)
     assert (dated.sent_at <= sender.pushed + TRANSPORT + 0.004).mean() > 0.97
+
+
+@BOTH
+@pytest.mark.parametrize("is_set", [True, False])
+@pytest.mark.parametrize("block", [32, 100])
+@pytest.mark.parametrize(("true_rate", "declared"), [(500, 250), (200, 250), (250, 500)])
+def test_blocks_that_are_dated_back_at_a_wrong_rate(date, true_rate, declared, block, is_set):
+    sender = Sender.of(declared, block, "back-dated", seconds=8, true_rate=true_rate, jitter=1e-4)
+    stamps = sender.stamps
+    sender = replace(sender, style="exact", wrong=stamps - sender.true)
+    dated = date(replace(sender, rate=true_rate) if is_set else sender)
+    assert (dated.lost, dated.gaps) == (0, [])
+    error = np.abs(dated.times - sender.true)[sender.row_at(3) :].max()
+    assert error < (0.002 if is_set else 0.008)  # the line is slow to settle on another rate
+
+
+@pytest.mark.parametrize(("step_at", "loss_at"), [(30, 10), (10, 30)])
+@pytest.mark.parametrize("by", [-0.5, -0.45])
+def test_a_distant_step_back_erases_no_loss_in_a_file(step_at, loss_at, by):
+    sender = Sender.of(500, 10, "exact", seconds=35).misstamping(step_at, by).losing(loss_at, 25)
+    dated = from_file(sender)
+    assert (dated.lost, len(dated.gaps)) == (250, 2)
+    assert_right(dated, sender, since=-1)
+
+
+def test_a_glitch_that_could_be_a_loss_is_named(caplog):
+    from_file(Sender.of(500, 10, "exact", seconds=6).misstamping(at=2, by=0.5, lasts=1))
+    (warning,) = caplog.messages
+    assert "off by +0.500 s for 1.000 s" in warning
 
 
 def test_stamps_that_count_at_the_wrong_rate_are_found_out_by_their_arrival(caplog):
