@@ -58,8 +58,9 @@ def trigger_events(signal: StoredSignal, options: TriggerOptions) -> StoredEvent
             times = signal.times[block]
         triggers += decoder.push(times, rows)
     triggers += decoder.flush()
+    stamps = np.array([trigger.time for trigger in triggers])
     events = StoredEvents.in_order(
-        times=np.array([trigger.time for trigger in triggers]),
+        times=stamps,
         labels=[trigger.label for trigger in triggers],
         values={
             names[index]: np.array([number_or_text(as_label(one.row[column])) for one in triggers])
@@ -68,7 +69,12 @@ def trigger_events(signal: StoredSignal, options: TriggerOptions) -> StoredEvent
     )
     if decoder.sampled is False:
         return events
-    return dataclasses.replace(events, channel=_alone(signal, channel, is_text))
+    samples = np.array([trigger.sample for trigger in triggers], np.int64)
+    return dataclasses.replace(
+        events,
+        channel=_alone(signal, channel, is_text),
+        samples=samples[np.argsort(stamps, kind="stable")],
+    )
 
 
 def _likely_channels(signal: StoredSignal) -> list[int]:

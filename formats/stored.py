@@ -73,6 +73,8 @@ class StoredEvents:
     values: Mapping[str, Array] = field(default_factory=dict)
     channel: StoredSignal | None = None
     """The sampled trigger channel that they were read from, if any."""
+    samples: Array | None = None
+    """For each event, its row in that channel. Their `times` are the stamps of those rows."""
 
     @classmethod
     def in_order(

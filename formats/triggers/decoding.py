@@ -22,10 +22,18 @@ _MOST_CHANGES = 0.9
 
 
 class Trigger(NamedTuple):
+    sample: int
+    """The number of the one at which it began, from 0."""
     time: float
+    """That sample's, as it was pushed."""
     label: str
     row: Any
     """The sample at which it began, with all channels of the stream."""
+
+
+class Waiting(NamedTuple):
+    sample: int
+    time: float
 
 
 class TriggerDecoder:
@@ -55,8 +63,10 @@ class TriggerDecoder:
         self._mask = options.mask
         self._has_seen_a_number = False
         self._pace = Pace(rate, options.sampled, is_text=is_text)
-        self._undecided: list[tuple[float, Any, Any]] = []
-        """The time, level and row of each sample that came before the pace had shown."""
+        self._pushed = 0
+        """Samples so far."""
+        self._undecided: list[tuple[int, float, Any, Any]] = []
+        """The number, time, level and row of each sample that came before the pace had shown."""
         self._rest_level = RestLevel(self._given_rest, rate=rate, looks_ahead=looks_ahead, log=log)
         self._stay: Stay | None = None
         """The latest."""
@@ -76,9 +86,12 @@ class TriggerDecoder:
         return self._pace.pause
 
     @property
-    def waiting_since(self) -> float:
-        """The time of the first sample that may yet prove to be an event; or else infinite."""
-        return self._undecided[0][0] if self._undecided else self._rest_level.waiting_since
+    def waiting(self) -> Waiting | None:
+        """The first sample that may yet prove to be an event, if any."""
+        if self._undecided:
+            return Waiting(*self._undecided[0][:2])
+        stay = self._rest_level.waiting
+        return None if stay is None else Waiting(stay.sample, stay.time)
 
     @property
     def _given_rest(self) -> int | None:
@@ -87,19 +100,21 @@ class TriggerDecoder:
 
     def push(self, times: Array, rows: Array) -> list[Trigger]:
         """The events that are known after these samples, which are time x channel."""
+        start = self._pushed
+        self._pushed += len(times)
         if self._is_text:
-            return self._push_texts(times, rows)
+            return self._push_texts(start, times, rows)
         levels = self._levels(rows[:, self._channel])
         events = []
         first = 0
         while not self._pace.is_final and first < len(times):
             level = float(levels[first])
             self._pace.take(float(times[first]), 0.0 if math.isnan(level) else level)
-            self._undecided.append((float(times[first]), level, rows[first]))
+            self._undecided.append((start + first, float(times[first]), level, rows[first]))
             events += self._decide()
             first += 1
         rest = slice(first, None)
-        return events + self._decode(times[rest], levels[rest], rows[rest])
+        return events + self._decode(start + first, times[rest], levels[rest], rows[rest])
 
     def flush(self) -> list[Trigger]:
         """The events that were held back, since no more samples are coming for now."""
@@ -129,19 +144,23 @@ class TriggerDecoder:
     def _decide(self) -> list[Trigger]:
         if self.sampled is None or not self._undecided:
             return []
-        times, levels, rows = map(np.array, zip(*self._undecided, strict=True))
+        samples, times, levels, rows = map(np.array, zip(*self._undecided, strict=True))
         self._undecided = []
-        return self._decode(times, levels, rows)
+        return self._decode(int(samples[0]), times, levels, rows)
 
-    def _decode(self, times: Array, levels: Array, rows: Array) -> list[Trigger]:
+    def _decode(self, start: int, times: Array, levels: Array, rows: Array) -> list[Trigger]:
+        """`start` is the number of the first sample."""
         if not len(times):
             return []
         if self.sampled:
-            return self._as_triggers(self._changes_to_codes(times, levels, rows))
+            return self._as_triggers(self._changes_to_codes(start, times, levels, rows))
         codes = np.flatnonzero(~np.isnan(levels) & (levels != (self._given_rest or 0)))
-        return [Trigger(float(times[i]), as_label(float(levels[i])), rows[i]) for i in codes]
+        return [
+            Trigger(start + i, float(times[i]), as_label(float(levels[i])), rows[i])
+            for i in codes.tolist()
+        ]
 
-    def _changes_to_codes(self, times: Array, levels: Array, rows: Array) -> list[Stay]:
+    def _changes_to_codes(self, start: int, times: Array, levels: Array, rows: Array) -> list[Stay]:
         before = math.inf if self._stay is None else self._stay.level
         previous = np.concatenate([[before], levels[:-1]])
         changes = (levels != previous) & ~(np.isnan(levels) & np.isnan(previous))
@@ -152,7 +171,7 @@ class TriggerDecoder:
             if self._stay is not None:
                 self._stay.length += row - counted
             counted = row
-            self._stay = Stay(float(levels[row]), float(times[row]), rows[row])
+            self._stay = Stay(float(levels[row]), start + row, float(times[row]), rows[row])
             events += self._rest_level.begin(self._stay)
         assert self._stay is not None
         self._stay.length += len(levels) - counted
@@ -173,9 +192,9 @@ class TriggerDecoder:
 
     @staticmethod
     def _as_triggers(stays: list[Stay]) -> list[Trigger]:
-        return [Trigger(stay.time, as_label(stay.level), stay.row) for stay in stays]
+        return [Trigger(stay.sample, stay.time, as_label(stay.level), stay.row) for stay in stays]
 
-    def _push_texts(self, times: Array, rows: Array) -> list[Trigger]:
+    def _push_texts(self, start: int, times: Array, rows: Array) -> list[Trigger]:
         rest = "" if self._options.rest is None else str(self._options.rest)
         events = []
         for row, (time, cell) in enumerate(
@@ -187,6 +206,6 @@ class TriggerDecoder:
             if not self._pace.is_final:
                 self._pace.take(time, level=bool(text))
             if text and not (self.sampled and text == self._text):
-                events.append(Trigger(time, text, rows[row]))
+                events.append(Trigger(start + row, time, text, rows[row]))
             self._text = text
         return events

@@ -35,6 +35,8 @@ class Stay:
 
     level: float
     """NaN where they are."""
+    sample: int
+    """The number of the first."""
     time: float
     row: Any
     """Its first sample, with all channels of the stream."""
@@ -71,9 +73,9 @@ class RestLevel:
         self._has_advised = False
 
     @property
-    def waiting_since(self) -> float:
-        """The time of the first stay that has not been judged. Infinite if there is none."""
-        return self._waiting[0].time if self._waiting else math.inf
+    def waiting(self) -> Stay | None:
+        """The first stay that has not been judged, if any."""
+        return self._waiting[0] if self._waiting else None
 
     def begin(self, stay: Stay) -> list[Stay]:
         """The events that are known once this stay begins. The one before has its whole length."""

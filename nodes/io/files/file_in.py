@@ -22,7 +22,13 @@ from spectrode.formats.reading import read
 from spectrode.formats.stored import Stored, StoredEvents, StoredSignal, StoredSpikes
 from spectrode.formats.trials import TrialRows
 from spectrode.nodes._shared.doubt import Span
-from spectrode.nodes.io.files import file_irregular, file_signal, file_trials, file_unknown
+from spectrode.nodes.io.files import (
+    file_irregular,
+    file_signal,
+    file_trials,
+    file_triggers,
+    file_unknown,
+)
 from spectrode.nodes.io.files.file_in_settings import FileInSettings
 
 _PACED_CHUNK = 0.01
@@ -64,11 +70,10 @@ class FileIn(Source):
     async def open(self) -> Info | dict[str, Info]:
         stored = await asyncio.to_thread(read, self.settings.path, self.settings.as_request())
         self._stored = stored
-        if not isinstance(stored, StoredSignal):
-            info = self._open_irregular(stored)
-            if isinstance(stored, StoredEvents):
-                self._unknown = await asyncio.to_thread(self._find_unknown, stored)
-            return info
+        if isinstance(stored, StoredEvents):
+            return await asyncio.to_thread(self._open_events, stored)
+        if isinstance(stored, StoredSpikes):
+            return self._open_irregular(stored)
         signal = self._open_signal(stored)
         if isinstance(stored.rows, TrialRows):
             return self._open_trials(stored.rows, signal)
@@ -118,16 +123,19 @@ class FileIn(Source):
             return SpikesInfo(units=stored.names)
         return EventsInfo(values=list(stored.values))
 
-    def _find_unknown(self, stored: StoredEvents) -> list[Span]:
+    def _open_events(self, stored: StoredEvents) -> Info:
+        settings = self.settings
+        events, coverage = file_triggers.dated_events(
+            stored, start=settings.start, stop=settings.stop, metrics=self.metrics, log=self.log
+        )
+        self._stored = events
+        info = self._open_irregular(events)
         assert self.stop_time is not None
         spans = file_unknown.unknown_spans(
-            stored,
-            start=self.start_time,
-            stop=self.settings.stop,
-            metrics=self.metrics,
-            log=self.log,
+            events, coverage, start=self.start_time, stop=settings.stop
         )
-        return file_unknown.within_turn(spans, self.stop_time) if self.settings.loop else spans
+        self._unknown = file_unknown.within_turn(spans, self.stop_time) if settings.loop else spans
+        return info
 
     @property
     def fits_float32(self) -> bool:

@@ -59,10 +59,17 @@ class IrregularDecoder(Decoder):
             self._on_foreign_clock = False
 
     def decode(self, rows: Array, stamps: Array, now: float, final: bool) -> Sequence[Message]:
-        content: Message
         if len(stamps):
             self._offset.adjust(now, most=math.inf)
-            times = stamps + self._offset.value
+            stamps = stamps + self._offset.value
+        return self._decode_dated(rows, stamps, now, final)
+
+    def _decode_dated(
+        self, rows: Array, times: Array, now: float, final: bool
+    ) -> Sequence[Message]:
+        """The same, for `times` on the local clock."""
+        content: Message
+        if len(times):
             self._judge(times, now)
             content = self._content(rows, times)
             if len(content) > 1:
@@ -122,7 +129,10 @@ class IrregularDecoder(Decoder):
             return
         behind = self._until + self._lateness - earliest
         self._reporter.warn_sparingly(
-            "%d came up to %.3f s late; raise `lateness` to wait", count, behind
+            "%d of its %s came up to %.3f s late; raise `lateness` to wait",
+            count,
+            "spikes" if isinstance(self.info, SpikesInfo) else "markers",
+            behind,
         )
 
 
