@@ -1,5 +1,6 @@
 """Running the part of a config that leads to its detector, over a recording, flat out."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -11,10 +12,12 @@ from spectrode.engine import ConfigError, Events, EventsInfo, Graph, RunError
 from spectrode.engine.config.wiring import assign_roles, input_nodes, unused_id
 from spectrode.engine.errors import suggest
 from spectrode.engine.messages import Message
+from spectrode.engine.metrics import Metrics
 from spectrode.formats.errors import FormatError
 from spectrode.formats.reading import read_events
 from spectrode.formats.stored import StoredEvents
 from spectrode.nodes import Callback, Detector, FileIn
+from spectrode.nodes.io.files.file_triggers import dated_events
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -119,6 +122,9 @@ def _stored_events(graph: Graph, events: str) -> StoredEvents:
         return read_events(table)
     recording = readers[0].settings
     try:
-        return read_events(recording.path, events, recording.rate)
+        stored = read_events(recording.path, events, recording.rate)
     except FormatError as error:
         raise FormatError(f"--events {events} is no file, and in {error}") from None
+    log = logging.getLogger("spectrode")
+    dated, _ = dated_events(stored, start=recording.start, stop=None, metrics=Metrics(), log=log)
+    return dated
