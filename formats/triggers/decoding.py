@@ -16,6 +16,8 @@ TRIGGER_BITS = 0xFFFF
 """Of BioSemi's status channel, whose upper byte holds the amplifier's own state."""
 _STATUS_WORDS = range(2**20, 2**24)
 """The sizes of that channel's values, with a working amplifier."""
+_BRIEF_DROPOUT = 0.25
+"""NaN that lasts no more than this share of the level before it has only interrupted that."""
 _SAMPLES_TO_JUDGE = 256
 _MOST_CHANGES = 0.9
 """A channel that changes at more than this share of its first samples carries no codes."""
@@ -70,6 +72,15 @@ class TriggerDecoder:
         self._rest_level = RestLevel(self._given_rest, rate=rate, looks_ahead=looks_ahead, log=log)
         self._stay: Stay | None = None
         """The latest."""
+        self._before_nan: Stay | None = None
+        """The one before it, while the latest is of NaN."""
+        self._nan_samples = 0
+        self._number_samples = 0
+        """Both of the stays that have ended, from the first number on."""
+        self._counted_to = 0
+        """The sample up to which they are counted."""
+        self._has_stepped = False
+        """Whether one number has directly followed another."""
         self._text = ""
         """The latest sample of a channel of texts."""
         self._samples = 0
@@ -171,11 +182,33 @@ class TriggerDecoder:
             if self._stay is not None:
                 self._stay.length += row - counted
             counted = row
-            self._stay = Stay(float(levels[row]), start + row, float(times[row]), rows[row])
-            events += self._rest_level.begin(self._stay)
+            stay = Stay(float(levels[row]), start + row, float(times[row]), rows[row])
+            events += self._begin(stay)
         assert self._stay is not None
         self._stay.length += len(levels) - counted
         return events + self._rest_level.go_on()
+
+    def _begin(self, stay: Stay) -> list[Stay]:
+        """A level that goes on after a dropout is no change."""
+        ended = self._stay
+        before = self._before_nan
+        self._before_nan = ended if math.isnan(stay.level) else None
+        if ended is not None and not math.isnan(ended.level):
+            self._number_samples += stay.sample - self._counted_to
+            self._has_stepped |= not math.isnan(stay.level)
+        elif ended is not None and before is not None:
+            self._nan_samples += ended.length
+        self._counted_to = stay.sample
+        if ended and before and before.level == stay.level and self._is_dropout(ended, before):
+            self._stay = before
+            return self._rest_level.resume()
+        self._stay = stay
+        return self._rest_level.begin(stay)
+
+    def _is_dropout(self, nan: Stay, before: Stay) -> bool:
+        """Some channels fill the time between their codes with NaN instead."""
+        is_mostly_numbers = self._has_stepped and self._nan_samples < self._number_samples
+        return is_mostly_numbers or nan.length <= _BRIEF_DROPOUT * before.length
 
     def _check_steadiness(self, changes: Array) -> None:
         if self._samples >= _SAMPLES_TO_JUDGE:

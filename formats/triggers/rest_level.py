@@ -88,6 +88,13 @@ class RestLevel:
             return self._end_opening()
         return []
 
+    def resume(self) -> list[Stay]:
+        """In place of `begin`: the latest stay, of NaN, has ended, and the one before goes on."""
+        events = self.go_on()
+        if self._waiting and math.isnan(self._waiting[-1].level):
+            self._waiting.pop()
+        return events
+
     def go_on(self) -> list[Stay]:
         """The events that are known now that the latest stay has grown."""
         if not self._waiting:

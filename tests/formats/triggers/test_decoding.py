@@ -38,6 +38,13 @@ CHANNELS = {
     "held briefly": held([1, 2, 3, 1, 2, 3, 1], [0.4] * 7),
     "held for long": [(1, 9, None), *held([2, 3, 1, 2], [1] * 4)],
     "with NaN": [(9, 1, None), (np.nan, 2, None), (9, 0.3, None), *pulses(9, [3, 3])],
+    "with NaN in a pulse": [(0, 1, None), (5, 0.01, 5), (np.nan, 0.05, None), (5, 0.1, None)],
+    "with NaN in a held code": [(0, 1, None), (5, 1, 5), (np.nan, 0.5, None), (5, 1, None)],
+    "active low, with NaN in a pulse": [
+        *[(1, 1, None), (0, 0.05, 0), (np.nan, 0.005, None), (0, 0.05, None), (1, 1, None)],
+        *pulses(1, [0, 0]),
+    ],
+    "with NaN between codes": [(np.nan, 1, None), *pulses(np.nan, [5, 5, 7, 7])],
     "constant": [(3, 2, None)],
     "BioSemi": [
         (STATUS, 0.3, None),
