@@ -1,5 +1,6 @@
 """From the samples of a trigger channel to its events."""
 
+import functools
 import logging
 import math
 from typing import Any, NamedTuple
@@ -69,7 +70,12 @@ class TriggerDecoder:
         """Samples so far."""
         self._undecided: list[tuple[int, float, Any, Any]] = []
         """The number, time, level and row of each sample that came before the pace had shown."""
-        self._rest_level = RestLevel(self._given_rest, rate=rate, looks_ahead=looks_ahead, log=log)
+        self._on_trial: dict[int, Trigger] = {}
+        """By sample, the further events that there are if it proves not to be sampled after all."""
+        self._new_rest_level = functools.partial(
+            RestLevel, rate=rate, looks_ahead=looks_ahead, log=log
+        )
+        self._rest_level = self._new_rest_level(self._given_rest)
         self._stay: Stay | None = None
         """The latest."""
         self._before_nan: Stay | None = None
@@ -90,6 +96,11 @@ class TriggerDecoder:
     def sampled(self) -> bool | None:
         """False for one code per event, and None until it shows."""
         return self._pace.sampled
+
+    @property
+    def is_on_trial(self) -> bool:
+        """Whether it counts as sampled, but may yet prove to be sent one code per event."""
+        return self._pace.is_on_trial
 
     @property
     def pause(self) -> float:
@@ -163,8 +174,29 @@ class TriggerDecoder:
         """`start` is the number of the first sample."""
         if not len(times):
             return []
-        if self.sampled:
-            return self._as_triggers(self._changes_to_codes(start, times, levels, rows))
+        if not self.sampled:
+            return self._missed_on_trial() + self._each_code(start, times, levels, rows)
+        if self.is_on_trial:
+            codes = self._each_code(start, times, levels, rows)
+            self._on_trial |= {code.sample: code for code in codes}
+        return self._as_triggers(self._changes_to_codes(start, times, levels, rows))
+
+    def _missed_on_trial(self) -> list[Trigger]:
+        """The codes that were passed over while it was taken for sampled."""
+        missed = list(self._on_trial.values())
+        self._on_trial = {}
+        if self._stay is not None:
+            self._log.warning(
+                "'%s' is sent one code per event after all, so its first events come late; "
+                "set `trigger_sampled: false`",
+                self._name,
+            )
+            self._stay = None
+            self._before_nan = None
+            self._rest_level = self._new_rest_level(self._given_rest)
+        return missed
+
+    def _each_code(self, start: int, times: Array, levels: Array, rows: Array) -> list[Trigger]:
         codes = np.flatnonzero(~np.isnan(levels) & (levels != (self._given_rest or 0)))
         return [
             Trigger(start + i, float(times[i]), as_label(float(levels[i])), rows[i])
@@ -223,8 +255,9 @@ class TriggerDecoder:
                 self._name,
             )
 
-    @staticmethod
-    def _as_triggers(stays: list[Stay]) -> list[Trigger]:
+    def _as_triggers(self, stays: list[Stay]) -> list[Trigger]:
+        for stay in stays:
+            self._on_trial.pop(stay.sample, None)
         return [Trigger(stay.sample, stay.time, as_label(stay.level), stay.row) for stay in stays]
 
     def _push_texts(self, start: int, times: Array, rows: Array) -> list[Trigger]:

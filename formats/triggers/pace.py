@@ -1,5 +1,6 @@
 """Telling a channel that is sampled all the time from one that is sent one code per event."""
 
+import itertools
 import math
 from collections import deque
 
@@ -12,13 +13,19 @@ _LEAST_REPEATS = 12
 """Of so many samples of a sampled channel, at least these equal the one before."""
 _LONGEST_BLOCK = 0.5
 """Seconds of samples that may have been stamped at once."""
+_SAMPLES_ON_TRIAL = 32
+"""A channel that has only repeated a code may be judged again within so many samples."""
+_PAUSES_TO_REVISE = 2
+_SPARSE_SHARE = 0.25
+"""It must have brought less than this share of what its rate promises."""
 
 
 class Pace:
     """Many senders of markers declare a rate although they push only when something happens.
 
-    A sampled channel shows itself by repeating a level at that rate. It then counts as one for
-    good, so that its silence is never taken for the absence of events.
+    A sampled channel shows itself by repeating a level at that rate. Its silence never changes
+    that, so it is not taken for the absence of events. But equal codes that are pushed together
+    look the same, so it is judged again if its first samples come in sparse bursts.
     """
 
     def __init__(self, rate: float, sampled: bool | None, *, is_text: bool) -> None:
@@ -31,6 +38,13 @@ class Pace:
         self._repeats: deque[bool] = deque(maxlen=_SAMPLES_TO_PROVE)
         self._level = math.nan
         self._has_sent_a_code = False
+        self._trial: list[float] = []
+        """The times of the samples since it repeated a code."""
+
+    @property
+    def is_on_trial(self) -> bool:
+        """Whether it counts as sampled, but may yet prove not to be."""
+        return bool(self.sampled) and not self.is_final
 
     @property
     def pause(self) -> float:
@@ -51,6 +65,9 @@ class Pace:
         self._repeats.append(repeats)
         self._level = level
         self._has_sent_a_code |= level != 0
+        if self.is_on_trial:
+            self._try(time, repeats_zero=repeats and level == 0)
+            return
         is_on_pace = abs(interval - self._period) <= _ON_PACE
         if self._is_text:
             is_proven = repeats and level == 0 and (is_on_pace or self._keeps_its_rate())
@@ -62,8 +79,19 @@ class Pace:
             self.sampled = False
             is_proven = self._keeps_its_rate()
         if is_proven:
+            self.is_final = self.sampled is not None or level == 0
             self.sampled = True
+            self._trial = [time]
+
+    def _try(self, time: float, repeats_zero: bool) -> None:
+        trial = self._trial
+        trial.append(time)
+        pauses = sum(later - earlier > self.pause for earlier, later in itertools.pairwise(trial))
+        is_sparse = len(trial) * self._period < _SPARSE_SHARE * (time - trial[0])
+        if repeats_zero or len(trial) >= _SAMPLES_ON_TRIAL:
             self.is_final = True
+        elif is_sparse and pauses >= _PAUSES_TO_REVISE:
+            self.sampled = False
 
     def _keeps_its_rate(self) -> bool:
         if len(self._times) < _SAMPLES_TO_PROVE:

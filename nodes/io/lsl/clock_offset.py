@@ -80,6 +80,10 @@ class ClockOffset:
         """A signal's decoder will `follow` its smoothed times, and `move` this at each step."""
         self._serves_signal = True
 
+    def serve_markers(self) -> None:
+        """The stream has proved to be no signal."""
+        self._serves_signal = False
+
     def is_known(self, now: float) -> bool:
         """Restamping must see a whole block first, and one pull may bring only its start."""
         return now >= self._known_at

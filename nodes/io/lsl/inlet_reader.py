@@ -252,7 +252,9 @@ class InletReader:
         if stalled == self._stalled:
             return
         self._stalled = stalled
-        if stalled and self._sampled is None:
+        decoder = self._decoder
+        is_on_trial = isinstance(decoder, TriggerChannelDecoder) and decoder.is_on_trial
+        if stalled and (self._sampled is None or is_on_trial):
             self._metrics.state = State.STALLED
             self._log.warning(
                 "stalled: no samples are coming, so its events are unknown; if it is sent one "

@@ -85,6 +85,11 @@ class TriggerChannelDecoder(MarkerDecoder):
         return self._triggers.sampled
 
     @property
+    def is_on_trial(self) -> bool:
+        """Whether it counts as sampled, but may yet prove not to be."""
+        return self._triggers.is_on_trial
+
+    @property
     def longest_silence(self) -> float:
         """Seconds after a sample at which the next is overdue."""
         return EVIDENCE_SECONDS + 1 / self._rate
@@ -149,10 +154,20 @@ class TriggerChannelDecoder(MarkerDecoder):
         """One code per event needs no dating, but the channel may yet prove to be sampled."""
         if self.sampled is False:
             self._early_pulls = []
+            self._stop_dating()
         if len(stamps):
             self._sampled_through = min(now, float(stamps[-1]) + self._offset.value)
             if self.sampled is None:
                 self._early_pulls.append((stamps, now))
+
+    def _stop_dating(self) -> None:
+        """If it was taken for sampled, its pauses passed for losses."""
+        if self._dates is not None:
+            self._dates = None
+            self._has_doubtful_times = False
+            self._is_unreadable = False
+            self._offset.serve_markers()
+            self._reporter.metrics.dropped = 0
 
     def _date(self, stamps: Array, now: float, final: bool) -> Array:
         """The times of the samples that can be dated once these have come."""

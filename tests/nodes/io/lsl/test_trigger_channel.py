@@ -88,3 +88,22 @@ def test_a_channel_that_hangs_at_its_start_is_never_known(sent, caplog):
     lsl.run(6)
     assert not (known_through(lsl) > 0.02).any()
     assert lsl.metrics.state == "stalled"
+
+
+@pytest.mark.parametrize("codes", [(5, 5), (5, 5, 7, 7, 7)])
+def test_equal_codes_that_are_pushed_together_all_count(codes, caplog):
+    lsl = ScriptedLsl(partial(TriggerChannelDecoder, lateness=0.05), rate=100)
+    stamps = np.arange(1, 7)[:, None] - np.arange(len(codes))[::-1] / 100
+    for burst in stamps:
+        for stamp, code in zip(burst, codes, strict=True):
+            lsl.push(burst[-1], stamp, code)
+    lsl.run(8)
+    assert sorted(lsl.times) == stamps.ravel().tolist()
+    assert lsl.metrics.dropped == 0
+    assert lsl.unknown[-1, 1] < 3.2
+    assert "trigger_sampled: false" in caplog.text
+
+
+def test_a_channel_that_hangs_after_repeating_its_rest_level_is_never_known():
+    lsl = decoded(np.full(300, 255), sent=slice(3))
+    assert not (known_through(lsl) > 0.03).any()
