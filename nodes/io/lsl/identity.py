@@ -42,6 +42,7 @@ def objection(
         return "it was there while the stream in use was sending"
     are_two_devices = names_a_device(former.source_id) and names_a_device(new.source_id)
     # A stimulus program may name the outlet of each block.
-    if are_two_devices and (not carries_markers or overlap.open > _LINGER):
+    is_left_open = names_a_device(former.source_id) and overlap.open > _LINGER
+    if is_left_open if carries_markers else are_two_devices:
         return f"the stream in use had the source_id '{former.source_id}'"
     return None

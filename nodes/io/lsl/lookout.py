@@ -123,7 +123,7 @@ class Lookout:
         self._candidates = [one for one in self._candidates if one is not connection]
         self._lingering = [one for one in self._lingering if one is not connection]
         if self._lost_at is None:
-            self._reporter.warn_sparingly("going on with another open outlet of the same sender")
+            self._reporter.warn_sparingly("going on with another open outlet that matches")
             self._lingering.append(former)
             self._passed_over.add(former.uid)
         for unused in [] if self._carries_markers else list(self._candidates):
@@ -231,11 +231,11 @@ class Lookout:
         return None
 
     def _may_interrupt(self, connection: Connection) -> bool:
-        """One with a name of its own may yet prove to be another device."""
+        """Beside a sender with an id of its own, any other may yet prove to be another device."""
         if self._lost_at is not None or self._accepts_any:
             return True
-        ids = {self._current.header.source_id, connection.header.source_id}
-        return len(ids) == 1 or not all(map(names_a_device, ids))
+        source_id = self._current.header.source_id
+        return connection.header.source_id == source_id or not names_a_device(source_id)
 
     def _best_candidate(self) -> Connection | None:
         """The former source id comes first. Of markers, the newest outlet is the one in use."""

@@ -30,6 +30,9 @@ def header(source_id, host="rig"):
         (HASHES, AFTERWARDS, True, True),
         (HASHES, ALONGSIDE, False, False),
         (HASHES[:1] * 2, ALONGSIDE, False, True),
+        (("serial-1", HASHES[0]), IDLE, True, False),
+        (("serial-1", ""), IDLE, True, False),
+        (("serial-1", HASHES[0]), AFTERWARDS, True, True),
         (UUIDS, IDLE, True, True),
     ],
 )
