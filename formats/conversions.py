@@ -17,6 +17,8 @@ from spectrode.formats.triggers.options import TriggerOptions, choose_channel, l
 log = logging.getLogger("spectrode")
 
 _BLOCK_VALUES = 2**20
+_MOST_FRACTIONS = 16
+"""A channel with more levels between two whole numbers is noisy."""
 
 
 def names_of(signal: StoredSignal) -> list[str]:
@@ -47,11 +49,14 @@ def trigger_events(signal: StoredSignal, options: TriggerOptions) -> StoredEvent
         log=log,
     )
     others = [index for index in range(count) if is_text and index != channel]
+    is_rounded = _is_to_be_rounded(signal, channel)
     triggers: list[Trigger] = []
     block_rows = max(1, _BLOCK_VALUES // count)
     for first in range(0, length, block_rows):
         block = slice(first, first + block_rows)
-        rows = _whole(signal.rows[block][:, [channel, *others]])
+        rows = signal.rows[block][:, [channel, *others]]
+        if is_rounded:
+            rows = np.rint(rows)
         if signal.times is None:
             times = (first + np.arange(len(rows))) / (signal.rate or 1)
         else:
@@ -88,9 +93,32 @@ def _likely_channels(signal: StoredSignal) -> list[int]:
     return [index for index in steady if len(np.unique(start[:, index])) > 1] or steady
 
 
-def _whole(codes: Array) -> Array:
-    """A file's gain may have moved them off their whole numbers."""
-    return np.asarray(np.rint(codes)) if codes.dtype.kind == "f" else codes
+def _is_to_be_rounded(signal: StoredSignal, channel: int) -> bool:
+    """A file's gain may have moved codes off their whole numbers.
+
+    Clean steps that rounding would wipe out, such as those of 0.4 V, are left as they are.
+    """
+    if signal.rows[:0].dtype.kind != "f":
+        return False
+    length, count = signal.rows.shape
+    block_rows = max(1, _BLOCK_VALUES // count)
+    levels = np.empty(0)
+    for first in range(0, length, block_rows):
+        values = signal.rows[first : first + block_rows][:, channel]
+        levels = np.union1d(levels, values[np.isfinite(values)])
+        if len(np.unique(np.rint(levels))) > 1:
+            return True
+        if len(levels) > _MOST_FRACTIONS:  # its extremes and a few more say as much
+            levels = np.append(levels[:_MOST_FRACTIONS], levels[-1])
+    if len(levels) > _MOST_FRACTIONS:
+        log.warning(
+            "'%s' varies only from %.3g to %.3g, so it holds no codes; use a `threshold` node for "
+            "an analog line",
+            names_of(signal)[channel],
+            levels[0],
+            levels[-1],
+        )
+    return not 1 < len(levels) <= _MOST_FRACTIONS
 
 
 def _alone(signal: StoredSignal, channel: int, is_text: bool) -> StoredSignal:

@@ -19,6 +19,9 @@ _STATUS_WORDS = range(2**20, 2**24)
 """The sizes of that channel's values, with a working amplifier."""
 _BRIEF_DROPOUT = 0.25
 """NaN that lasts no more than this share of the level before it has only interrupted that."""
+_LEAST_HIDDEN_CHANGES = 2
+_LEAST_HIDDEN_SECONDS = 5.0
+"""A live channel is reported once its mask has hidden all its changes for so long."""
 _SAMPLES_TO_JUDGE = 256
 _MOST_CHANGES = 0.9
 """A channel that changes at more than this share of its first samples carries no codes."""
@@ -64,7 +67,14 @@ class TriggerDecoder:
         self._is_text = is_text
         self._log = log
         self._mask = options.mask
+        self._rate = rate
+        self._looks_ahead = looks_ahead
         self._has_seen_a_number = False
+        self._last_word = np.empty(0, np.int64)
+        self._hidden_changes = 0
+        self._has_shown_a_change = False
+        """Whether one has passed the mask, or the user has been told that none does."""
+        self._has_seen_a_fraction = False
         self._pace = Pace(rate, options.sampled, is_text=is_text)
         self._pushed = 0
         """Samples so far."""
@@ -141,6 +151,8 @@ class TriggerDecoder:
     def flush(self) -> list[Trigger]:
         """The events that were held back, since no more samples are coming for now."""
         self._pace.paused()
+        if self._looks_ahead:
+            self._warn_of_mask()
         return self._decide() + self._as_triggers(self._rest_level.flush())
 
     def _levels(self, values: Array) -> Array:
@@ -152,8 +164,34 @@ class TriggerDecoder:
             self._mask = self._mask_for(first_level=float(levels[is_number.argmax()]))
         if self._mask is not None:
             whole = np.rint(np.where(is_number, values, 0)) if values.dtype.kind == "f" else values
-            levels = (whole.astype(np.int64) & self._mask).astype(np.float64)
+            words = whole.astype(np.int64)
+            levels = (words & self._mask).astype(np.float64)
+            if not self._has_shown_a_change:
+                self._watch_mask(words[is_number], self._mask)
         return np.where(is_number, levels, math.nan)
+
+    def _watch_mask(self, words: Array, mask: int) -> None:
+        """Count the changes that it hides, until it lets one through."""
+        words = np.concatenate([self._last_word, words])
+        self._last_word = words[-1:]
+        flips = words[1:] ^ words[:-1]
+        if len(words) and abs(int(words[0])) in _STATUS_WORDS:
+            flips &= TRIGGER_BITS | mask
+        self._has_shown_a_change = bool((flips & mask).any())
+        self._hidden_changes += int(np.count_nonzero(flips))
+        has_lasted = self._pushed >= _LEAST_HIDDEN_SECONDS * self._rate
+        if not self._looks_ahead and has_lasted and self._hidden_changes >= _LEAST_HIDDEN_CHANGES:
+            self._warn_of_mask()
+
+    def _warn_of_mask(self) -> None:
+        if self._hidden_changes and not self._has_shown_a_change:
+            self._has_shown_a_change = True
+            self._log.warning(
+                "'%s' changes, but so far only in bits outside the mask 0x%X, so no change is an "
+                "event; check `trigger_mask`",
+                self._name,
+                self._mask,
+            )
 
     def _mask_for(self, first_level: float) -> int | None:
         """BioSemi's status channel is known by its high bits, unless the user has described it."""
@@ -258,7 +296,23 @@ class TriggerDecoder:
     def _as_triggers(self, stays: list[Stay]) -> list[Trigger]:
         for stay in stays:
             self._on_trial.pop(stay.sample, None)
-        return [Trigger(stay.sample, stay.time, as_label(stay.level), stay.row) for stay in stays]
+        return [
+            Trigger(stay.sample, stay.time, self._label(stay.level), stay.row) for stay in stays
+        ]
+
+    def _label(self, level: float) -> str:
+        """Of a sampled channel. A fraction has the digits that single precision holds."""
+        if level.is_integer():
+            return as_label(level)
+        if not self._has_seen_a_fraction:
+            self._has_seen_a_fraction = True
+            self._log.warning(
+                "'%s' has the level %.7g, which is no whole code, and any noise on it would make "
+                "events; use a `threshold` node for an analog line",
+                self._name,
+                level,
+            )
+        return f"{level:.7g}"
 
     def _push_texts(self, start: int, times: Array, rows: Array) -> list[Trigger]:
         rest = "" if self._options.rest is None else str(self._options.rest)

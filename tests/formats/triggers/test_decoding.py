@@ -3,6 +3,8 @@ import logging
 import numpy as np
 import pytest
 
+from spectrode.formats.conversions import trigger_events
+from spectrode.formats.stored import StoredSignal
 from spectrode.formats.triggers.decoding import TriggerDecoder
 from spectrode.formats.triggers.options import TriggerOptions, likely_channels
 
@@ -155,3 +157,22 @@ def test_labels_that_mean_triggers():
     assert likely_channels(labels) == list(range(len(labels)))
     assert likely_channels(["C3", "Stimulus artefact", "STN", "ch3"]) == []
     assert likely_channels(["C3", "X"], types=["EEG", "STIM"]) == [1]
+
+
+@pytest.mark.parametrize("looks_ahead", [False, True])
+@pytest.mark.parametrize(
+    ("rest", "code", "is_reported"), [(0, 256, True), (0, 257, False), (STATUS, 2**16, False)]
+)
+def test_a_mask_that_hides_every_change_is_reported(rest, code, is_reported, looks_ahead, caplog):
+    times, values, _ = sampled([(0, 1, None), *pulses(0, [code] * 12)])
+    decoded(times, rest + values, 7, looks_ahead, mask=0xFF)
+    assert caplog.text.count("check `trigger_mask`") == is_reported
+
+
+def test_pulses_of_a_fraction_are_the_same_live_and_in_a_file(caplog):
+    times, values, events = sampled([(0, 1, None), *pulses(0, [0.4] * 3)])
+    values = values.astype(np.float32)
+    assert decoded(times, values) == events
+    stored = trigger_events(StoredSignal(values[:, None], rate=RATE), TriggerOptions())
+    assert list(zip(stored.times, stored.labels, strict=True)) == events
+    assert caplog.text.count("no whole code") == 2
