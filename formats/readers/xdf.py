@@ -22,8 +22,7 @@ class XdfReader(Reader):
 
     def read(self, request: Request) -> Stored:
         streams = indexed_streams(self.path)
-        name = request.variable if request.variable in streams else choose(request, self.contents())
-        stream = streams[name]
+        stream = _named(streams, request.variable) or streams[choose(request, self.contents())]
         if _kind_of(stream.layout) == "signal":
             return _signal(stream)
         if request.kind == "spikes":
@@ -33,6 +32,17 @@ class XdfReader(Reader):
         if stream.layout.rate or request.triggers.any_is_set:
             return _signal(stream)  # to be decoded as a trigger channel, which may hold texts
         return _events(stream)
+
+
+def _named(streams: dict[str, IndexedStream], name: str | None) -> IndexedStream | None:
+    """Two nodes that read one outlet record it twice. Its name then means the longer copy."""
+    if name in streams:
+        return streams[name]
+    copies = [stream for stream in streams.values() if stream.layout.text("name") == name]
+    outlets = {stream.layout.text("uid") for stream in copies}
+    if len(outlets) != 1 or not all(outlets):
+        return None
+    return max(copies, key=lambda stream: stream.times().shape[0])
 
 
 def _kind_of(layout: Layout) -> Kind:

@@ -70,12 +70,24 @@ class Connector:
     log: logging.Logger
 
     async def connect(self, timeout: float | None) -> Connection:
-        """Search until one stream matches and answers. Two that match raise ValueError."""
+        """Search until one stream matches and answers.
+
+        Two that match at once raise ValueError. Later a run may be under way, so it waits.
+        """
         deadline = math.inf if timeout is None else self.wall_clock.now() + timeout
         searches = 0
+        reported = ""
         while True:
             streams = await asyncio.to_thread(find_streams)
-            match = self._only_match(streams)
+            try:
+                match = self._only_match(streams)
+            except ValueError as ambiguity:
+                if not searches:
+                    raise
+                if str(ambiguity) != reported:
+                    reported = str(ambiguity)
+                    self.log.error("%s", reported)
+                match = None
             if match is not None:
                 try:
                     return await asyncio.to_thread(self.attach, match)
