@@ -2,6 +2,7 @@
 
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pylsl
@@ -9,6 +10,8 @@ import pytest
 
 from spectrode.engine import Graph, SignalInfo
 from spectrode.engine.response import Recursive, Response
+from spectrode.formats.reading import read
+from spectrode.formats.request import Request
 from spectrode.nodes import Callback, LslIn, XdfOut
 from spectrode.nodes.io.lsl.metadata import Header
 from spectrode.nodes.io.lsl.outlet_header import outlet_header
@@ -51,6 +54,8 @@ def test_a_signal_and_its_triggers_from_one_stream_with_an_untidy_header():
     assert events.whole.rows() == [{"time": stamps[100], "label": "5", "C3": 0, "C4": 0}]
     streams, _ = pyxdf.load_xdf("a.xdf", select_streams=[{"name": name}])
     assert [len(stream["time_stamps"]) for stream in streams] == [500, 500]
+    assert read(Path("a.xdf"), Request(variable=name)).rows.shape == (500, 3)
+    assert read(Path("a.xdf"), Request(kind="events", variable=name)).labels.tolist() == ["5"]
 
 
 @pytest.mark.waits
