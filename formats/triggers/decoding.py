@@ -174,7 +174,7 @@ class TriggerDecoder:
         """Count the changes that it hides, until it lets one through."""
         words = np.concatenate([self._last_word, words])
         self._last_word = words[-1:]
-        flips = words[1:] ^ words[:-1]
+        flips: Array = words[1:] ^ words[:-1]
         if len(words) and abs(int(words[0])) in _STATUS_WORDS:
             flips &= TRIGGER_BITS | mask
         self._has_shown_a_change = bool((flips & mask).any())
