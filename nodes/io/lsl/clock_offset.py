@@ -57,6 +57,7 @@ class ClockOffset:
         self._same_name = host == socket.gethostname()
         self._same_clock = False
         self._serves_signal = False
+        self._takes_shared = False
         self._known_at = math.inf if restamper else -math.inf
         self._measured = 0.0 if restamper else self._measure(timeout=_FIRST_TIMEOUT)
         self._measured_at = local_clock()
@@ -79,6 +80,10 @@ class ClockOffset:
     def serve_signal(self) -> None:
         """A signal's decoder will `follow` its smoothed times, and `move` this at each step."""
         self._serves_signal = True
+
+    def serve_trigger_channel(self) -> None:
+        """It is dated like a signal, but when restamped it keeps to a real signal's offset."""
+        self._takes_shared = True
 
     def serve_markers(self) -> None:
         """The stream has proved to be no signal."""
@@ -122,10 +127,13 @@ class ClockOffset:
 
     def follow(self, newest: float, now: float, most: float) -> None:
         """Adjust, and judge the `newest` stamp."""
-        if self._restamper is not None:  # it sees one clock, whatever steps have been corrected
+        if self._restamper is not None and self._takes_shared:
+            shared = self._restamper.shared_offset(newest, now, self._correction)
+            self._measured = shared - self._correction
+        elif self._restamper is not None:  # it sees one clock, whatever steps have been corrected
             self._measured = self._restamper.own_offset(newest + self._correction, now)
         self.adjust(now, most)
-        if self._restamper is not None:
+        if self._restamper is not None and not self._takes_shared:
             self._restamper.share(self.value, now)
         if not self._first_stamp_judged and not self.believable(newest, now):
             self._log.warning(

@@ -122,7 +122,7 @@ class LslIn(Source, ReplaceableByFile):
     @classmethod
     def wanted_stream(cls, config: Mapping[str, Any]) -> WantedStream:
         triggers = {key: config[key] for key in TRIGGER_SETTINGS if config.get(key) is not None}
-        kind = config.get("kind") or ("events" if triggers else None)
+        kind: Kind | None = config.get("kind") or ("events" if triggers else None)
         has_rate = kind in (None, "signal") and config.get("rate") is not None
         return WantedStream(
             name=config.get("name"),

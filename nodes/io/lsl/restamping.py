@@ -87,9 +87,12 @@ class Restamper:
         """This is what a signal's stamps get."""
         self._shared = _Shared(self._host, offset, self.drift or 0.0, known_at=now)
 
-    def shared_offset(self, stamp: float, now: float) -> float:
-        """That of a signal on the same clock, so that the two line up exactly; or else its own."""
-        own = self.own_offset(stamp, now)
+    def shared_offset(self, stamp: float, now: float, correction: float = 0.0) -> float:
+        """That of a signal on the same clock, so that the two line up exactly; or else its own.
+
+        It includes the `correction` for the steps that the stamps have taken.
+        """
+        own = self.own_offset(stamp + correction, now) + correction
         others = [other for link in _restampers if (other := link()) is not None]
         offsets = [
             shared.offset + shared.drift * (stamp + shared.offset - shared.known_at)

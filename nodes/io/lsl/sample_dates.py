@@ -18,6 +18,7 @@ class SampleDates:
     def __init__(self, header: Header, offset: ClockOffset, reporter: Reporter, first: int) -> None:
         one_channel = dataclasses.replace(header, count=1, labels=[], units=[])
         self.decoder = SignalDecoder(one_channel, offset, reporter)
+        offset.serve_trigger_channel()
         self.first = first
         self.end = first
         """The number of the first sample that has no time yet."""

@@ -102,6 +102,7 @@ class TriggerChannelDecoder(MarkerDecoder):
         if self._dates is not None:
             self._dates.push(_NOTHING, self._heard_at, final=True)
             self._dates.decoder.reconnected(offset, restarted=restarted)
+            offset.serve_trigger_channel()
         super().reconnected(offset, restarted=restarted)
         self._sampled_through = -math.inf
 

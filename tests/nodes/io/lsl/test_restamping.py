@@ -8,6 +8,7 @@ import pytest
 from spectrode.engine.clock import SystemClock
 from spectrode.nodes.io.lsl.irregular_decoders import MarkerDecoder
 from spectrode.nodes.io.lsl.restamping import Restamper
+from spectrode.nodes.io.lsl.trigger_channel import TriggerChannelDecoder
 from support.dating import Inlet, live
 from support.senders import STYLES, Sender
 
@@ -112,3 +113,19 @@ def test_no_offset_is_given_to_a_recording_before_it_has_been_found():
     for row in range(1, 30):
         inlet.pull(np.zeros((1, 1)), np.array([UNIX + row / 100]), now=max(50.04, 50 + row / 100))
     assert inlet.decoder.offset == pytest.approx(50 - UNIX, rel=0, abs=1e-3)
+
+
+def test_a_trigger_channel_keeps_to_the_offset_of_its_signal():
+    wall_clock = SystemClock()
+    signal = Inlet(100, Restamper(wall_clock))
+    triggers = Inlet(100, Restamper(wall_clock), partial(TriggerChannelDecoder, lateness=0.05))
+    true = 50 + np.arange(300) / 100
+    codes = (np.arange(300) % 100 == 93).astype(float)[:, np.newaxis]
+    for block in np.split(np.arange(300), 30):
+        signal.pull(codes[block], true[block] + UNIX, now=true[block[-1]] + 0.002)
+        triggers.pull(codes[block], true[block] + UNIX, now=true[block[-1]] + 0.012)
+    samples, events = (
+        np.concatenate([message.times for message in inlet.messages])
+        for inlet in (signal, triggers)
+    )
+    np.testing.assert_allclose(events, samples[93::100], rtol=0, atol=1e-5)
