@@ -30,8 +30,12 @@ def run_batch(
     log.info("%d jobs, of which %d were done before", len(planned), len(outcomes))
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if _left(planned, outcomes):
-        with contextlib.suppress(KeyboardInterrupt):
+        try:
             _run_the_rest(planned, outcomes, scheduler, workers)
+        except KeyboardInterrupt:
+            pass
+        except TimeoutError:  # as dask raises it for a worker that is slow to close
+            log.warning("the workers did not answer in time")
         outcomes |= _stored_results(_left(planned, outcomes))  # jobs may end during a stop
     _write_summary(summary, planned, outcomes)
 

@@ -55,3 +55,13 @@ def test_it_listens_on_loopback_and_a_signal_leaves_a_summary(number, fresh):
         assert process.wait(60) == 1
     assert "Traceback" not in process.log.read_text()
     assert summary()[0]["status"] == "not run"
+
+
+def test_workers_that_time_out_cost_no_summary(monkeypatch):
+    def time_out(*arguments):
+        raise TimeoutError
+
+    monkeypatch.setattr("spectrode.app.batch.run.connected", time_out)
+    done = spectrode("batch", "rig.yaml", "good.npz", status=1)
+    assert "did not answer in time" in done.stderr
+    assert len(summary()) == 1
