@@ -358,8 +358,10 @@ def _window_samples(line: Line, stamps: Doubles, first: int, error: float) -> in
         return least
     next_block = int(_BLOCK_VARIES * block) + 2
     for row in range(first + 1, min(first + next_block, len(stamps))):
-        step = stamps[row] - stamps[row - 1]
-        if abs(step - line.spacing) > line.exact:
+        unevenness = stamps[row] - stamps[row - 1] - line.spacing
+        if unevenness * error < 0 and abs(unevenness) > PATIENCE:
+            return least  # a wrong rate ends each block by a step in the same direction
+        if abs(unevenness) > line.exact:
             return max(least, int(_BLOCKS_TO_SHOW_A_RATE * block) + 1)
     return max(least, next_block)
 

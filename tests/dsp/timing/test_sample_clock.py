@@ -136,3 +136,13 @@ def test_chunking_never_shows_in_a_verdict(style, chunk):
     cut_times, cut_breaks = follow(sender.stamps, 250, chunk)
     np.testing.assert_array_equal(cut_times, whole_times)
     assert cut_breaks == whole_breaks != []
+
+
+def test_a_step_and_a_loss_in_the_first_seconds_are_not_waited_out_as_long_blocks():
+    true = np.arange(300) / 100
+    true = true[(true < 1.45) | (true >= 2.42)]
+    stamps = 50 + true - 0.5 * ((true >= 0.92) & (true < 2.06))
+    clock = SampleClock(100)
+    stretches = clock.push(stamps, true)
+    assert not clock.holding
+    assert sum(stretch.lost for stretch in stretches) == 97
