@@ -51,11 +51,6 @@ class Stretch:
         return self.step.lost if self.step else 0
 
     @property
-    def taken_back(self) -> int:
-        """Samples that an earlier stretch gave as lost, and that were not."""
-        return sum(undone.lost for undone in self.step.undoes) if self.step else 0
-
-    @property
     def jumped_back(self) -> bool:
         """Whether the sender's clock stepped back just before these."""
         return self.step is not None and self.step.seconds < 0

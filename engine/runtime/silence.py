@@ -23,7 +23,6 @@ class Silence:
         self._node = node
         self._inputs = inputs
         self._output = output
-        self._empty_roles = set(inputs)
         self._nan_roles = {role for role, info in inputs.items() if isinstance(info, SignalInfo)}
         """The signals that have had no finite number."""
         self._first_times: dict[str, float] = {}
@@ -42,7 +41,6 @@ class Silence:
             self._first_times.clear()
         for role, message in inputs.items():
             if len(message.times):
-                self._empty_roles.discard(role)
                 first = self._first_times.setdefault(role, float(message.times[0]))
                 seconds = float(message.times[-1]) - first
                 self._stretches[role] = max(seconds, self._stretches.get(role, 0.0))
@@ -51,6 +49,10 @@ class Silence:
                 if seconds > _PATIENCE and not self._has_told_of_wait:
                     self._tell_of_wait()
         return False
+
+    @property
+    def _empty_roles(self) -> set[str]:
+        return set(self._inputs) - set(self._stretches)
 
     @property
     def _limiting_role(self) -> str:
@@ -86,7 +88,7 @@ class Silence:
 
     def _reason(self) -> str | None:
         """None where the cause lies further up, or the node has told it."""
-        if self._empty_roles == set(self._inputs):
+        if not self._stretches:
             return None
         own_reason = self._node.why_nothing()
         if own_reason is None:
